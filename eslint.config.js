@@ -1,0 +1,58 @@
+import js from "@eslint/js";
+import { defineConfig } from "eslint/config";
+import ts from "typescript-eslint";
+
+/** Imports point one way: `folder` may import only the listed packages of ours and drivers. */
+const importsOnly = (folder, allowed) => ({
+  files: [`packages/${folder}/src/**`],
+  rules: {
+    "no-restricted-imports": [
+      "error",
+      {
+        patterns: [
+          {
+            regex: `^(?!(${allowed.join("|") || "$"})(/|$))(@longship/|longship(/|$)|nats(/|$)|@nats-io/|ioredis$)`,
+            message: `${folder} may import only: ${allowed.join(", ") || "itself"}.`,
+          },
+          { regex: "^(\\.\\./)+[^/]+/src/", message: "Import another package by its name." },
+        ],
+      },
+    ],
+  },
+});
+
+const core = "@longship/bus-core";
+
+export default defineConfig(
+  { ignores: ["**/dist", "**/.turbo"] },
+  js.configs.recommended,
+  ts.configs.strictTypeChecked,
+  {
+    languageOptions: { parserOptions: { projectService: true } },
+    rules: {
+      "@typescript-eslint/restrict-template-expressions": ["error", { allowNumber: true }],
+      "@typescript-eslint/no-confusing-void-expression": ["error", { ignoreArrowShorthand: true }],
+      "@typescript-eslint/no-unused-vars": ["error", { ignoreRestSiblings: true }],
+      // Narrowing survives an `await`, so this rule calls every second look at a flag needless.
+      "@typescript-eslint/no-unnecessary-condition": "off",
+      // An abort reason or a user's error is passed on as it is, whatever its type.
+      "@typescript-eslint/prefer-promise-reject-errors": ["error", { allowThrowingUnknown: true }],
+    },
+  },
+  {
+    files: ["**/test/**", "**/*.test.ts", "**/*.js", "*.ts"],
+    extends: [ts.configs.disableTypeChecked],
+    rules: { "no-undef": "off" },
+  },
+  importsOnly("bus-core", []),
+  importsOnly("transport-memory", [core]),
+  importsOnly("transport-nats", [core, "nats"]),
+  importsOnly("objstore", [core]),
+  importsOnly("saga", [core]),
+  importsOnly("testing", [
+    core,
+    "@longship/objstore",
+    "@longship/saga",
+    "@longship/transport-memory",
+  ]),
+);

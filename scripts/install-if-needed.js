@@ -1,0 +1,15 @@
+// Lets `npm start` and `npm test` work on a fresh clone. Installing also builds, through `prepare`.
+import { spawnSync } from "node:child_process";
+import { existsSync } from "node:fs";
+
+const root = new URL("..", import.meta.url);
+
+if (!existsSync(new URL("node_modules/.package-lock.json", root))) {
+  console.log("Installing dependencies…");
+  const { status } = spawnSync("npm ci --include=dev", {
+    cwd: root,
+    stdio: "inherit",
+    shell: true,
+  });
+  process.exit(status ?? 1);
+}

@@ -1,0 +1,15 @@
+// The build of one workspace, run from that workspace's folder.
+import { readFileSync } from "node:fs";
+import { defineConfig } from "tsup";
+
+const { exports } = JSON.parse(readFileSync("package.json", "utf8"));
+
+export default defineConfig({
+  entry: Object.values(exports).flatMap((entry) => entry["@longship/source"] ?? []),
+  format: "esm",
+  target: "node20",
+  splitting: true,
+  clean: true,
+  dts: true,
+  tsconfig: "../../tsconfig.json",
+});

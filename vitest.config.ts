@@ -1,0 +1,15 @@
+import { defineConfig } from "vitest/config";
+
+// Workspaces resolve to their source, so the tests need no build.
+const conditions = ["@longship/source", "node"];
+
+export default defineConfig({
+  resolve: { conditions },
+  ssr: { resolve: { conditions } },
+  test: {
+    include: ["{packages,tools}/*/test/**/*.test.ts", "{examples/test,test}/**/*.test.ts"],
+    testTimeout: 60_000,
+    hookTimeout: 60_000,
+    maxWorkers: 3,
+  },
+});
