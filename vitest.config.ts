@@ -8,6 +8,7 @@ export default defineConfig({
   ssr: { resolve: { conditions } },
   test: {
     include: ["{packages,tools}/*/test/**/*.test.ts", "{examples/test,test}/**/*.test.ts"],
+    globalSetup: "tools/servers/src/global-setup.ts",
     testTimeout: 60_000,
     hookTimeout: 60_000,
     maxWorkers: 3,

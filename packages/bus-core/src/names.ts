@@ -38,8 +38,8 @@ export function checkText(text: unknown, what: string): asserts text is string {
 }
 
 /** A user's text for an error message: quoted, with control characters escaped, and cut short. */
-export function quote(text: string): string {
-  return JSON.stringify(text.length > 120 ? `${text.slice(0, 120)}…` : text).replace(
+export function quote(text: string, width = 120): string {
+  return JSON.stringify(text.length > width ? `${text.slice(0, width)}…` : text).replace(
     /[\u007f-\u009f]/g,
     (unit) => `\\u00${unit.charCodeAt(0).toString(16)}`,
   );

@@ -130,7 +130,10 @@ export type Appended = "stored" | "duplicate" | "full";
 
 export interface LeaseRequest {
   readonly max: number;
-  /** How long to wait for the first item. May be 0. The call may also come back empty sooner. */
+  /**
+   * How long to wait for the first item: from 0 to years. The call may come back empty sooner, and
+   * must within a third of `duration` if its leases have no `since`.
+   */
   readonly wait: number;
   /** How long each lease lasts, from a moment no earlier than this call. */
   readonly duration: number;
@@ -143,6 +146,8 @@ export interface Lease {
   readonly body: Uint8Array;
   /** How often this item has been leased, this time included. */
   readonly deliveries: number;
+  /** When the lease began, by `Clock.monotonic`, if known. Otherwise the bus counts from its call. */
+  readonly since?: number | undefined;
 }
 
 export interface Settlement {

@@ -1,0 +1,73 @@
+import { z } from "zod";
+import { type Headers, headersOption } from "../codec/headers.js";
+import type { LargePayloads } from "../codec/payloads.js";
+import { type CallOptions, count, type Duration, duration, signal, text } from "../options.js";
+import type { Transport } from "../ports.js";
+
+export interface BusOptions extends CallOptions {
+  transport: Transport;
+  /** Shown in the broker's monitoring. */
+  name?: string | undefined;
+  /** The prefix of everything durable. Default `"longship"`. */
+  namespace?: string | undefined;
+  /** The deadline of each call, connecting included. Default `"10s"`. */
+  timeout?: Duration | undefined;
+  /** `objectOffload()` sends what exceeds the broker's limit through a bucket. */
+  largePayloads?: LargePayloads | undefined;
+}
+
+function having<Part>(method: keyof Part, expected: string) {
+  const has = (value: unknown) => typeof (value as Part | null)?.[method] === "function";
+  return z.custom<Part>(has, `expected ${expected}`);
+}
+
+export const busOptions = z.strictObject({
+  transport: having<Transport>("connect", "a transport, such as natsTransport({ servers })"),
+  name: text.optional(),
+  namespace: text.default("longship"),
+  timeout: duration(1).default(10_000),
+  largePayloads: having<LargePayloads>("open", "what objectOffload() returns").optional(),
+  signal,
+});
+
+export interface CloseOptions {
+  /** How long running handlers get to finish. Default: the bus's `timeout`. */
+  grace?: Duration | undefined;
+}
+
+export const closeOptions = z.strictObject({ grace: duration().optional() });
+
+export interface PublishOptions extends CallOptions {
+  headers?: Headers | undefined;
+  /** Any text. A reply carries that of its request, or else the request's id. */
+  correlationId?: string | undefined;
+}
+
+export const publishOptions = z.strictObject({
+  headers: headersOption,
+  correlationId: text.optional(),
+  signal,
+});
+
+export interface RequestOptions extends PublishOptions {
+  /** Default: the bus's `timeout`. */
+  timeout?: Duration | undefined;
+}
+
+export const requestOptions = publishOptions.extend({ timeout: duration(1).optional() });
+
+export interface SubscribeOptions extends CallOptions {
+  /** How many messages are handled at once. Default 1, which keeps their order. */
+  concurrency?: number | undefined;
+  /** How many messages may wait for the handler before more are dropped. Default 65,536. */
+  maxPending?: number | undefined;
+  /** The same bound in bytes. Default 64 MiB. */
+  maxPendingBytes?: number | undefined;
+}
+
+export const subscribeOptions = z.strictObject({
+  concurrency: count.default(1),
+  maxPending: count.default(65_536),
+  maxPendingBytes: count.default(64 * 1024 * 1024),
+  signal,
+});

@@ -1,0 +1,166 @@
+/**
+ * Values as plain JSON that any language reads, with notes beside it that bring back what JSON
+ * lacks. A note is a path into the JSON and the type that stands there.
+ */
+import { types } from "node:util";
+import { z } from "zod";
+import { FormatError, ValidationError } from "../errors.js";
+
+const MAX_DEPTH = 256;
+
+const revivers = {
+  undefined: () => undefined,
+  number: (plain: unknown) => Number(z.string().parse(plain)),
+  bigint: (plain: unknown) => BigInt(z.string().parse(plain)),
+  Date: (plain: unknown) => new Date(z.string().parse(plain)),
+  Buffer: (plain: unknown) => Buffer.from(z.string().parse(plain), "base64"),
+  Uint8Array: (plain: unknown) => new Uint8Array(Buffer.from(z.string().parse(plain), "base64")),
+  Set: (plain: unknown) => new Set(z.array(z.unknown()).parse(plain)),
+  Map: (plain: unknown) => new Map(plain as [unknown, unknown][]),
+};
+
+type TypeName = keyof typeof revivers;
+type Path = (string | number)[];
+
+export const typeNotes = z.array(
+  z.tuple([z.array(z.union([z.string(), z.int()])), z.enum(Object.keys(revivers) as TypeName[])]),
+);
+export type TypeNotes = z.output<typeof typeNotes>;
+
+export function stringify(value: unknown, what: string): { json: string; notes: TypeNotes } {
+  const flattener = new Flattener(what);
+  const json = JSON.stringify(flattener.flatten(value) ?? null);
+  return { json, notes: flattener.notes };
+}
+
+/** Makes a value plain. It copies only what has a note inside, and notes children before parents. */
+class Flattener {
+  readonly notes: TypeNotes = [];
+  private readonly path: Path = [];
+  private readonly parents: object[] = [];
+
+  constructor(private readonly what: string) {}
+
+  flatten(value: unknown): unknown {
+    switch (typeof value) {
+      case "string":
+      case "boolean":
+        return value;
+      case "number":
+        if (Object.is(value, -0)) return this.note("number", "-0");
+        return Number.isFinite(value) ? value : this.note("number", String(value));
+      case "bigint":
+        return this.note("bigint", value.toString());
+      case "undefined":
+        return this.note("undefined", undefined);
+      case "object": {
+        if (value === null) return null;
+        if (this.parents.includes(value)) this.refuse("refers back to its own parent");
+        if (this.parents.length === MAX_DEPTH) this.refuse(`is nested over ${MAX_DEPTH} deep`);
+        this.parents.push(value);
+        const plain = this.flattenObject(value);
+        this.parents.pop();
+        return plain;
+      }
+      default:
+        return this.refuse(`is a ${typeof value}`);
+    }
+  }
+
+  private flattenObject(value: object): unknown {
+    const prototype = Object.getPrototypeOf(value) as object | null;
+    if (Array.isArray(value)) return this.flattenList(value);
+    // Objects from another realm, as under some test runners, have another Object.prototype.
+    if (prototype === null || Object.getPrototypeOf(prototype) === null) {
+      return this.flattenFields(value as Record<string, unknown>);
+    }
+    if (value instanceof Uint8Array) {
+      const base64 = Buffer.from(value.buffer, value.byteOffset, value.length).toString("base64");
+      return this.note(Buffer.isBuffer(value) ? "Buffer" : "Uint8Array", base64);
+    }
+    const name = (prototype as { constructor?: { name?: string } }).constructor?.name;
+    if (name === "Date" && types.isDate(value)) {
+      if (Number.isNaN(value.getTime())) this.refuse("is an invalid Date");
+      return this.note("Date", value.toISOString());
+    }
+    if (name === "Set" && types.isSet(value)) return this.note("Set", this.flattenList([...value]));
+    if (name === "Map" && types.isMap(value)) return this.note("Map", this.flattenList([...value]));
+    return this.refuse(`is an instance of ${name || "a class"}`);
+  }
+
+  private flattenList(list: unknown[]): unknown[] {
+    let plain = list;
+    for (let index = 0; index < list.length; index++) {
+      const item = this.flattenChild(index, list[index]);
+      if (item === list[index]) continue;
+      if (plain === list) plain = [...list];
+      plain[index] = item;
+    }
+    return plain;
+  }
+
+  private flattenFields(fields: Record<string, unknown>): object {
+    let plain = fields;
+    for (const key of Object.keys(fields)) {
+      const value = fields[key];
+      const field = this.flattenChild(key, value);
+      if (field === value) continue;
+      if (plain === fields) plain = { ...fields };
+      setOwn(plain, key, field);
+    }
+    return plain;
+  }
+
+  private flattenChild(key: string | number, value: unknown): unknown {
+    this.path.push(key);
+    const plain = this.flatten(value);
+    this.path.pop();
+    return plain;
+  }
+
+  private note(type: TypeName, plain: unknown): unknown {
+    this.notes.push([[...this.path], type]);
+    return plain;
+  }
+
+  private refuse(problem: string): never {
+    const field = z.core.toDotPath(["data", ...this.path.slice(0, 20)]);
+    throw new ValidationError(
+      `Cannot send ${this.what}: ${field} ${problem}, which would not come back as it is. Use plain objects, arrays, text, numbers, booleans, null, bigint, Date, Map, Set or bytes.`,
+    );
+  }
+}
+
+export function parse(json: string, notes: TypeNotes = []): unknown {
+  try {
+    const root = { value: JSON.parse(json) as unknown };
+    for (const [path, type] of notes) {
+      let parent: unknown = root;
+      let key: string | number = "value";
+      for (const next of path) {
+        parent = getOwn(parent, key);
+        key = next;
+      }
+      const index = typeof key === "number" && Array.isArray(parent) && key < parent.length;
+      if (Array.isArray(parent) !== index) throw new TypeError("A type note points at nothing.");
+      setOwn(parent as object, key, revivers[type](getOwn(parent, key)));
+    }
+    return root.value;
+  } catch (cause) {
+    throw new FormatError("The body is not the JSON that its sender declared.", { cause });
+  }
+}
+
+// Only own fields are read and written, so that a key such as `__proto__` stays plain data.
+function getOwn(parent: unknown, key: string | number): unknown {
+  return Object.getOwnPropertyDescriptor(parent, key)?.value;
+}
+
+function setOwn(parent: object, key: string | number, value: unknown): void {
+  Object.defineProperty(parent, key, {
+    value,
+    enumerable: true,
+    writable: true,
+    configurable: true,
+  });
+}

@@ -1,0 +1,50 @@
+import { z } from "zod";
+import { parse, stringify, typeNotes } from "./json.js";
+
+/** How to read a body. An empty form means plain JSON. */
+export const payloadForm = z.object({
+  as: z.enum(["Buffer", "Uint8Array", "undefined"]).optional(),
+  types: typeNotes.optional(),
+  /** The value is in this offloaded object, and the body is empty. */
+  object: z.string().optional(),
+});
+export type PayloadForm = z.output<typeof payloadForm>;
+
+/** A user's value as bytes. */
+export interface Payload {
+  readonly form?: PayloadForm | undefined;
+  readonly body: Uint8Array;
+}
+
+export const NO_BYTES = new Uint8Array(0);
+
+/** `what` names the payload in an error. Bytes are copied, so the caller may reuse its own. */
+export function encodePayload(value: unknown, what: string): Payload {
+  if (value === undefined) return { form: { as: "undefined" }, body: NO_BYTES };
+  if (value instanceof Uint8Array) {
+    return {
+      form: { as: Buffer.isBuffer(value) ? "Buffer" : "Uint8Array" },
+      body: Buffer.from(value),
+    };
+  }
+  const { json, notes } = stringify(value, what);
+  return { form: notes.length > 0 ? { types: notes } : undefined, body: Buffer.from(json) };
+}
+
+export function decodePayload({ form, body }: Payload): unknown {
+  switch (form?.as) {
+    case "undefined":
+      return undefined;
+    case "Buffer":
+      return Buffer.from(body);
+    case "Uint8Array":
+      return new Uint8Array(body);
+    case undefined:
+      return parse(asBuffer(body).toString(), form?.types);
+  }
+}
+
+/** A view of the same memory. */
+export function asBuffer(bytes: Uint8Array): Buffer {
+  return Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+}

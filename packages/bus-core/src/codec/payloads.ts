@@ -1,0 +1,108 @@
+import { z } from "zod";
+import { PayloadTooLargeError, UnsupportedError } from "../errors.js";
+import { STORAGE_OVERHEAD } from "../limits.js";
+import { decodePayload, NO_BYTES, type Payload, type PayloadForm, payloadForm } from "./payload.js";
+import { decodeRecord, encodeRecord } from "./record.js";
+
+/** How long an offloaded object stays: until it is removed, as a message may need it, or so many ms. */
+export type Lifetime = "kept" | "message" | number;
+
+/** Where payloads go that the broker cannot carry. */
+export interface PayloadStore {
+  /** Bodies longer than this are offloaded even if the broker could carry them. */
+  readonly threshold: number | undefined;
+  /** Resolves with a reference of at most 200 ASCII characters, once the bytes are stored. */
+  put(bytes: Uint8Array, lifetime: Lifetime): Promise<string>;
+  /** Rejects with NotFoundError, or with PayloadTooLargeError past the receiver's limit. */
+  get(reference: string): Promise<Uint8Array>;
+  /** Removing what is gone is no error. */
+  remove(reference: string): Promise<void>;
+}
+
+/** What `objectOffload()` returns. The bus opens it once, with itself. */
+export interface LargePayloads {
+  open(bus: object): PayloadStore;
+}
+
+export interface Fit {
+  /** Names the payload in an error. */
+  readonly what: string;
+  /** The bytes that it takes with its headers, and the most that may be. */
+  readonly size: number;
+  readonly limit: number;
+  readonly lifetime: Lifetime;
+}
+
+const offloaded = z.object({ form: payloadForm.optional() });
+const REFERENCE_SIZE = 256;
+
+/** Decides, for every path alike, whether a payload travels in line or through an object. */
+export class Payloads {
+  /** The bytes that a record leaves free, for an error to be added to it later. */
+  readonly failureRoom: number;
+  /** The longest record that is stored in line. */
+  readonly recordLimit: number;
+
+  constructor(
+    maxPayload: number,
+    private readonly store: () => PayloadStore | undefined,
+    private readonly onError: (error: unknown) => void,
+  ) {
+    const reserve = Math.min(12_288, Math.floor(maxPayload / 4));
+    this.failureRoom = Math.max(reserve - 256, 0);
+    this.recordLimit = maxPayload - STORAGE_OVERHEAD - reserve;
+  }
+
+  fits(payload: Payload, size: number, limit: number): boolean {
+    return size <= limit && payload.body.length <= (this.store()?.threshold ?? Infinity);
+  }
+
+  /** Moves a payload that does not fit into an object, and gives the reference in its place. */
+  async offload(payload: Payload, { what, size, limit, lifetime }: Fit): Promise<Payload> {
+    const store = this.store();
+    const rest = size - payload.body.length - JSON.stringify(payload.form ?? {}).length;
+    if (!store || rest + REFERENCE_SIZE > limit) {
+      const advice = store
+        ? "Send fewer or shorter headers."
+        : "Pass `largePayloads: objectOffload()` to createBus, or send less.";
+      throw new PayloadTooLargeError(
+        `Cannot send ${what}: it takes ${size} bytes, and the limit is ${limit}. ${advice}`,
+        { size, limit },
+      );
+    }
+    const object = await store.put(encodeRecord({ form: payload.form }, payload.body), lifetime);
+    return { form: { object }, body: NO_BYTES };
+  }
+
+  /** A record of `head` and a payload, which is offloaded if it must be. */
+  async record(head: object, payload: Payload, what: string, lifetime: Lifetime = "kept") {
+    const bytes = encodeRecord({ ...head, form: payload.form }, payload.body);
+    const limit = this.recordLimit;
+    if (this.fits(payload, bytes.length, limit)) return { bytes, form: payload.form };
+    const { form } = await this.offload(payload, { what, size: bytes.length, limit, lifetime });
+    return { bytes: encodeRecord({ ...head, form }), form };
+  }
+
+  /** The payload itself, fetched if it was offloaded. */
+  async load(payload: Payload): Promise<Payload> {
+    if (payload.form?.object === undefined) return payload;
+    const store = this.store();
+    if (!store) {
+      throw new UnsupportedError(
+        "This payload is in the object store. Pass `largePayloads: objectOffload()` to createBus to receive it.",
+      );
+    }
+    const bytes = await store.get(payload.form.object);
+    const { head, body } = decodeRecord(bytes, offloaded, "an offloaded payload");
+    return { form: head.form, body };
+  }
+
+  async read(payload: Payload): Promise<unknown> {
+    return decodePayload(payload.form?.object === undefined ? payload : await this.load(payload));
+  }
+
+  /** Removes a payload's object, if it has one. A failure costs only space, so it is reported. */
+  async release(form: PayloadForm | undefined): Promise<void> {
+    if (form?.object !== undefined) await this.store()?.remove(form.object).catch(this.onError);
+  }
+}

@@ -1,0 +1,116 @@
+import { ClosedError, TimeoutError } from "../errors.js";
+import type { Deadlines } from "./deadlines.js";
+
+export interface CallLimits {
+  /** Milliseconds; `Infinity` for no deadline. Default: the bus's `timeout`. */
+  readonly timeout?: number | undefined;
+  readonly signal?: AbortSignal | undefined;
+}
+
+/** What a call does, as in "push to queue "mail"". A function is run only for an error. */
+export type Label = string | (() => string);
+
+interface Pending {
+  readonly what: Label;
+  /** Closing lets a `run` finish, and cuts a `wait` short. */
+  readonly drains: boolean;
+  readonly reject: (error: unknown) => void;
+}
+
+/** Gives each of the user's calls a deadline and a signal, and ends them all at closing. */
+export class Calls {
+  private readonly pending = new Set<Pending>();
+  private closed = false;
+  private onEnd: (() => void) | undefined;
+
+  constructor(
+    private readonly deadlines: Deadlines,
+    private readonly timeout: number,
+    private readonly connected: () => boolean,
+  ) {}
+
+  /** For work that ends by itself. The call may settle before the work does. */
+  run<T>(what: Label, limits: CallLimits | undefined, work: () => Promise<T>): Promise<T> {
+    return this.start(what, limits, work, true);
+  }
+
+  /** For a wait on someone else. `ended` aborts once the call has settled, for whatever reason. */
+  wait<T>(what: Label, limits: CallLimits, work: (ended: AbortSignal) => Promise<T>): Promise<T> {
+    const ended = new AbortController();
+    const call = this.start(what, limits, () => work(ended.signal), false);
+    return call.finally(() => ended.abort(null));
+  }
+
+  /** As `wait`, for work that needs no signal. */
+  expect<T>(what: Label, limits: CallLimits, work: () => Promise<T>): Promise<T> {
+    return this.start(what, limits, work, false);
+  }
+
+  /** Resolves once no `run` is under way. */
+  drained(): Promise<void> {
+    return new Promise((resolve) => {
+      this.onEnd = () => {
+        for (const call of this.pending) if (call.drains) return;
+        resolve();
+      };
+      this.onEnd();
+    });
+  }
+
+  close(): void {
+    this.closed = true;
+    this.onEnd = undefined;
+    for (const call of this.pending) call.reject(closedError(call.what));
+  }
+
+  private start<T>(
+    what: Label,
+    { signal, timeout = this.timeout }: CallLimits = {},
+    work: () => Promise<T>,
+    drains: boolean,
+  ): Promise<T> {
+    return new Promise((resolve, reject) => {
+      if (this.closed) throw closedError(what);
+      signal?.throwIfAborted();
+      const end = () => {
+        if (deadline) this.deadlines.clear(deadline);
+        signal?.removeEventListener("abort", abort);
+        this.pending.delete(call);
+        this.onEnd?.();
+      };
+      const fail = (error: unknown) => {
+        end();
+        reject(error);
+      };
+      const abort = () => fail(signal?.reason);
+      const expire = () => fail(this.timeoutError(what, timeout));
+      const call = { what, drains, reject: fail };
+      const deadline = timeout === Infinity ? undefined : this.deadlines.set(timeout, expire);
+      signal?.addEventListener("abort", abort);
+      this.pending.add(call);
+      try {
+        work().then((value) => {
+          end();
+          resolve(value);
+        }, fail);
+      } catch (error) {
+        fail(error);
+      }
+    });
+  }
+
+  private timeoutError(what: Label, timeout: number): TimeoutError {
+    const advice = this.connected()
+      ? "Check the other side, or allow a longer `timeout`."
+      : "The connection to the broker is down.";
+    return new TimeoutError(`Could not ${spell(what)} within ${timeout} ms. ${advice}`);
+  }
+}
+
+export function closedError(what: Label): ClosedError {
+  return new ClosedError(`Cannot ${spell(what)}: the bus is closed.`);
+}
+
+function spell(what: Label): string {
+  return typeof what === "string" ? what : what();
+}

@@ -1,0 +1,167 @@
+import { type Clock, sleep } from "../clock.js";
+import { Payloads, type PayloadStore } from "../codec/payloads.js";
+import { ClosedError, ValidationError } from "../errors.js";
+import { durableName } from "../names.js";
+import type { Connection } from "../ports.js";
+import { Calls, closedError } from "./calls.js";
+import { Deadlines } from "./deadlines.js";
+import type { ErrorContext, Events } from "./events.js";
+import { isOutage, Link } from "./link.js";
+import { Notices } from "./notices.js";
+import { atMost, scoped, sharedController } from "./signals.js";
+import { Space, type SpaceOptions } from "./space.js";
+
+export interface RuntimeSettings {
+  readonly namespace: string;
+  readonly timeout: number;
+  readonly payloadStore: () => PayloadStore | undefined;
+}
+
+/** Something that runs users' handlers, and is given time to finish when the bus closes. */
+export interface Drainable {
+  drain(grace: number): Promise<void>;
+}
+
+/** After the grace time, how long each of the last steps of closing may take. */
+export const CLOSING_STEP = 1000;
+const FIRST_RETRY = 100;
+const LONGEST_RETRY = 5000;
+
+/** All that the parts of one bus share: the connection, time, events, and the order of closing. */
+export class Runtime {
+  readonly namespace: string;
+  readonly timeout: number;
+  readonly clock: Clock;
+  readonly deadlines: Deadlines;
+  readonly link: Link;
+  readonly calls: Calls;
+  readonly notices: Notices;
+  readonly payloads: Payloads;
+  private readonly stopping = sharedController();
+  /** Aborts when the bus starts to close. Background work ends then. */
+  readonly closing = this.stopping.signal;
+  private readonly drainables = new Set<Drainable>();
+  private readonly parts = new Map<string, unknown>();
+  private closed: Promise<void> | undefined;
+
+  constructor(
+    connection: Connection,
+    readonly events: Events,
+    settings: RuntimeSettings,
+  ) {
+    this.namespace = settings.namespace;
+    this.timeout = settings.timeout;
+    this.clock = connection.clock;
+    this.deadlines = new Deadlines(this.clock);
+    this.link = new Link(connection, this.deadlines, this.timeout);
+    this.calls = new Calls(this.deadlines, this.timeout, () => this.link.connected);
+    this.notices = new Notices(this.link);
+    this.payloads = new Payloads(connection.maxPayload, settings.payloadStore, (error) => {
+      this.report(error, { source: "bucket", name: "payloads" });
+    });
+  }
+
+  /** The broker's name for something durable in this bus's namespace. */
+  nameOf(kind: string, ...names: string[]): string {
+    return durableName(this.namespace, kind, ...names);
+  }
+
+  /** The one part with this key, made at first use. */
+  once<Part>(key: string, create: () => Part): Part {
+    if (!this.parts.has(key)) this.parts.set(key, create());
+    return this.parts.get(key) as Part;
+  }
+
+  space(name: string, context: ErrorContext, options: SpaceOptions = {}): Space {
+    const create = () => new Space(this.link, name, options, (lost) => this.report(lost, context));
+    return this.once(`space ${name} ${JSON.stringify(options.settings)}`, create);
+  }
+
+  /** Emits an error event, unless the error is only the echo of an outage or of closing. */
+  report(error: unknown, context: ErrorContext): void {
+    const echo = isOutage(error)
+      ? !this.link.connected
+      : this.closing.aborted && error instanceof ClosedError;
+    if (context.handler || !echo) this.events.report(error, context);
+  }
+
+  /** Runs `work` again and again until `signal` aborts, pausing and reporting when it fails. */
+  async repeat(context: ErrorContext, signal: AbortSignal, work: () => Promise<void>) {
+    let pause = FIRST_RETRY;
+    while (!signal.aborted) {
+      const started = this.clock.monotonic();
+      try {
+        await work();
+        pause = FIRST_RETRY;
+      } catch (error) {
+        if (signal.aborted) return;
+        this.report(error, context);
+        if (this.clock.monotonic() - started > LONGEST_RETRY) pause = FIRST_RETRY;
+        await this.pause(pause, signal);
+        pause = Math.min(pause * 2, LONGEST_RETRY);
+      }
+    }
+  }
+
+  /** Sleeps, but wakes at a reconnect. */
+  private pause(length: number, signal: AbortSignal): Promise<void> {
+    return scoped([signal], async (scope) => {
+      const wake = () => scope.abort(null);
+      this.events.on("reconnect", wake);
+      await sleep(this.clock, length, scope.signal);
+      this.events.off("reconnect", wake);
+    });
+  }
+
+  /** Refuses to start `what` on a bus that is closing. */
+  checkOpen(what: string): void {
+    if (this.closing.aborted) throw closedError(what);
+  }
+
+  /** Has the bus drain something when it closes. The returned function undoes that. */
+  adopt(drainable: Drainable): () => void {
+    this.drainables.add(drainable);
+    return () => this.drainables.delete(drainable);
+  }
+
+  setConnected(connected: boolean): void {
+    if (connected === this.link.connected) return;
+    this.link.setConnected(connected);
+    if (connected) this.notices.reconnected();
+    this.events.announce(connected ? "reconnect" : "disconnect");
+  }
+
+  close(grace: number): Promise<void> {
+    return (this.closed ??= this.shutDown(grace));
+  }
+
+  /** Handlers may still send while they finish. Then come the writes under way, then the socket. */
+  private async shutDown(grace: number): Promise<void> {
+    const { clock, link } = this;
+    const end = clock.monotonic() + grace;
+    const drained = [...this.drainables].map((drainable) => drainable.drain(grace));
+    this.stopping.abort(closedError("go on"));
+    link.shut("closing");
+    await atMost(clock, grace + CLOSING_STEP, Promise.allSettled(drained));
+    await atMost(clock, end - clock.monotonic(), this.calls.drained());
+    this.calls.close();
+    link.shut("closed");
+    const late = new AbortController();
+    const cancel = clock.setTimer(CLOSING_STEP, () => late.abort());
+    await link.connection.close(late.signal);
+    cancel();
+  }
+}
+
+const runtimes = new WeakMap<object, Runtime>();
+
+export function bindRuntime(bus: object, runtime: Runtime): void {
+  runtimes.set(bus, runtime);
+}
+
+/** The inside of a bus, for the packages that are built on it. */
+export function runtimeOf(bus: object): Runtime {
+  const runtime = runtimes.get(bus);
+  if (runtime) return runtime;
+  throw new ValidationError("Expected a bus: what `await createBus(…)` gives.");
+}

@@ -1,0 +1,41 @@
+import { setMaxListeners } from "node:events";
+import type { Clock } from "../clock.js";
+
+/** A controller whose signal many waits may listen to at once, without Node's leak warning. */
+export function sharedController(): AbortController {
+  const controller = new AbortController();
+  setMaxListeners(0, controller.signal);
+  return controller;
+}
+
+/**
+ * Runs `work` with a controller that aborts when a parent does, and at the latest when the work
+ * ends. Unlike `AbortSignal.any`, it leaves nothing behind on a long-lived parent.
+ */
+export async function scoped<T>(
+  parents: readonly (AbortSignal | undefined)[],
+  work: (scope: AbortController) => Promise<T>,
+): Promise<T> {
+  const scope = sharedController();
+  const abort = () => scope.abort(parents.find((parent) => parent?.aborted)?.reason ?? null);
+  for (const parent of parents) parent?.addEventListener("abort", abort);
+  if (parents.some((parent) => parent?.aborted)) abort();
+  try {
+    return await work(scope);
+  } finally {
+    for (const parent of parents) parent?.removeEventListener("abort", abort);
+    abort();
+  }
+}
+
+/** Waits until `work` settles, but no longer than `limit`. Never rejects. */
+export function atMost(clock: Clock, limit: number, work: Promise<unknown>): Promise<void> {
+  return new Promise((resolve) => {
+    const cancel = clock.setTimer(limit, resolve);
+    const done = () => {
+      cancel();
+      resolve();
+    };
+    work.then(done, done);
+  });
+}
