@@ -1,1 +1,1 @@
-export {};
+export { type MemoryOptions, memoryTransport } from "./transport.js";

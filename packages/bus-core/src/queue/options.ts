@@ -1,0 +1,206 @@
+import { z } from "zod";
+import { type Headers, headersOption } from "../codec/headers.js";
+import {
+  callback,
+  type CallOptions,
+  count,
+  DAY,
+  type Duration,
+  duration,
+  instant,
+  signal,
+  text,
+} from "../options.js";
+import type { Priority } from "../ports.js";
+import { backoffOption, type BackoffOptions } from "./backoff.js";
+
+export const LONGEST_DELAY = 366 * DAY;
+export const delay = duration(0, LONGEST_DELAY);
+export const priority = z.enum(["high", "normal", "low"]).optional();
+/** `Infinity` is stored as 0, which the ports take for no limit. */
+export const retentionTime = z.union([z.literal(Infinity).transform(() => 0), duration(100)], {
+  error: 'expected a duration of at least 100 ms, such as "7d", or Infinity',
+});
+
+/** How a process handles tasks. A deploy may change these freely. */
+export interface DeliveryOptions {
+  /** How long a task stays with a worker that has gone silent. Default `"30s"`. */
+  lease?: Duration | undefined;
+  /** How often a task is tried before it becomes a dead letter. Default 5. */
+  attempts?: number | undefined;
+  backoff?: BackoffOptions | undefined;
+  /** How long one attempt of a handler may take. Default: no limit. */
+  timeout?: Duration | undefined;
+  /** At most `max` attempts start in any stretch of `per`, across all processes that say so. */
+  rateLimit?: { max: number; per: Duration } | undefined;
+}
+
+export const attemptsOption = z.union([count, z.literal(Infinity)], {
+  error: "expected a whole number from 1, or Infinity",
+});
+
+export const deliveryOptions = {
+  lease: duration(100, DAY).default(30_000),
+  attempts: attemptsOption.default(5),
+  backoff: backoffOption,
+  timeout: duration(1).optional(),
+  rateLimit: z.strictObject({ max: count, per: duration(1, LONGEST_DELAY) }).optional(),
+};
+
+export interface QueueOptions extends DeliveryOptions {
+  /** The most tasks that the queue holds, in any state but dead. Default: no limit. */
+  maxLength?: number | undefined;
+  /** These are stored with the queue: a process that leaves one out changes nothing. */
+  retention?:
+    | {
+        /** How long a second push of an id is a duplicate. Default `"2m"`. */
+        ids?: Duration | undefined;
+        /** Default `"1d"`. */
+        results?: Duration | undefined;
+        /** Default `Infinity`. */
+        deadLetters?: Duration | undefined;
+      }
+    | undefined;
+}
+
+export const queueOptions = z.strictObject({
+  ...deliveryOptions,
+  maxLength: count.optional(),
+  retention: z
+    .strictObject({
+      ids: duration(100, LONGEST_DELAY).optional(),
+      results: retentionTime.optional(),
+      deadLetters: retentionTime.optional(),
+    })
+    .default({}),
+});
+export type QueueSettings = z.output<typeof queueOptions>;
+
+export interface TaskOptions {
+  /** Any text. A second push of it within `retention.ids` is a duplicate. Default: a new uuid. */
+  id?: string | undefined;
+  /** Up to 366 days. */
+  delay?: Duration | undefined;
+  /** In place of `delay`. A time in the past means now. */
+  runAt?: Date | number | undefined;
+  /** Tasks with one key run one at a time, in the order of their pushes. */
+  key?: string | undefined;
+  /** Default `"normal"`. */
+  priority?: Priority | undefined;
+  headers?: Headers | undefined;
+  /** How long one attempt may take, in place of the queue's `timeout`. */
+  timeout?: Duration | undefined;
+  /** Keeps the output or final error for `result`. Default: true if the task has an `output` schema. */
+  keepResult?: boolean | undefined;
+}
+
+export interface PushOptions extends TaskOptions, CallOptions {}
+
+export const taskOptions = z.strictObject({
+  id: text.optional(),
+  delay: delay.optional(),
+  runAt: instant.optional(),
+  key: text.optional(),
+  priority,
+  headers: headersOption,
+  timeout: duration(1).optional(),
+  keepResult: z.boolean().optional(),
+});
+export type TaskSettings = z.output<typeof taskOptions>;
+export const pushOptions = taskOptions.extend({ signal });
+
+export interface ResultOptions extends CallOptions {
+  /** How long to wait before TimeoutError. Default: until there is a result. */
+  wait?: Duration | undefined;
+  /** Gets progress reports. It may miss some when they come quickly. */
+  onProgress?: ((value: unknown) => void) | undefined;
+}
+
+export const resultOptions = z.strictObject({
+  wait: duration(1).optional(),
+  onProgress: callback<(value: unknown) => void>().optional(),
+  signal,
+});
+export const pushAndWaitOptions = taskOptions
+  .omit({ keepResult: true })
+  .extend(resultOptions.shape);
+
+export interface PullOptions extends CallOptions {
+  /** How long to wait before QueueEmptyError. Default: until a task comes. */
+  wait?: Duration | undefined;
+}
+
+export const pullOptions = z.strictObject({ wait: duration().optional(), signal });
+
+export interface NackOptions extends CallOptions {
+  /** Default 0. */
+  delay?: Duration | undefined;
+}
+
+export const nackOptions = z.strictObject({ delay: delay.default(0), signal });
+
+export interface WorkOptions extends CallOptions {
+  /** How many calls of the handler run at once. Default 1. */
+  concurrency?: number | undefined;
+}
+
+export const workOptions = z.strictObject({ concurrency: count.max(100_000).default(1), signal });
+
+export interface BatchOptions extends WorkOptions {
+  /** The most tasks in a batch. */
+  size: number;
+  /** How long the first task of a batch waits for others. Default `"100ms"`. */
+  wait?: Duration | undefined;
+}
+
+export const batchOptions = workOptions.extend({
+  size: count.max(10_000),
+  wait: duration(0, DAY).default(100),
+});
+
+export interface ListOptions extends CallOptions {
+  /** The `cursor` of the last item of the page before. */
+  after?: string | undefined;
+  /** Default: all. */
+  limit?: number | undefined;
+}
+
+export const listOptions = z.strictObject({
+  after: z
+    .string()
+    .regex(/^\d{1,15}$/, "expected the `cursor` of a listed item")
+    .transform(Number)
+    .default(0),
+  limit: count.default(Infinity),
+  signal,
+});
+
+export type ScheduleOptions<Sent = unknown> = Pick<
+  PushOptions,
+  "key" | "priority" | "headers" | "signal"
+> & {
+  /** What to do with ticks that are over a minute late. Default `"latest"`: run the last of them. */
+  missed?: "latest" | "skip" | "all" | undefined;
+} & (undefined extends Sent ? { data?: Sent } : { data: Sent }) &
+  (
+    | {
+        /** Five fields, or six with seconds first. */
+        cron: string;
+        /** An IANA name such as `"Europe/Oslo"`. Default `"UTC"`. */
+        timeZone?: string | undefined;
+      }
+    | {
+        /** From 100 ms. The first tick comes this long after the schedule is first set. */
+        every: Duration;
+      }
+  );
+
+export const scheduleOptions = pushOptions
+  .pick({ key: true, priority: true, headers: true, signal: true })
+  .extend({
+    cron: text.optional(),
+    timeZone: text.optional(),
+    every: duration(100, LONGEST_DELAY).optional(),
+    missed: z.enum(["latest", "skip", "all"]).default("latest"),
+    data: z.unknown().optional(),
+  });

@@ -1,0 +1,103 @@
+import { z } from "zod";
+import { type Headers, headersOption } from "../codec/headers.js";
+import { type EventDefinition, schemaOption } from "../definitions.js";
+import { type CallOptions, type Duration, duration, instant, signal, text } from "../options.js";
+import {
+  type DeliveryOptions,
+  deliveryOptions,
+  LONGEST_DELAY,
+  retentionTime,
+  type WorkOptions,
+  workOptions,
+} from "../queue/options.js";
+
+export interface TopicOptions {
+  /**
+   * Stored with the topic: a process that leaves a setting out changes nothing. By default no event
+   * is ever removed. Past a limit the oldest go, and `Infinity` lifts a limit.
+   */
+  retention?:
+    | {
+        maxAge?: Duration | undefined;
+        maxEvents?: number | undefined;
+        maxBytes?: number | undefined;
+        /** Keeps an event only until every group has acknowledged it. */
+        untilAcknowledged?: boolean | undefined;
+        /** How long a second publish of an id is a duplicate. Default `"2m"`. */
+        ids?: Duration | undefined;
+      }
+    | undefined;
+}
+
+const limit = z.union([z.literal(Infinity).transform(() => 0), z.int().min(1)], {
+  error: "expected a whole number from 1, or Infinity",
+});
+
+export const topicOptions = z.strictObject({
+  retention: z
+    .strictObject({
+      maxAge: retentionTime.optional(),
+      maxEvents: limit.optional(),
+      maxBytes: limit.optional(),
+      untilAcknowledged: z.boolean().optional(),
+      ids: duration(100, LONGEST_DELAY).optional(),
+    })
+    .default({}),
+});
+export type Retention = z.output<typeof topicOptions>["retention"];
+
+const eventType = z.union(
+  [
+    text.transform((name): EventDefinition => ({ kind: "event", name })),
+    z.object({ kind: z.literal("event"), name: text, schema: schemaOption }),
+  ],
+  { error: "expected a name, or what defineEvent returns" },
+);
+
+export interface EventOptions<Sent = unknown> extends CallOptions {
+  /** Any text. A second publish of it within `retention.ids` is a duplicate. Default: a new uuid. */
+  id?: string | undefined;
+  /** What groups filter by. A definition also checks the data. Default: the topic's name. */
+  type?: string | EventDefinition<unknown, Sent> | undefined;
+  /** In each group, events with one key are handled one at a time, in order. */
+  key?: string | undefined;
+  headers?: Headers | undefined;
+}
+
+export const eventOptions = z.strictObject({
+  id: text.optional(),
+  type: eventType.optional(),
+  key: text.optional(),
+  headers: headersOption,
+  signal,
+});
+
+const start = z.union([z.enum(["start", "now"]), instant], {
+  error: 'expected "start", "now" or a Date',
+});
+export type Start = z.output<typeof start>;
+
+export interface ConsumeOptions<Type = string | EventDefinition>
+  extends WorkOptions, DeliveryOptions {
+  /** Where a new group begins. An existing one goes on from where it is. Default `"start"`. */
+  from?: "start" | "now" | Date | number | undefined;
+  /** Only events of these types. The member that joined last decides for the group. */
+  types?: readonly Type[] | undefined;
+  /** How long the group's dead letters are kept. Default `Infinity`. */
+  retention?: { deadLetters?: Duration | undefined } | undefined;
+}
+
+export const consumeOptions = workOptions.extend({
+  ...deliveryOptions,
+  from: start.default("start"),
+  types: z.array(eventType).min(1).max(256).optional(),
+  retention: z.strictObject({ deadLetters: retentionTime.optional() }).default({}),
+});
+export type ConsumeSettings = z.output<typeof consumeOptions>;
+
+export interface ReplayOptions extends CallOptions {
+  /** `"now"` skips ahead instead. Default `"start"`. */
+  from?: "start" | "now" | Date | number | undefined;
+}
+
+export const replayOptions = z.strictObject({ from: start.default("start"), signal });

@@ -1,0 +1,3 @@
+export * from "@longship/bus-core";
+export * from "@longship/objstore";
+export * from "@longship/saga";
