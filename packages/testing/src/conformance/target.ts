@@ -1,0 +1,40 @@
+/** What the suite needs to know about a transport and its broker. */
+import type { Transport } from "@longship/bus-core";
+
+export interface TransportTarget {
+  /** The title of the suite, such as `"NATS 2.14"`. */
+  readonly name: string;
+  /** Starts an empty broker. Several may run at once, because some cases stop or wipe their own. */
+  start(): Broker | Promise<Broker>;
+  /** How a worker process is started. */
+  readonly child: {
+    /** A module that calls `runConformanceChild`. */
+    readonly script: string | URL;
+    /** Options for `node`, such as a loader for TypeScript. */
+    readonly execArgv?: readonly string[] | undefined;
+  };
+}
+
+export interface Broker {
+  readonly transport: Transport;
+  /** What a child process is given to connect with. Undefined if only this process can. */
+  readonly address: string | undefined;
+  /** Opens another way to the broker, which can fail while the others work. */
+  route(): Route | Promise<Route>;
+  /** Ends the broker, and keeps its data. */
+  stop(): Promise<void>;
+  /** Brings a stopped broker back at the same address; with `wipe`, empty. */
+  start(options: { wipe: boolean }): Promise<void>;
+  /** Ends the broker for good, also one that is stopped. */
+  close(): Promise<void>;
+}
+
+export interface Route {
+  readonly transport: Transport;
+  /** Drops every connection, and each new one until `restore`. */
+  cut(): void;
+  /** Keeps connections open, but lets nothing through until `restore`. */
+  stall(): void;
+  restore(): void;
+  close(): Promise<void>;
+}

@@ -1,0 +1,9 @@
+import { memoryTransport } from "longship/memory";
+import { inProcessBroker, testTransport } from "longship/testing";
+import { describe, test } from "vitest";
+import { child } from "./child-command.js";
+
+testTransport(
+  { describe, test },
+  { name: "memory", start: () => inProcessBroker(memoryTransport), child },
+);

@@ -1,0 +1,3 @@
+import { testNats } from "./nats-target.js";
+
+await testNats("2.14");

@@ -1,0 +1,28 @@
+import { natsServers, type NatsVersion, startNats, startProxy } from "@longship/servers";
+import { natsTransport } from "longship/nats";
+import { type Broker, testTransport } from "longship/testing";
+import { describe, test } from "vitest";
+import { child } from "./child-command.js";
+
+export async function testNats(version: NatsVersion): Promise<void> {
+  const available = (await natsServers()).some((it) => it.version === version && it.available);
+  testTransport(
+    { describe: describe.skipIf(!available), test },
+    { name: `NATS ${version}`, start: () => startBroker(version), child },
+  );
+}
+
+async function startBroker(version: NatsVersion): Promise<Broker> {
+  const { url, port, stop, start, close } = await startNats({ version });
+  return {
+    transport: natsTransport({ servers: url }),
+    address: url,
+    async route() {
+      const proxy = await startProxy(port);
+      return { ...proxy, transport: natsTransport({ servers: `nats://127.0.0.1:${proxy.port}` }) };
+    },
+    stop,
+    start,
+    close,
+  };
+}
