@@ -1,1 +1,2 @@
-export {};
+export type { NatsOptions, NatsTlsOptions } from "./options.js";
+export { type NatsTransport, natsTransport } from "./transport.js";

@@ -1,0 +1,82 @@
+import { ConnectionError } from "@longship/bus-core";
+import { type ConnectOptions, systemClock } from "@longship/bus-core/transport";
+import type { NatsConnection } from "nats";
+import type { Target } from "./client-options.js";
+import { startDialing } from "./dialer.js";
+
+export interface Client {
+  readonly connection: NatsConnection;
+  /** Closes the connection at once, unless it is the caller's own. */
+  release(): void;
+}
+
+export async function dial(target: Target, options: ConnectOptions): Promise<Client> {
+  const { name, timeout } = options;
+  // A silent server must leave time for the others.
+  const share = Math.min(Math.ceil(timeout / target.servers.length), 20_000);
+  const { connected, hangUp } = startDialing({ ...target, name, timeout: share });
+  try {
+    const connection = await inTime(connected, target.servers.join(", "), options);
+    return { connection, release: hangUp };
+  } catch (error) {
+    hangUp();
+    throw error;
+  }
+}
+
+export async function borrow(connection: NatsConnection, options: ConnectOptions): Promise<Client> {
+  if (connection.isClosed() || connection.isDraining()) {
+    throw new ConnectionError("The `connection` given to natsTransport is closed. Open a new one.");
+  }
+  await inTime(connection.rtt(), connection.getServer(), options);
+  return { connection, release: () => undefined };
+}
+
+function inTime<T>(work: Promise<T>, where: string, { signal, timeout }: ConnectOptions) {
+  return new Promise<T>((resolve, reject) => {
+    const end = () => {
+      cancel();
+      signal.removeEventListener("abort", abort);
+    };
+    const abort = () => {
+      end();
+      reject(signal.reason);
+    };
+    const fail = (cause: unknown) => {
+      end();
+      reject(explain(cause, where));
+    };
+    const cancel = systemClock.setTimer(timeout, () => fail(undefined));
+    signal.addEventListener("abort", abort);
+    work.then((value) => {
+      end();
+      resolve(value);
+    }, fail);
+  });
+}
+
+function explain(cause: unknown, where: string): ConnectionError {
+  const { code = "TIMEOUT", message = "" } = (cause ?? {}) as { code?: string; message?: string };
+  const because = (text: string) => new ConnectionError(text, cause ? { cause } : {});
+  if (isRefusal(code)) return because(refusedCredentials(where));
+  if (code === "SERVER_OPT_NA") {
+    return because(`NATS at ${where} does not offer TLS. Turn it on there, or leave out \`tls\`.`);
+  }
+  if (/TLS|SSL|CERT|SIGNATURE/.test(code)) {
+    return because(
+      `Could not set up TLS with NATS at ${where} (${message.trim()}). Check \`tls.ca\`, and \`tls.cert\` and \`tls.key\` if the server asks for them.`,
+    );
+  }
+  return because(
+    `Could not reach NATS at ${where} (${code === "TIMEOUT" ? "no answer in time" : code}). Check the address, and that the server runs: \`nats-server --jetstream\` starts one.`,
+  );
+}
+
+/** Whether one of the client's error codes is about credentials. */
+export function isRefusal(code: string): boolean {
+  return /^(AUTHORIZATION_VIOLATION|AUTHENTICATION_EXPIRED|ACCOUNT_EXPIRED)$/.test(code);
+}
+
+export function refusedCredentials(where: string): string {
+  return `NATS at ${where} refused the credentials. Check \`token\`, \`user\` and \`pass\`, \`nkey\` or \`credentials\`.`;
+}

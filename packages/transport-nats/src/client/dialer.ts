@@ -1,0 +1,69 @@
+/**
+ * The only file that reaches inside the `nats` client. As shipped, the client cannot give up on a
+ * dial: a server that accepts and stays silent keeps the socket, and so the process, for good. It
+ * also waits for a backed-up socket before it closes or replaces it. Holding the socket ends both.
+ */
+import { subscribe, unsubscribe } from "node:diagnostics_channel";
+import { isIP, type Socket } from "node:net";
+import { connect, type ConnectionOptions, type NatsConnection } from "nats";
+import { ProtocolHandler } from "nats/lib/nats-base-client/protocol.js";
+
+const NEW_SOCKETS = "net.client.socket";
+
+class Dialer extends ProtocolHandler {
+  private socket: Socket | undefined;
+
+  override async dial(server: Parameters<ProtocolHandler["dial"]>[0]): Promise<void> {
+    if (this.isClosed()) throw new Error("The connection is closed.");
+    if (!server.tlsName && isIP(server.hostname) === 0) server.tlsName = server.hostname;
+    // The client opens its socket before its first `await`, so no other socket can be caught here.
+    const keep = (message: unknown) => (this.socket = (message as { socket: Socket }).socket);
+    subscribe(NEW_SOCKETS, keep);
+    const dialing = super.dial(server);
+    unsubscribe(NEW_SOCKETS, keep);
+    try {
+      await dialing;
+    } catch (error) {
+      this.dropSocket();
+      throw error;
+    }
+    if (this.isClosed()) this.hangUp();
+  }
+
+  override disconnect(): void {
+    super.disconnect();
+    this.dropSocket();
+  }
+
+  hangUp(): void {
+    // Before the first dial there is nothing to close, and the client trips over that.
+    this.close().catch(() => undefined);
+    this.heartbeats.cancel();
+    this.dropSocket();
+  }
+
+  private dropSocket(): void {
+    (this.transport as { socket?: Socket } | undefined)?.socket?.destroy();
+    this.socket?.destroy();
+  }
+}
+
+/** As the client's `connect`, with a way to let go of everything at once, at any moment. */
+export function startDialing(options: ConnectionOptions): {
+  connected: Promise<NatsConnection>;
+  hangUp: () => void;
+} {
+  let dialer: Dialer | undefined;
+  // `connect` asks for its handler before it returns, so nobody else sees the exchange.
+  const original = Reflect.get(ProtocolHandler, "connect");
+  ProtocolHandler.connect = async (parsed, publisher) => {
+    dialer = new Dialer(parsed, publisher);
+    await dialer.dialLoop();
+    return dialer;
+  };
+  try {
+    return { connected: connect(options), hangUp: () => dialer?.hangUp() };
+  } finally {
+    ProtocolHandler.connect = original;
+  }
+}

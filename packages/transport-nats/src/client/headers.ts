@@ -1,0 +1,46 @@
+import { type Msg, MsgHdrsImpl } from "nats";
+
+export const NO_BYTES = new Uint8Array(0);
+
+/** Headers that are already known to be safe, so the client need not check each character. */
+export class HeaderBlock extends MsgHdrsImpl {
+  constructor(private readonly lines: string) {
+    super();
+  }
+
+  override encode(): Uint8Array {
+    return Buffer.from(`NATS/1.0\r\n${this.lines}\r\n`, "latin1");
+  }
+}
+
+export function headerLine(name: string, value: string | number | undefined): string {
+  return value === undefined ? "" : `${name}: ${value}\r\n`;
+}
+
+export function headerBlock(lines: string): HeaderBlock | undefined {
+  return lines === "" ? undefined : new HeaderBlock(lines);
+}
+
+/** A repeated header has its values joined by commas. Malformed headers read as none. */
+export function readHeaders(message: Msg): Record<string, string> {
+  try {
+    const pairs = Array.from(message.headers ?? [], ([name, values]) => [name, values.join(", ")]);
+    return Object.fromEntries(pairs) as Record<string, string>;
+  } catch {
+    return {};
+  }
+}
+
+/** Whether this is the server saying that nobody listens to the subject of a request. */
+export function isNoResponders(message: Msg): boolean {
+  try {
+    return message.data.length === 0 && message.headers?.code === 503;
+  } catch {
+    return false;
+  }
+}
+
+/** The same bytes, never as a `Buffer`, which the client gives or not depending on packet edges. */
+export function plainBytes({ buffer, byteOffset, length }: Uint8Array): Uint8Array {
+  return new Uint8Array(buffer, byteOffset, length);
+}

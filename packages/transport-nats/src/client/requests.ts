@@ -1,0 +1,117 @@
+import { NotFoundError, TimeoutError } from "@longship/bus-core";
+import type { Msg } from "nats";
+import type { HeaderBlock } from "./headers.js";
+import type { Line } from "./line.js";
+import type { Wait } from "./waits.js";
+
+export interface Request {
+  readonly subject: string;
+  readonly body: Uint8Array;
+  readonly headers?: HeaderBlock | undefined;
+}
+
+export interface Patience {
+  readonly timeout?: number;
+  /**
+   * Asked after a short silence whether the other side exists; its NotFoundError ends the wait.
+   * The server says "no responders" only if nobody at all listens, and a subscriber to `>` does.
+   */
+  readonly probe?: () => Promise<unknown>;
+}
+
+const SUSPICIOUS_SILENCE = 500;
+
+interface Batch extends Wait {
+  readonly firstId: number;
+  readonly replies: Msg[];
+  missing: number;
+  readonly resolve: (replies: Msg[]) => void;
+}
+
+/** Requests that share one inbox. A whole batch costs one promise and one deadline. */
+export class Requests {
+  private readonly prefix: string;
+  private readonly batches = new Map<number, Batch>();
+  private nextId = 0;
+  private listening = false;
+
+  constructor(private readonly line: Line) {
+    this.prefix = `${line.newInbox()}.`;
+  }
+
+  async one(request: Request, patience?: Patience): Promise<Msg> {
+    return (await this.all([request], patience))[0] as Msg;
+  }
+
+  /** Sends in order, and gives the first reply to each. */
+  all(requests: readonly Request[], patience: Patience = {}): Promise<Msg[]> {
+    const { line, batches, prefix } = this;
+    const { timeout = line.timeout } = patience;
+    let { probe } = patience;
+    return new Promise((resolve, reject) => {
+      line.check();
+      if (requests.length === 0) {
+        resolve([]);
+        return;
+      }
+      if (!this.listening) this.listen();
+      const start = performance.now();
+      const firstId = this.nextId;
+      const batch: Batch = {
+        firstId,
+        replies: new Array<Msg>(requests.length),
+        missing: requests.length,
+        due: start + (probe ? Math.min(SUSPICIOUS_SILENCE, timeout / 2) : timeout),
+        resolve,
+        sentTo: (subject) =>
+          subject === `${prefix}*` || requests.some((request) => request.subject === subject),
+        fail(error) {
+          line.waits.remove(batch);
+          for (let index = 0; index < requests.length; index++) batches.delete(firstId + index);
+          reject(error);
+        },
+        expire() {
+          if (!probe) {
+            const subject = requests[0]?.subject ?? "";
+            batch.fail(new TimeoutError(`No answer on "${subject}" within ${timeout} ms.`));
+            return;
+          }
+          batch.due = start + timeout;
+          line.waits.add(batch);
+          probe().catch((error: unknown) => {
+            if (error instanceof NotFoundError) batch.fail(error);
+          });
+          probe = undefined;
+        },
+      };
+      this.nextId += requests.length;
+      line.waits.add(batch);
+      try {
+        let id = firstId;
+        for (const { subject, body, headers } of requests) {
+          batches.set(id, batch);
+          line.publish(subject, body, headers, prefix + String(id++));
+        }
+      } catch (error) {
+        batch.fail(error as Error);
+      }
+    });
+  }
+
+  private listen(): void {
+    const refused = () => (this.listening = false);
+    this.line.subscribe(`${this.prefix}*`, (reply) => this.receive(reply), { refused });
+    this.listening = true;
+  }
+
+  private receive(reply: Msg): void {
+    const id = Number(reply.subject.slice(this.prefix.length));
+    const batch = this.batches.get(id);
+    if (!batch) return;
+    this.batches.delete(id);
+    batch.replies[id - batch.firstId] = reply;
+    if (--batch.missing > 0) return;
+    this.line.waits.remove(batch);
+    batch.resolve(batch.replies);
+  }
+}

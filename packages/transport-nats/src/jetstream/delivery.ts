@@ -1,0 +1,22 @@
+export interface Delivery {
+  /** How often the message has been delivered, this time included. */
+  readonly count: number;
+  /** The message's place in its stream. */
+  readonly sequence: number;
+  /** This delivery's place among all those of its consumer. */
+  readonly position: number;
+  /** When the message was stored, in nanoseconds since 1970, which no number holds exactly. */
+  readonly stored: string;
+}
+
+/** Reads `$JS.ACK.[<domain>.<account>.]<stream>.<consumer>.<count>.<seq>.<position>.<time>.…`. */
+export function readDelivery(ackSubject: string): Delivery {
+  const tokens = ackSubject.split(".");
+  const at = tokens.length > 9 ? 6 : 4;
+  return {
+    count: Number(tokens[at]),
+    sequence: Number(tokens[at + 1]),
+    position: Number(tokens[at + 2]),
+    stored: tokens[at + 3] ?? "",
+  };
+}

@@ -1,0 +1,115 @@
+import { BrokerError } from "@longship/bus-core";
+import type { Written } from "@longship/bus-core/transport";
+import type { ConsumerInfo, Msg, StreamInfo } from "nats";
+import { isNoResponders, NO_BYTES } from "../client/headers.js";
+import type { Line } from "../client/line.js";
+import type { Request, Requests } from "../client/requests.js";
+import { Puller } from "./pull.js";
+import {
+  CODES,
+  isRefused,
+  jetStreamOff,
+  type Refusal,
+  refusalError,
+  unavailable,
+} from "./refusals.js";
+
+export const MESSAGE_ID = "Nats-Msg-Id";
+export const NANOS_PER_MS = 1_000_000;
+
+const decoder = new TextDecoder();
+
+/** JetStream's request and publish protocol, spoken over core NATS. */
+export class JetStream {
+  readonly puller: Puller;
+  private hasWorked = false;
+
+  constructor(
+    readonly line: Line,
+    readonly requests: Requests,
+  ) {
+    this.puller = new Puller(line);
+  }
+
+  /** Calls `$JS.API.<action>.<stream>.<consumer>`. */
+  async call<Answer>(
+    action: string,
+    [stream = "", consumer = ""]: readonly string[],
+    body?: object,
+  ): Promise<Answer> {
+    const reply = await this.requests.one({
+      subject: ["$JS.API", action, stream, consumer].filter(Boolean).join("."),
+      body: body ? Buffer.from(JSON.stringify(body)) : NO_BYTES,
+    });
+    const answer = isNoResponders(reply) ? undefined : parse(reply, stream);
+    const code = answer?.error?.err_code;
+    if (!answer || code === CODES.off || code === CODES.offForAccount) {
+      // A server that is stopping turns JetStream off before it drops its clients.
+      throw this.hasWorked ? unavailable(stream) : jetStreamOff();
+    }
+    this.hasWorked = true;
+    if (answer.error) throw refusalError(answer.error, stream);
+    return answer as Answer;
+  }
+
+  /** With `subjects`, the answer counts the messages on each subject that fits the pattern. */
+  streamInfo(stream: string, subjects?: string): Promise<StreamInfo> {
+    const body = subjects === undefined ? undefined : { subjects_filter: subjects };
+    return this.call("STREAM.INFO", [stream], body);
+  }
+
+  async consumerInfo(stream: string, consumer: string): Promise<ConsumerInfo | undefined> {
+    try {
+      return await this.call<ConsumerInfo>("CONSUMER.INFO", [stream, consumer]);
+    } catch (error) {
+      if (isRefused(error, CODES.noConsumer)) return undefined;
+      throw error;
+    }
+  }
+
+  /** Stores messages in order, and gives the sequence of each, or why it has none. */
+  async publish(stream: string, messages: readonly Request[]): Promise<Written[]> {
+    const probe = () => this.streamInfo(stream);
+    const replies = await this.requests.all(messages, { probe });
+    if (!replies.some(isNoResponders)) return replies.map((reply) => toWritten(reply, stream));
+    // Nobody answers for a stream that has no leader either, and that one is not to be recreated.
+    await probe();
+    throw unavailable(stream);
+  }
+}
+
+function parse(reply: Msg, stream: string): { error?: Refusal; seq?: number; duplicate?: true } {
+  try {
+    const answer: unknown = JSON.parse(decoder.decode(reply.data));
+    if (typeof answer === "object" && answer !== null) return answer;
+  } catch {
+    // Told below.
+  }
+  throw strangeAnswer(stream);
+}
+
+function toWritten(reply: Msg, stream: string): Written {
+  const { error, seq, duplicate } = parse(reply, stream);
+  if (!error) {
+    if (typeof seq !== "number") throw strangeAnswer(stream);
+    return duplicate ? "duplicate" : seq;
+  }
+  switch (error.err_code) {
+    case CODES.wrongLastId:
+    case CODES.wrongLastSequence:
+    case CODES.sameSubjectUnderWay:
+      return "conflict";
+    case CODES.accountFull:
+    case CODES.serverFull:
+      return "full";
+    case CODES.notStored:
+      if (/maximum (messages|bytes)|too? large/.test(error.description)) return "full";
+  }
+  throw refusalError(error, stream);
+}
+
+function strangeAnswer(stream: string): BrokerError {
+  return new BrokerError(
+    `Something other than JetStream answered for ${stream}. Look for a client that subscribes to ">" and replies.`,
+  );
+}

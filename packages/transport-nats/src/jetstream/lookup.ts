@@ -1,0 +1,61 @@
+/** Reads of single messages. The stream's leader answers these, so they are never out of date. */
+import { plainBytes } from "../client/headers.js";
+import type { JetStream } from "./jetstream.js";
+import { CODES, isRefused } from "./refusals.js";
+
+export interface Stored {
+  readonly subject: string;
+  readonly sequence: number;
+  readonly time: number;
+  readonly body: Uint8Array;
+}
+
+export const PAGE_BYTES = 4 * 1024 * 1024;
+
+interface Answer {
+  readonly message: { subject: string; seq: number; time: string; data?: string };
+}
+
+export function lastMessage(jetstream: JetStream, stream: string, subject: string) {
+  return lookUp(jetstream, stream, { last_by_subj: subject });
+}
+
+export function nextMessage(jetstream: JetStream, stream: string, filter: string, after: number) {
+  return lookUp(jetstream, stream, { seq: after + 1, next_by_subj: filter });
+}
+
+/** Reads message after message until there are `limit` or they pass `bytes`. */
+export async function walk(
+  jetstream: JetStream,
+  stream: string,
+  filter: string,
+  { after, limit, bytes }: { after: number; limit: number; bytes: number },
+): Promise<{ found: Stored[]; atEnd: boolean }> {
+  const found: Stored[] = [];
+  while (found.length < limit && bytes > 0) {
+    const next = await nextMessage(jetstream, stream, filter, found.at(-1)?.sequence ?? after);
+    if (!next) return { found, atEnd: true };
+    found.push(next);
+    bytes -= next.body.length;
+  }
+  return { found, atEnd: false };
+}
+
+async function lookUp(
+  jetstream: JetStream,
+  stream: string,
+  query: object,
+): Promise<Stored | undefined> {
+  try {
+    const { message } = await jetstream.call<Answer>("STREAM.MSG.GET", [stream], query);
+    return {
+      subject: message.subject,
+      sequence: message.seq,
+      time: Date.parse(message.time),
+      body: plainBytes(Buffer.from(message.data ?? "", "base64")),
+    };
+  } catch (error) {
+    if (isRefused(error, CODES.noMessage)) return undefined;
+    throw error;
+  }
+}

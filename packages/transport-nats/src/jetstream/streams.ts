@@ -1,0 +1,137 @@
+import { isDeepStrictEqual } from "node:util";
+import { BrokerError, NotFoundError } from "@longship/bus-core";
+import { DEFAULT_DEDUPE_WINDOW } from "@longship/bus-core/transport";
+import type { StreamInfo } from "nats";
+import type { StreamSettings } from "../options.js";
+import { type JetStream, NANOS_PER_MS } from "./jetstream.js";
+import { CODES, isRefused } from "./refusals.js";
+
+/** A stream's configuration, under the server's names. */
+export type Config = Readonly<Record<string, unknown>>;
+
+export interface Blueprint {
+  /** What makes it a queue or space. A stream that differs in this is not ours to use or change. */
+  readonly layout: Config & { subjects: string[] };
+  /** Further settings of a new stream. */
+  readonly initial?: Config;
+  /** The settings to change, given the present ones. */
+  readonly changes: (config: Config) => Config;
+}
+
+const RACES = 5;
+const SHORTEST_SPAN = 100;
+
+/** A length of time as the server takes it: in nanoseconds, and 100 ms at the least. */
+export function toSpan(milliseconds: number): number {
+  return Math.max(Math.ceil(milliseconds), SHORTEST_SPAN) * NANOS_PER_MS;
+}
+
+/** Creates, changes, lists and deletes streams. */
+export class Streams {
+  constructor(
+    private readonly jetstream: JetStream,
+    private readonly settings: StreamSettings,
+  ) {}
+
+  async find(name: string): Promise<StreamInfo | undefined> {
+    try {
+      return await this.jetstream.streamInfo(name);
+    } catch (error) {
+      if (error instanceof NotFoundError) return undefined;
+      throw error;
+    }
+  }
+
+  async define(name: string, blueprint: Blueprint): Promise<void> {
+    for (let tries = 1; ; tries++) {
+      try {
+        const { config } = (await this.find(name)) ?? (await this.create(name, blueprint));
+        await this.update(name, { ...config }, blueprint);
+        return;
+      } catch (error) {
+        const raced =
+          error instanceof NotFoundError || isRefused(error, CODES.nameInUse, CODES.subjectsInUse);
+        if (!raced || tries === RACES) throw error;
+      }
+    }
+  }
+
+  /** The names that start with `prefix`, of the streams with a subject that fits `subjects`. */
+  async list(prefix: string, subjects: string): Promise<string[]> {
+    const names: string[] = [];
+    for (;;) {
+      const { streams, total } = await this.jetstream.call<{
+        streams: string[] | null;
+        total: number;
+      }>("STREAM.NAMES", [], { subject: subjects, offset: names.length });
+      names.push(...(streams ?? []));
+      if (!streams?.length || names.length >= total) break;
+    }
+    return names.filter((name) => name.startsWith(prefix));
+  }
+
+  /** Leaves alone a stream of that name that has another layout. */
+  async destroy(name: string, layout: Blueprint["layout"]): Promise<void> {
+    const info = await this.find(name);
+    if (!info || !layout.subjects.every((subject) => info.config.subjects?.includes(subject)))
+      return;
+    try {
+      await this.jetstream.call("STREAM.DELETE", [name]);
+    } catch (error) {
+      // The loser of two racing deletes gets one of several errors.
+      if (await this.find(name)) throw error;
+    }
+  }
+
+  private create(name: string, { layout, initial, changes }: Blueprint): Promise<StreamInfo> {
+    const { create, replicas, storage, limits } = this.settings;
+    if (!create) {
+      throw new BrokerError(
+        `The stream ${name} does not exist, and natsTransport has \`create: false\`. Create it with ${JSON.stringify({ ...layout, discard: "new" })}, or run once without that option.`,
+      );
+    }
+    const config = {
+      name,
+      storage,
+      num_replicas: replicas,
+      max_bytes: limits.maxBytes ?? -1,
+      max_msgs: limits.maxMessages ?? -1,
+      discard: "new",
+      duplicate_window: toSpan(DEFAULT_DEDUPE_WINDOW),
+      ...initial,
+      ...layout,
+    };
+    // The server seals only a stream that exists.
+    const unsealed = { ...config, ...changes(config), sealed: false };
+    return this.jetstream.call("STREAM.CREATE", [name], unsealed);
+  }
+
+  private async update(name: string, config: Config, { layout, changes }: Blueprint) {
+    // Sealing turns rollups off, and nothing can be written then anyway.
+    const expected = config.sealed ? { subjects: layout.subjects } : layout;
+    const misfits = differences(config, expected);
+    if (misfits) {
+      throw new BrokerError(
+        `The stream ${name} exists, but Longship needs it to have ${misfits}. Change or delete it, or use another name.`,
+      );
+    }
+    const wanted = changes(config);
+    const missing = differences(config, wanted);
+    if (!missing) return;
+    if (!this.settings.create) {
+      throw new BrokerError(
+        `The stream ${name} needs ${missing}, and natsTransport has \`create: false\`. Change the stream, or the options that ask for this.`,
+      );
+    }
+    await this.jetstream.call("STREAM.UPDATE", [name], { ...config, ...wanted });
+  }
+}
+
+/** The wanted settings that a stream lacks, as JSON. The server leaves out those that are empty. */
+function differences(config: Config, wanted: Config): string | undefined {
+  const comparable = (value: unknown) => (Array.isArray(value) ? new Set(value) : value || null);
+  const lacking = Object.entries(wanted).filter(
+    ([name, value]) => !isDeepStrictEqual(comparable(config[name]), comparable(value)),
+  );
+  return lacking.length === 0 ? undefined : JSON.stringify(Object.fromEntries(lacking));
+}

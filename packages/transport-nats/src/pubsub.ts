@@ -1,0 +1,93 @@
+import { createHash } from "node:crypto";
+import { NoRespondersError } from "@longship/bus-core";
+import type { Packet, PubSub } from "@longship/bus-core/transport";
+import type { Msg } from "nats";
+import {
+  headerBlock,
+  headerLine,
+  isNoResponders,
+  plainBytes,
+  readHeaders,
+} from "./client/headers.js";
+import type { Line } from "./client/line.js";
+import type { Requests } from "./client/requests.js";
+
+/** Bytes that may be published before the server is asked to confirm that it keeps up. */
+const BACKLOG = 1024 * 1024;
+const PACKET_OVERHEAD = 128;
+
+export class NatsPubSub implements PubSub {
+  private unconfirmed = 0;
+  private confirming: Promise<void> | undefined;
+
+  constructor(
+    private readonly line: Line,
+    private readonly requests: Requests,
+  ) {}
+
+  async publish({ subject, headers, body, replyTo }: Packet): Promise<void> {
+    this.line.publish(subject, body, toBlock(headers), replyTo);
+    this.unconfirmed += body.length + PACKET_OVERHEAD;
+    if (this.unconfirmed >= BACKLOG) await (this.confirming ??= this.confirm());
+  }
+
+  async subscribe(
+    pattern: string,
+    group: string | undefined,
+    receive: (packet: Packet) => void,
+  ): Promise<() => Promise<void>> {
+    let refusal: Error | undefined;
+    const subscription = this.line.subscribe(pattern, (message) => receive(toPacket(message)), {
+      queue: group === undefined ? undefined : queueName(group),
+      refused: (error) => (refusal = error),
+    });
+    try {
+      await this.line.flush();
+      if (refusal) throw refusal;
+    } catch (error) {
+      this.line.unsubscribe(subscription);
+      throw error;
+    }
+    return () => this.line.drain(subscription);
+  }
+
+  async request({ subject, headers, body }: Packet, timeout: number): Promise<Packet> {
+    const request = { subject, headers: toBlock(headers), body };
+    const reply = await this.requests.one(request, { timeout });
+    if (!isNoResponders(reply)) return toPacket(reply);
+    throw new NoRespondersError(
+      `Nothing subscribes to "${subject}". Start a responder, or check the subject.`,
+    );
+  }
+
+  private async confirm(): Promise<void> {
+    const covered = this.unconfirmed;
+    try {
+      await this.line.flush();
+      this.unconfirmed -= covered;
+    } finally {
+      this.confirming = undefined;
+    }
+  }
+}
+
+/** A plain name is kept, so that native clients can join the group. Any other text is hashed. */
+function queueName(group: string): string {
+  if (/^[\w.-]{1,255}$/.test(group) && group !== "_sys_") return group;
+  return `~${createHash("sha256").update(group, "utf16le").digest("base64url")}`;
+}
+
+function toBlock(headers: Packet["headers"]) {
+  let lines = "";
+  for (const name of Object.keys(headers)) lines += headerLine(name, headers[name]);
+  return headerBlock(lines);
+}
+
+function toPacket(message: Msg): Packet {
+  return {
+    subject: message.subject,
+    headers: readHeaders(message),
+    body: plainBytes(message.data),
+    replyTo: message.reply || undefined,
+  };
+}

@@ -1,0 +1,52 @@
+/**
+ * A queue is a work-queue stream with a subject and a consumer for each lane. Items that are due
+ * are in the lane of their priority. The others are in `later`, until a mover takes them across.
+ */
+import type { Item, Priority } from "@longship/bus-core/transport";
+import { headerBlock, headerLine } from "../client/headers.js";
+import type { Request } from "../client/requests.js";
+import { readDelivery } from "../jetstream/delivery.js";
+import { MESSAGE_ID } from "../jetstream/jetstream.js";
+
+export type Lane = Priority | "later";
+
+export const PRIORITIES: readonly Priority[] = ["high", "normal", "low"];
+export const LANES: readonly Lane[] = [...PRIORITIES, "later"];
+export const ALL_QUEUES = "$LS.Q.>";
+export const DUE = "Longship-Due";
+export const PRIORITY = "Longship-Priority";
+
+export const allLanes = (queue: string) => `$LS.Q.${queue}.>`;
+export const dueLanes = (queue: string) => `$LS.Q.${queue}.due.*`;
+export const hintSubject = (queue: string) => `$LS.H.${queue}`;
+
+export function laneSubject(queue: string, lane: Lane): string {
+  return lane === "later" ? `$LS.Q.${queue}.later` : `$LS.Q.${queue}.due.${lane}`;
+}
+
+export function queueLayout(queue: string) {
+  return { subjects: [allLanes(queue)], retention: "workqueue" };
+}
+
+export interface Placed extends Request {
+  readonly lane: Lane;
+}
+
+/** The message for an item. `conditions` are further header lines. */
+export function place(queue: string, item: Item, conditions = ""): Placed {
+  const { body, id, due, priority = "normal" } = item;
+  const waits = due !== undefined && due > Date.now();
+  const lane = waits ? "later" : priority;
+  let lines = headerLine(MESSAGE_ID, id) + conditions;
+  if (waits) lines += headerLine(DUE, Math.ceil(due)) + headerLine(PRIORITY, priority);
+  return { lane, subject: laneSubject(queue, lane), body, headers: headerBlock(lines) };
+}
+
+/**
+ * The id of whatever takes the place of a delivered message. It is the same for every delivery, so
+ * a crash between writing the new one and acknowledging the old one makes no second copy.
+ */
+export function successorId(ackSubject: string): string {
+  const { sequence, stored } = readDelivery(ackSubject);
+  return `~${sequence}.${stored}`;
+}

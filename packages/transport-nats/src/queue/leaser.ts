@@ -1,0 +1,133 @@
+import { NotFoundError } from "@longship/bus-core";
+import { type LeaseRequest, sleep, systemClock } from "@longship/bus-core/transport";
+import type { Pull } from "../jetstream/pull.js";
+import type { Lanes } from "./lanes.js";
+import { type Lane, PRIORITIES } from "./layout.js";
+import { NatsLease } from "./lease.js";
+import { Mover } from "./mover.js";
+
+const LONGEST_CALL = 5000;
+/** No hint tells of a lease that ran out in a side lane, so those in use are looked at this often. */
+const SIDE_LANE_POLL = 500;
+/** Well under what the server buffers for a client before it cuts it off as too slow. */
+const PULL_BYTES = 16 * 1024 * 1024;
+const RETRY_PAUSE = 100;
+
+/**
+ * Leases from a queue. It waits on the normal lane alone, because pulls that wait on several could
+ * together bring more than was asked for. A hint about another lane cuts the wait short.
+ */
+export class Leaser {
+  readonly mover: Mover;
+  private readonly waiting = new Set<Pull>();
+  private wakings = 0;
+
+  constructor(readonly lanes: Lanes) {
+    this.mover = new Mover(lanes, () => this.wake());
+    lanes.onItem = (lane, fresh) => {
+      if (lane !== "later" || fresh) this.wake();
+    };
+  }
+
+  async lease(request: LeaseRequest): Promise<NatsLease[]> {
+    const { wait, duration, signal } = request;
+    const end = performance.now() + Math.min(wait, duration / 3, LONGEST_CALL);
+    this.lanes.jetstream.line.check();
+    try {
+      for (let overtime = false; !signal.aborted; overtime = performance.now() >= end) {
+        const { leases, again } = await this.look(request, end);
+        if (leases.length > 0) return leases;
+        // What turned up during the last look gets one more, also when there was no time to wait.
+        if (overtime || (!again && performance.now() >= end - 1)) break;
+      }
+      return [];
+    } catch (error) {
+      if (error instanceof NotFoundError) this.lanes.forget();
+      throw error;
+    }
+  }
+
+  private async look(request: LeaseRequest, end: number) {
+    const { lanes, mover } = this;
+    await lanes.refresh();
+    if (lanes.inUse("later")) await mover.keepRunning();
+    const { wakings } = this;
+    const sideLanes = lanes.inUse("high") || lanes.inUse("low");
+    let leases: NatsLease[] = [];
+    if (mover.hasStranded) leases = await mover.leaseStranded(request.max, request.duration);
+    if (leases.length === 0 && sideLanes) leases = await this.takeByPriority(request);
+    if (leases.length === 0) {
+      const until = sideLanes ? Math.min(end, performance.now() + SIDE_LANE_POLL) : end;
+      leases = await this.take("normal", request, { until, wakings });
+    }
+    return { leases, again: this.wakings !== wakings };
+  }
+
+  private async takeByPriority(request: LeaseRequest): Promise<NatsLease[]> {
+    let leases: NatsLease[] = [];
+    for (const lane of PRIORITIES) {
+      const max = request.max - leases.length;
+      if (max === 0 || (lane !== "normal" && !this.lanes.inUse(lane))) continue;
+      try {
+        leases = leases.concat(await this.take(lane, { ...request, max }));
+      } catch (error) {
+        // What is leased must be handed over. The next call meets the same error.
+        if (leases.length === 0) throw error;
+        break;
+      }
+    }
+    return leases;
+  }
+
+  /** With `patience`, waits until a time, unless there has been a waking since the given count. */
+  private async take(
+    lane: Lane,
+    { max, duration, signal }: LeaseRequest,
+    patience?: { until: number; wakings: number },
+  ): Promise<NatsLease[]> {
+    const { jetstream, queue } = this.lanes;
+    const owner = this.lanes.consumer(lane);
+    const use = owner.use(Math.ceil(duration));
+    use.open++;
+    try {
+      for (let tries = 1; ; tries++) {
+        const consumer = await owner.ready(use);
+        const wait = patience?.wakings === this.wakings ? patience.until - performance.now() : 0;
+        const request = { stream: queue, consumer, batch: max, maxBytes: PULL_BYTES, wait, signal };
+        const pull = jetstream.puller.start(request);
+        if (wait > 0) this.waiting.add(pull);
+        const { messages, end } = await pull.pulled.finally(() => this.waiting.delete(pull));
+        if (end === "stopped") this.clearStoppedPull(consumer);
+        else if (end !== "done") owner.doubt();
+        if (messages.length > 0 || end === "done" || end === "stopped") {
+          const source = { queue, lane, consumer, use };
+          return messages.map((message) => new NatsLease(message, source));
+        }
+        if (end === "deleted") {
+          throw new NotFoundError(`The queue ${queue}, or its consumer ${consumer}, was deleted.`);
+        }
+        if (tries === 2) {
+          await sleep(systemClock, RETRY_PAUSE, signal);
+          return [];
+        }
+      }
+    } finally {
+      use.open--;
+    }
+  }
+
+  /**
+   * When 2.9 finds nobody behind a pull that it meant to serve with an item whose lease ran out, it
+   * loses its place and delivers another item twice. Asking about the consumer removes such pulls.
+   */
+  private clearStoppedPull(consumer: string): void {
+    const { jetstream, queue } = this.lanes;
+    if (jetstream.line.serverIsAtLeast(2, 11)) return;
+    jetstream.consumerInfo(queue, consumer).catch(() => undefined);
+  }
+
+  private wake(): void {
+    this.wakings++;
+    for (const pull of this.waiting) pull.stop();
+  }
+}

@@ -1,0 +1,126 @@
+import type {
+  Appended,
+  Item,
+  Lease,
+  LeaseRequest,
+  Peeked,
+  QueueCounts,
+  Queues,
+  QueueSettings,
+  Settlement,
+} from "@longship/bus-core/transport";
+import type { JetStream } from "../jetstream/jetstream.js";
+import { PAGE_BYTES, walk } from "../jetstream/lookup.js";
+import { Streams, toSpan } from "../jetstream/streams.js";
+import type { StreamSettings } from "../options.js";
+import { consumerNames, isConsumerOf } from "./lane-consumer.js";
+import { Lanes } from "./lanes.js";
+import { ALL_QUEUES, dueLanes, place, PRIORITIES, queueLayout } from "./layout.js";
+import { renew, settle } from "./lease.js";
+import { Leaser } from "./leaser.js";
+import { appendWithin } from "./limited-append.js";
+
+/** What a connection remembers of one queue. */
+interface OpenQueue {
+  readonly lanes: Lanes;
+  readonly leaser: Leaser;
+  /** Appends with a limit take turns, or they would only make each other start again. */
+  turn: Promise<unknown>;
+}
+
+export class NatsQueues implements Queues {
+  private readonly streams: Streams;
+  private readonly queues = new Map<string, OpenQueue>();
+
+  constructor(
+    private readonly jetstream: JetStream,
+    settings: StreamSettings,
+  ) {
+    this.streams = new Streams(jetstream, settings);
+  }
+
+  define(queue: string, { dedupeWindow }: QueueSettings): Promise<void> {
+    return this.streams.define(queue, {
+      // Under any other policy, a full stream would drop its oldest items.
+      layout: { ...queueLayout(queue), discard: "new" },
+      changes: () => (dedupeWindow === undefined ? {} : { duplicate_window: toSpan(dedupeWindow) }),
+    });
+  }
+
+  list(prefix: string): Promise<string[]> {
+    return this.streams.list(prefix, ALL_QUEUES);
+  }
+
+  async destroy(queue: string): Promise<void> {
+    await this.streams.destroy(queue, queueLayout(queue));
+    this.queues.get(queue)?.lanes.forget();
+    this.queues.delete(queue);
+  }
+
+  async append(queue: string, items: readonly Item[], limit?: number): Promise<Appended[]> {
+    const open = this.open(queue);
+    if (limit === undefined) {
+      const written = await open.lanes.write(items.map((item) => place(queue, item)));
+      return written.map((it) => (it === "duplicate" || it === "full" ? it : "stored"));
+    }
+    const deadline = performance.now() + this.jetstream.line.timeout;
+    const appended = open.turn.then(() => appendWithin(open.lanes, items, { limit, deadline }));
+    open.turn = appended.catch(() => undefined);
+    return appended;
+  }
+
+  lease(queue: string, request: LeaseRequest): Promise<Lease[]> {
+    return this.open(queue).leaser.lease(request);
+  }
+
+  renew(queue: string, leases: readonly Lease[], duration: number): Promise<boolean[]> {
+    return renew(this.open(queue).lanes, leases, Math.ceil(duration));
+  }
+
+  settle(queue: string, settlements: readonly Settlement[]): Promise<boolean[]> {
+    return settle(this.open(queue).lanes, settlements);
+  }
+
+  /** The server counts a lease that has run out as active until the item is leased again. */
+  async count(queue: string): Promise<QueueCounts> {
+    const [sizes, consumers] = await Promise.all([
+      this.sizesOnceMoved(queue),
+      consumerNames(this.jetstream, queue),
+    ]);
+    const counts = { ready: 0, active: 0, delayed: sizes.later };
+    for (const lane of PRIORITIES) {
+      const name = sizes[lane] > 0 && consumers.find((it) => isConsumerOf(lane, it));
+      const info = name ? await this.jetstream.consumerInfo(queue, name) : undefined;
+      const active = Math.min(info?.num_ack_pending ?? 0, sizes[lane]);
+      counts.active += active;
+      counts.ready += sizes[lane] - active;
+    }
+    return counts;
+  }
+
+  async peek(queue: string, page: { after: number; limit: number }): Promise<Peeked[]> {
+    await this.sizesOnceMoved(queue);
+    const within = { ...page, bytes: PAGE_BYTES };
+    const { found } = await walk(this.jetstream, queue, dueLanes(queue), within);
+    return found.map(({ sequence, body }) => ({ revision: sequence, body }));
+  }
+
+  /** Where no worker runs, items that have come due are still in `later`. */
+  private async sizesOnceMoved(queue: string) {
+    const { lanes, leaser } = this.open(queue);
+    const sizes = await lanes.survey();
+    if (sizes.later === 0) return sizes;
+    await leaser.mover.sweep();
+    return lanes.survey();
+  }
+
+  private open(queue: string): OpenQueue {
+    let open = this.queues.get(queue);
+    if (!open) {
+      const lanes = new Lanes(this.jetstream, queue);
+      open = { lanes, leaser: new Leaser(lanes), turn: Promise.resolve() };
+      this.queues.set(queue, open);
+    }
+    return open;
+  }
+}

@@ -1,0 +1,156 @@
+import { randomUUID } from "node:crypto";
+import { NotFoundError } from "@longship/bus-core";
+import type { Entry } from "@longship/bus-core/transport";
+import type { ConsumerInfo, Msg } from "nats";
+import { NO_BYTES, plainBytes } from "../client/headers.js";
+import { readDelivery } from "../jetstream/delivery.js";
+import { type JetStream, NANOS_PER_MS } from "../jetstream/jetstream.js";
+import { nextMessage, PAGE_BYTES } from "../jetstream/lookup.js";
+import { isPrefix, keyOf, subjectOf, toEntry } from "./layout.js";
+
+/** How long the server keeps a consumer whose reader has died or paused. */
+const ABANDONED_AFTER = 30_000;
+const WAIT_WHILE_CHECKING = 1000;
+
+/** A place in a space, read through a consumer that is replaced whenever it cannot be trusted. */
+export class Cursor {
+  private consumer: { name: string; delivered: number; epoch: number } | undefined;
+  private firstOpened: number | undefined;
+  private closed = false;
+  private readonly filter: string;
+  private readonly checksGaps: boolean;
+
+  constructor(
+    private readonly jetstream: JetStream,
+    private readonly space: string,
+    selector: string,
+    private after: number,
+    private readonly bodies = true,
+  ) {
+    this.filter = subjectOf(space, selector);
+    this.checksGaps = isPrefix(selector) && !jetstream.line.serverIsAtLeast(2, 11);
+  }
+
+  /** The next entries, with none left out. It may give none even though there are more. */
+  async next(limit: number, wait: number, signal: AbortSignal): Promise<Entry[]> {
+    const { line, puller } = this.jetstream;
+    if (this.consumer && this.consumer.epoch !== line.epoch) await this.discard();
+    const consumer = this.consumer ?? (await this.open());
+    if (this.closed) {
+      await this.discard();
+      return [];
+    }
+    const { messages, end } = await puller.start({
+      stream: this.space,
+      consumer: consumer.name,
+      batch: limit,
+      maxBytes: PAGE_BYTES,
+      wait: this.checksGaps ? Math.min(wait, WAIT_WHILE_CHECKING) : wait,
+      signal,
+    }).pulled;
+    if (end === "stopped") return [];
+    if (end === "deleted") await this.checkSameSpace();
+
+    let entries: Entry[] = [];
+    let sound = end === "done";
+    for (const message of messages) {
+      const { position, sequence, stored } = readDelivery(message.reply ?? "");
+      if (position !== ++consumer.delivered) {
+        sound = false;
+        break;
+      }
+      // A consumer that was to start past the end of the stream starts at the end.
+      if (sequence > this.after) entries.push(this.toEntry(message, sequence, stored));
+    }
+    const mended = this.checksGaps ? await this.mendGap(entries, messages.length < limit) : null;
+    if (mended) entries = mended;
+    if (mended || !sound) await this.discard();
+    this.after = entries.at(-1)?.revision ?? this.after;
+    return entries;
+  }
+
+  /** Never rejects: a consumer that cannot be deleted now expires by itself. */
+  close(): Promise<void> {
+    this.closed = true;
+    return this.discard();
+  }
+
+  private async open() {
+    const { jetstream, space } = this;
+    const { epoch } = jetstream.line;
+    if (this.firstOpened !== undefined) await this.checkSameSpace();
+    const name = `read-${randomUUID()}`;
+    const { created } = await jetstream.call<ConsumerInfo>("CONSUMER.CREATE", [space, name], {
+      stream_name: space,
+      config: {
+        name,
+        filter_subject: this.filter,
+        deliver_policy: "by_start_sequence",
+        opt_start_seq: this.after + 1,
+        ack_policy: "none",
+        headers_only: !this.bodies,
+        mem_storage: true,
+        num_replicas: 1,
+        inactive_threshold: ABANDONED_AFTER * NANOS_PER_MS,
+      },
+    });
+    this.firstOpened ??= Date.parse(created);
+    return (this.consumer = { name, delivered: 0, epoch });
+  }
+
+  private async discard(): Promise<void> {
+    const name = this.consumer?.name;
+    this.consumer = undefined;
+    if (name) await this.jetstream.call("CONSUMER.DELETE", [this.space, name]).catch(() => null);
+  }
+
+  /** Revisions start again in a space that was recreated, so the place means nothing there. */
+  private async checkSameSpace(): Promise<void> {
+    const { created } = await this.jetstream.streamInfo(this.space);
+    if (Date.parse(created) <= (this.firstOpened ?? Infinity)) return;
+    throw new NotFoundError(`The stream ${this.space} was deleted while it was being read.`);
+  }
+
+  /**
+   * When one key is replaced or dropped, older servers move a wildcard consumer past the entries of
+   * other keys too. So each hole in the revisions is looked into. Gives the entries up to and
+   * including the first that was skipped, or fewer if the look would fetch too much; else null.
+   */
+  private async mendGap(entries: Entry[], atEnd: boolean): Promise<Entry[] | null> {
+    const { jetstream, space, filter } = this;
+    const holes: { at: number; after: number; before: number }[] = [];
+    let { after } = this;
+    let bytes = 0;
+    let checked = 0;
+    for (const { revision, size } of entries) {
+      if (bytes >= PAGE_BYTES) break;
+      if (revision > after + 1) {
+        holes.push({ at: checked, after, before: revision });
+        bytes += size;
+      }
+      after = revision;
+      checked++;
+    }
+    // An entry found past the end may only be new, so the end is looked at only when it is quiet.
+    if (atEnd && entries.length === 0) holes.push({ at: 0, after, before: Infinity });
+    const found = await Promise.all(
+      holes.map((hole) => nextMessage(jetstream, space, filter, hole.after)),
+    );
+    for (const [index, { at, before }] of holes.entries()) {
+      const stored = found[index];
+      if (!stored || stored.sequence >= before) continue;
+      return [...entries.slice(0, at), toEntry(space, stored, this.bodies)];
+    }
+    return checked < entries.length ? entries.slice(0, checked) : null;
+  }
+
+  private toEntry(message: Msg, revision: number, stored: string): Entry {
+    return {
+      key: keyOf(this.space, message.subject),
+      revision,
+      time: Number(stored.slice(0, -6)),
+      body: this.bodies ? plainBytes(message.data) : NO_BYTES,
+      size: this.bodies ? message.data.length : Number(message.headers?.get("Nats-Msg-Size")),
+    };
+  }
+}

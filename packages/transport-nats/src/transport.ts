@@ -1,0 +1,69 @@
+import { ConnectionError } from "@longship/bus-core";
+import {
+  type Connection,
+  type ConnectOptions,
+  systemClock,
+  type Transport,
+} from "@longship/bus-core/transport";
+import type { NatsConnection } from "nats";
+import { clientOptions } from "./client/client-options.js";
+import { borrow, type Client, dial } from "./client/connect.js";
+import { Line } from "./client/line.js";
+import { Requests } from "./client/requests.js";
+import { JetStream } from "./jetstream/jetstream.js";
+import { checkOptions, type NatsOptions, type Settings } from "./options.js";
+import { NatsPubSub } from "./pubsub.js";
+import { NatsQueues } from "./queue/queues.js";
+import { NatsStore } from "./store/store.js";
+
+export interface NatsTransport extends Transport {
+  /** The connection that was passed in, or else that of the bus that connected last. */
+  readonly connection: NatsConnection;
+}
+
+/** Runs a bus on NATS: messages on core NATS, and all that is durable on JetStream. */
+export function natsTransport(options: NatsOptions): NatsTransport {
+  return new Connector(checkOptions(options));
+}
+
+// Private fields keep the credentials out of whatever logs or serialises the transport.
+class Connector implements NatsTransport {
+  readonly #settings: Settings;
+  readonly #open: (options: ConnectOptions) => Promise<Client>;
+  #latest: NatsConnection | undefined;
+
+  constructor(settings: Settings) {
+    this.#settings = settings;
+    if ("connection" in settings) {
+      this.#latest = settings.connection;
+      this.#open = (options) => borrow(settings.connection, options);
+    } else {
+      const target = clientOptions(settings);
+      this.#open = (options) => dial(target, options);
+    }
+  }
+
+  get connection(): NatsConnection {
+    if (this.#latest) return this.#latest;
+    throw new ConnectionError("The transport has no connection yet. Pass it to createBus first.");
+  }
+
+  async connect(options: ConnectOptions): Promise<Connection> {
+    options.signal.throwIfAborted();
+    const client = await this.#open(options);
+    this.#latest = client.connection;
+    const line = new Line(client, options, this.#settings.inboxPrefix);
+    const requests = new Requests(line);
+    const jetstream = new JetStream(line, requests);
+    return {
+      pubsub: new NatsPubSub(line, requests),
+      queues: new NatsQueues(jetstream, this.#settings),
+      store: new NatsStore(jetstream, this.#settings),
+      clock: systemClock,
+      get maxPayload() {
+        return line.maxPayload;
+      },
+      close: (signal) => line.close(signal),
+    };
+  }
+}
