@@ -16,7 +16,7 @@ export async function dial(target: Target, options: ConnectOptions): Promise<Cli
   const share = Math.min(Math.ceil(timeout / target.servers.length), 20_000);
   const { connected, hangUp } = startDialing({ ...target, name, timeout: share });
   try {
-    const connection = await inTime(connected, target.servers.join(", "), options);
+    const connection = await inTime(connected, target, options);
     return { connection, release: hangUp };
   } catch (error) {
     hangUp();
@@ -28,11 +28,11 @@ export async function borrow(connection: NatsConnection, options: ConnectOptions
   if (connection.isClosed() || connection.isDraining()) {
     throw new ConnectionError("The `connection` given to natsTransport is closed. Open a new one.");
   }
-  await inTime(connection.rtt(), connection.getServer(), options);
+  await inTime(connection.rtt(), { servers: [connection.getServer()] }, options);
   return { connection, release: () => undefined };
 }
 
-function inTime<T>(work: Promise<T>, where: string, { signal, timeout }: ConnectOptions) {
+function inTime<T>(work: Promise<T>, target: Target, { signal, timeout }: ConnectOptions) {
   return new Promise<T>((resolve, reject) => {
     const end = () => {
       cancel();
@@ -44,7 +44,7 @@ function inTime<T>(work: Promise<T>, where: string, { signal, timeout }: Connect
     };
     const fail = (cause: unknown) => {
       end();
-      reject(explain(cause, where));
+      reject(explain(cause, target));
     };
     const cancel = systemClock.setTimer(timeout, () => fail(undefined));
     signal.addEventListener("abort", abort);
@@ -55,14 +55,16 @@ function inTime<T>(work: Promise<T>, where: string, { signal, timeout }: Connect
   });
 }
 
-function explain(cause: unknown, where: string): ConnectionError {
+function explain(cause: unknown, { servers, tls }: Target): ConnectionError {
+  const where = servers.join(", ");
   const { code = "TIMEOUT", message = "" } = (cause ?? {}) as { code?: string; message?: string };
   const because = (text: string) => new ConnectionError(text, cause ? { cause } : {});
   if (isRefusal(code)) return because(refusedCredentials(where));
   if (code === "SERVER_OPT_NA") {
     return because(`NATS at ${where} does not offer TLS. Turn it on there, or leave out \`tls\`.`);
   }
-  if (/TLS|SSL|CERT|SIGNATURE/.test(code)) {
+  // A server that turns a client's certificate down may hang up before its reason has been read.
+  if (/TLS|SSL|CERT|SIGNATURE/.test(code) || (tls && /ECONNRESET|EPIPE/.test(code))) {
     return because(
       `Could not set up TLS with NATS at ${where} (${message.trim()}). Check \`tls.ca\`, and \`tls.cert\` and \`tls.key\` if the server asks for them.`,
     );

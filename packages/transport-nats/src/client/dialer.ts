@@ -9,6 +9,7 @@ import { connect, type ConnectionOptions, type NatsConnection } from "nats";
 import { ProtocolHandler } from "nats/lib/nats-base-client/protocol.js";
 
 const NEW_SOCKETS = "net.client.socket";
+const HUNG_UP = Object.assign(new Error("The server hung up."), { code: "ECONNRESET" });
 
 class Dialer extends ProtocolHandler {
   private socket: Socket | undefined;
@@ -21,6 +22,9 @@ class Dialer extends ProtocolHandler {
     subscribe(NEW_SOCKETS, keep);
     const dialing = super.dial(server);
     unsubscribe(NEW_SOCKETS, keep);
+    // A socket that closes during the handshake would otherwise be waited on until the timeout.
+    const { connectError } = this;
+    void this.transport.closed().then((error) => connectError?.(error ?? HUNG_UP));
     try {
       await dialing;
     } catch (error) {

@@ -1,3 +1,5 @@
+export const NANOS_PER_MS = 1_000_000;
+
 export interface Delivery {
   /** How often the message has been delivered, this time included. */
   readonly count: number;

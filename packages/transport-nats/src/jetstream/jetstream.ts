@@ -15,7 +15,6 @@ import {
 } from "./refusals.js";
 
 export const MESSAGE_ID = "Nats-Msg-Id";
-export const NANOS_PER_MS = 1_000_000;
 
 const decoder = new TextDecoder();
 

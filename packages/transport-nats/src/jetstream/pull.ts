@@ -1,6 +1,7 @@
 import type { Msg, Subscription } from "nats";
 import type { Line } from "../client/line.js";
 import type { Wait } from "../client/waits.js";
+import { NANOS_PER_MS } from "./delivery.js";
 
 export interface PullRequest {
   readonly stream: string;
@@ -36,7 +37,9 @@ interface Inbox {
   receive: ((message: Msg) => void) | undefined;
 }
 
-/** How long the server may stay silent past the end of a pull. */
+/** 2.9 says nothing to a pull whose consumer is gone, so a long pull asks for signs of life. */
+const HEARTBEAT = 1000;
+/** How late the next word from the server may be. */
 const GRACE = 1000;
 /** A shorter pull can expire before the server has looked for messages. */
 const SHORTEST_WAIT = 20;
@@ -63,6 +66,8 @@ export class Puller {
     const messages: Msg[] = [];
     const wait = request.wait > 0 ? Math.max(Math.ceil(request.wait), SHORTEST_WAIT) : 0;
     const maxBytes = Math.max(request.maxBytes, line.maxPayload + ENVELOPE);
+    const beats = wait > 2 * HEARTBEAT;
+    const silence = (beats ? HEARTBEAT : wait) + GRACE;
     let { batch } = request;
     let ending = false;
     let resolve: (pulled: Pulled) => void;
@@ -88,7 +93,7 @@ export class Puller {
       end(() => void line.drain(inbox.subscription).then(() => resolve({ messages, end: how })));
     const stop = () => abandon("stopped");
     const waiting: Wait = {
-      due: performance.now() + wait + GRACE,
+      due: performance.now() + silence,
       expire: () => abandon("unsure"),
       sentTo: (refused) => refused === subject || refused === `${inbox.prefix}*`,
       fail: (error) =>
@@ -99,8 +104,13 @@ export class Puller {
         }),
     };
     const ask = (eager: boolean) => {
-      const limit = batch * line.maxPayload > maxBytes ? `,"max_bytes":${maxBytes}` : "";
-      const body = `{"batch":${batch},"no_wait":${String(eager)},"expires":${wait * 1e6}${limit}}`;
+      const body = JSON.stringify({
+        batch,
+        no_wait: eager,
+        expires: wait * NANOS_PER_MS,
+        idle_heartbeat: beats ? HEARTBEAT * NANOS_PER_MS : undefined,
+        max_bytes: batch * line.maxPayload > maxBytes ? maxBytes : undefined,
+      });
       try {
         line.publish(subject, Buffer.from(body), undefined, reply);
       } catch (error) {
@@ -111,11 +121,13 @@ export class Puller {
     inbox.receive = (message) => {
       if (message.reply) {
         if (messages.push(message) === batch) ended("done");
+        else waiting.due = Math.max(waiting.due, performance.now() + GRACE);
         return;
       }
       if (message.subject !== reply || ending) return;
       const status = message.headers?.status ?? "";
-      if (status === "408 Requests Pending" && wait > 0) {
+      if (status.startsWith("100")) waiting.due = performance.now() + silence;
+      else if (status === "408 Requests Pending" && wait > 0) {
         // Others are ahead and will take what there is. Only a plain pull may queue behind them.
         batch = 1;
         ask(false);

@@ -3,8 +3,9 @@ import { BrokerError, NotFoundError } from "@longship/bus-core";
 import { DEFAULT_DEDUPE_WINDOW } from "@longship/bus-core/transport";
 import type { StreamInfo } from "nats";
 import type { StreamSettings } from "../options.js";
-import { type JetStream, NANOS_PER_MS } from "./jetstream.js";
-import { CODES, isRefused } from "./refusals.js";
+import { NANOS_PER_MS } from "./delivery.js";
+import type { JetStream } from "./jetstream.js";
+import { CODES, isRefused, needsCluster } from "./refusals.js";
 
 /** A stream's configuration, under the server's names. */
 export type Config = Readonly<Record<string, unknown>>;
@@ -45,8 +46,8 @@ export class Streams {
   async define(name: string, blueprint: Blueprint): Promise<void> {
     for (let tries = 1; ; tries++) {
       try {
-        const { config } = (await this.find(name)) ?? (await this.create(name, blueprint));
-        await this.update(name, { ...config }, blueprint);
+        const info = (await this.find(name)) ?? (await this.create(name, blueprint));
+        await this.update(name, info, blueprint);
         return;
       } catch (error) {
         const raced =
@@ -106,7 +107,8 @@ export class Streams {
     return this.jetstream.call("STREAM.CREATE", [name], unsealed);
   }
 
-  private async update(name: string, config: Config, { layout, changes }: Blueprint) {
+  private async update(name: string, info: StreamInfo, { layout, changes }: Blueprint) {
+    const config: Config = { ...info.config };
     // Sealing turns rollups off, and nothing can be written then anyway.
     const expected = config.sealed ? { subjects: layout.subjects } : layout;
     const misfits = differences(config, expected);
@@ -118,6 +120,8 @@ export class Streams {
     const wanted = changes(config);
     const missing = differences(config, wanted);
     if (!missing) return;
+    // A lone server refuses this for a new stream, but takes it as a change and does nothing.
+    if (Number(wanted.num_replicas) > 1 && !info.cluster?.name) throw needsCluster(name);
     if (!this.settings.create) {
       throw new BrokerError(
         `The stream ${name} needs ${missing}, and natsTransport has \`create: false\`. Change the stream, or the options that ask for this.`,

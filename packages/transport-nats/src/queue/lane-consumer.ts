@@ -1,6 +1,7 @@
 import { createHash } from "node:crypto";
 import type { ConsumerInfo } from "nats";
-import { type JetStream, NANOS_PER_MS } from "../jetstream/jetstream.js";
+import { NANOS_PER_MS } from "../jetstream/delivery.js";
+import type { JetStream } from "../jetstream/jetstream.js";
 import { CODES, isRefused } from "../jetstream/refusals.js";
 import { retune } from "./ack-wait.js";
 import { type Lane, laneSubject } from "./layout.js";

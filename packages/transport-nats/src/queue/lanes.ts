@@ -1,3 +1,4 @@
+import { setImmediate } from "node:timers/promises";
 import type { Written } from "@longship/bus-core/transport";
 import type { Subscription } from "nats";
 import type { JetStream } from "../jetstream/jetstream.js";
@@ -13,8 +14,8 @@ const IN_USE_FOR = 3 * SURVEY_EVERY;
  * side lane sends a hint. A hint can be lost, so a process that leases also surveys now and then.
  */
 export class Lanes {
-  /** Called when a side lane has a new item. `fresh` says that it was not in use before. */
-  onItem: ((lane: Lane, fresh: boolean) => void) | undefined;
+  /** Called when there is work that a pull on the normal lane would not bring. */
+  onWork: (() => void) | undefined;
   private readonly consumers = new Map<Lane, LaneConsumer>();
   private readonly inUseUntil = new Map<Lane, number>();
   private hints: Subscription | undefined;
@@ -29,7 +30,7 @@ export class Lanes {
   consumer(lane: Lane): LaneConsumer {
     let consumer = this.consumers.get(lane);
     if (!consumer) {
-      const announce = (ackWait: number) => this.hint(`${lane} ${ackWait}`);
+      const announce = (ackWait: number) => this.hint(`${lane} ack_wait ${ackWait}`);
       consumer = new LaneConsumer(this.jetstream, this.queue, lane, announce);
       this.consumers.set(lane, consumer);
     }
@@ -82,13 +83,15 @@ export class Lanes {
   private async writeAndHint(messages: readonly Placed[]): Promise<Written[]> {
     const used = new Set(messages.map(({ lane }) => lane));
     used.delete("normal");
-    // The first hint is there before the write resolves. The second wakes those who looked too soon.
-    for (const lane of used) if (!this.inUse(lane)) this.hint(lane);
+    // The first hint travels ahead of the write. The second wakes those who wait.
+    for (const lane of used) this.hint(`${lane} coming`);
     const written = await this.jetstream.publish(this.queue, messages);
     for (const lane of used) {
-      this.hear(lane);
-      this.hint(lane);
+      this.hear(`${lane} stored`);
+      this.hint(`${lane} stored`);
     }
+    // Other buses of this process may have the first hint in their sockets, still unread.
+    await setImmediate();
     return written;
   }
 
@@ -97,17 +100,17 @@ export class Lanes {
     if (line.up) line.publish(hintSubject(this.queue), Buffer.from(text));
   }
 
-  /** A hint is a lane that has a new item, or a lane and its new `ack_wait`. */
   private hear(hint: string): void {
-    const [name, ackWait] = hint.split(" ");
+    const [name, news, value] = hint.split(" ");
     const lane = LANES.find((known) => known === name);
     if (!lane) return;
-    if (ackWait !== undefined) {
-      this.consumers.get(lane)?.heard(Number(ackWait));
+    if (news === "ack_wait") {
+      this.consumers.get(lane)?.heard(Number(value));
       return;
     }
     const fresh = !this.inUse(lane);
     this.inUseUntil.set(lane, performance.now() + IN_USE_FOR);
-    this.onItem?.(lane, fresh);
+    // A mover that runs has its own pull on `later`.
+    if (lane === "later" ? fresh : news === "stored") this.onWork?.();
   }
 }

@@ -24,9 +24,7 @@ export class Leaser {
 
   constructor(readonly lanes: Lanes) {
     this.mover = new Mover(lanes, () => this.wake());
-    lanes.onItem = (lane, fresh) => {
-      if (lane !== "later" || fresh) this.wake();
-    };
+    lanes.onWork = () => this.wake();
   }
 
   async lease(request: LeaseRequest): Promise<NatsLease[]> {

@@ -7,7 +7,8 @@ import { place } from "./layout.js";
 
 const LAST_SEQUENCE = "Nats-Expected-Last-Sequence";
 const LAST_ID = "Nats-Expected-Last-Msg-Id";
-const NEVER = headerLine(LAST_SEQUENCE, Number.MAX_SAFE_INTEGER);
+/** No item has this id, and every server looks for a duplicate before it checks this. */
+const NEVER = headerLine(LAST_ID, "~never");
 const LONGEST_BACKOFF = 50;
 
 /**

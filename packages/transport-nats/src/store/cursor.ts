@@ -3,8 +3,8 @@ import { NotFoundError } from "@longship/bus-core";
 import type { Entry } from "@longship/bus-core/transport";
 import type { ConsumerInfo, Msg } from "nats";
 import { NO_BYTES, plainBytes } from "../client/headers.js";
-import { readDelivery } from "../jetstream/delivery.js";
-import { type JetStream, NANOS_PER_MS } from "../jetstream/jetstream.js";
+import { NANOS_PER_MS, readDelivery } from "../jetstream/delivery.js";
+import type { JetStream } from "../jetstream/jetstream.js";
 import { nextMessage, PAGE_BYTES } from "../jetstream/lookup.js";
 import { isPrefix, keyOf, subjectOf, toEntry } from "./layout.js";
 

@@ -2,7 +2,7 @@
 import { UnsupportedError } from "@longship/bus-core";
 import type { SpaceSettings } from "@longship/bus-core/transport";
 import type { StreamConfig } from "nats";
-import { NANOS_PER_MS } from "../jetstream/jetstream.js";
+import { NANOS_PER_MS } from "../jetstream/delivery.js";
 import { type Config, toSpan } from "../jetstream/streams.js";
 
 const isServersOwn = ([name]: [string, unknown]) => name.startsWith("_nats.");
