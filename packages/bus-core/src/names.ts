@@ -22,7 +22,7 @@ function escapeUnit(unit: string): string {
 
 /** The broker's name for a queue or space: `LS_<namespace>__<kind>__<name>`. */
 export function durableName(namespace: string, kind: string, ...names: string[]): string {
-  return `${namespacePrefix(namespace)}${kind}__${names.map(toToken).join("__")}`;
+  return `${namespacePrefix(namespace)}${[kind, ...names.map(toToken)].join("__")}`;
 }
 
 export function namespacePrefix(namespace: string): string {

@@ -61,38 +61,32 @@ export class Payloads {
   async offload(payload: Payload, { what, size, limit, lifetime }: Fit): Promise<Payload> {
     const store = this.store();
     const rest = size - payload.body.length - JSON.stringify(payload.form ?? {}).length;
-    if (!store || rest + REFERENCE_SIZE > limit) {
-      const advice = store
-        ? "Send fewer or shorter headers."
-        : "Pass `largePayloads: objectOffload()` to createBus, or send less.";
-      throw new PayloadTooLargeError(
-        `Cannot send ${what}: it takes ${size} bytes, and the limit is ${limit}. ${advice}`,
-        { size, limit },
-      );
-    }
+    if (!store || rest + REFERENCE_SIZE > limit) throw this.tooLarge(what, size, limit);
     const object = await store.put(encodeRecord({ form: payload.form }, payload.body), lifetime);
     return { form: { object }, body: NO_BYTES };
   }
 
-  /** A record of `head` and a payload, which is offloaded if it must be. */
-  async record(head: object, payload: Payload, what: string, lifetime: Lifetime = "kept") {
+  /** A record of `head` and a payload, which is offloaded if it must be, by default as "kept". */
+  async record(head: object, payload: Payload, what: string, lifetimeOf?: () => Promise<Lifetime>) {
     const bytes = encodeRecord({ ...head, form: payload.form }, payload.body);
     const limit = this.recordLimit;
     if (this.fits(payload, bytes.length, limit)) return { bytes, form: payload.form };
+    const lifetime = (await lifetimeOf?.()) ?? "kept";
     const { form } = await this.offload(payload, { what, size: bytes.length, limit, lifetime });
     return { bytes: encodeRecord({ ...head, form }), form };
+  }
+
+  /** Refuses now what `record` would refuse for want of an object store. */
+  checkSize(head: object, { form, body }: Payload, what: string): void {
+    const size = encodeRecord({ ...head, form }).length + body.length;
+    if (size > this.recordLimit && !this.offloads)
+      throw this.tooLarge(what, size, this.recordLimit);
   }
 
   /** The payload itself, fetched if it was offloaded. */
   async load(payload: Payload): Promise<Payload> {
     if (payload.form?.object === undefined) return payload;
-    const store = this.store();
-    if (!store) {
-      throw new UnsupportedError(
-        "This payload is in the object store. Pass `largePayloads: objectOffload()` to createBus to receive it.",
-      );
-    }
-    const bytes = await store.get(payload.form.object);
+    const bytes = await this.needStore().get(payload.form.object);
     const { head, body } = decodeRecord(bytes, offloaded, "an offloaded payload");
     return { form: head.form, body };
   }
@@ -101,8 +95,35 @@ export class Payloads {
     return decodePayload(payload.form?.object === undefined ? payload : await this.load(payload));
   }
 
+  /** The form of a second object with the same bytes, for an owner that releases it separately. */
+  async copy(form: PayloadForm | undefined, lifetime: Lifetime): Promise<PayloadForm | undefined> {
+    if (form?.object === undefined) return form;
+    const store = this.needStore();
+    return { object: await store.put(await store.get(form.object), lifetime) };
+  }
+
   /** Removes a payload's object, if it has one. A failure costs only space, so it is reported. */
   async release(form: PayloadForm | undefined): Promise<void> {
     if (form?.object !== undefined) await this.store()?.remove(form.object).catch(this.onError);
+  }
+
+  get offloads(): boolean {
+    return this.store() !== undefined;
+  }
+
+  private tooLarge(what: string, size: number, limit: number): PayloadTooLargeError {
+    const advice = this.offloads
+      ? "Send fewer or shorter headers."
+      : "Pass `largePayloads: objectOffload()` to createBus, or send less.";
+    const message = `Cannot send ${what}: it takes ${size} bytes, and the limit is ${limit}. ${advice}`;
+    return new PayloadTooLargeError(message, { size, limit });
+  }
+
+  private needStore(): PayloadStore {
+    const store = this.store();
+    if (store) return store;
+    throw new UnsupportedError(
+      "This payload is in the object store. Pass `largePayloads: objectOffload()` to createBus to receive it.",
+    );
   }
 }

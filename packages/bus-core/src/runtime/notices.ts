@@ -1,77 +1,93 @@
-import { sleep } from "../clock.js";
-import { NO_BYTES } from "../codec/payload.js";
 import { createHash } from "node:crypto";
+import { asBuffer } from "../codec/payload.js";
 import { isOutage, type Link } from "./link.js";
-import { scoped } from "./signals.js";
 
 const FIRST_POLL = 1000;
 const LONGEST_POLL = 30_000;
 
 /**
- * Hints that something stored has changed, so that a waiter need not poll fast. A hint can be lost,
- * so the Store stays the truth: a waiter also looks after a reconnect, and now and then.
+ * Hints that something in one space has changed, so that a waiter need not poll fast. A hint can be
+ * lost, so the Store stays the truth: a waiter also looks after a reconnect, and now and then.
  */
 export class Notices {
-  private readonly listeners = new Set<() => void>();
+  private readonly subject: string;
+  private readonly waiters = new Map<string, Set<() => void>>();
+  /** One subscription serves all waiters, and ends with the last. */
+  private subscription: Promise<() => Promise<void>> | undefined;
 
-  constructor(private readonly link: Link) {}
+  constructor(
+    private readonly link: Link,
+    space: string,
+  ) {
+    this.subject = `$LSN.${createHash("sha1").update(space).digest("base64url")}`;
+  }
 
-  /** `about` is any text that sender and listener agree on. */
+  /** `about` is any short text that sender and waiter agree on. */
   send(about: string): void {
-    const packet = { subject: subjectOf(about), headers: {}, body: NO_BYTES };
+    const packet = { subject: this.subject, headers: {}, body: Buffer.from(about) };
     this.link.send((ports) => ports.pubsub.publish(packet)).catch(ignore);
   }
 
-  /** Calls `listener` at each hint and reconnect, from when this resolves until `signal` aborts. */
-  async listen(about: string, listener: () => void, signal: AbortSignal): Promise<void> {
-    const subject = subjectOf(about);
-    const end = await this.link.send((ports) =>
-      ports.pubsub.subscribe(subject, undefined, listener),
-    );
-    const stop = () => {
-      this.listeners.delete(listener);
-      end().catch(ignore);
-    };
-    if (signal.aborted) return stop();
-    this.listeners.add(listener);
-    signal.addEventListener("abort", stop, { once: true });
-  }
-
   /** Calls `look` until it finds something, through outages, or until `signal` aborts. */
-  async until<T>(
-    about: string,
-    look: () => Promise<T | undefined>,
-    signal: AbortSignal,
-  ): Promise<T> {
-    const { clock } = this.link.connection;
-    let round: AbortController | undefined;
-    let listening = false;
-    for (let poll = FIRST_POLL; ; poll = Math.min(poll * 2, LONGEST_POLL)) {
-      const found = await scoped([signal], async (scope) => {
-        round = scope;
+  async until<T>(about: string, look: () => Promise<T | undefined>, signal: AbortSignal) {
+    let hinted = false;
+    let wake: (() => void) | undefined;
+    const hint = () => {
+      hinted = true;
+      wake?.();
+    };
+    const waiters = this.waiters.get(about) ?? new Set();
+    this.waiters.set(about, waiters.add(hint));
+    signal.addEventListener("abort", hint);
+    try {
+      for (let poll = FIRST_POLL; ; poll = Math.min(poll * 2, LONGEST_POLL)) {
+        signal.throwIfAborted();
+        hinted = false;
         try {
-          if (!listening) await this.listen(about, () => round?.abort(null), signal);
-          listening = true;
-          const value = await look();
-          if (value !== undefined) return value;
+          await this.subscribe();
+          const found = await look();
+          if (found !== undefined) return found;
         } catch (error) {
           if (!isOutage(error)) throw error;
         }
-        await sleep(clock, poll, scope.signal);
-        return undefined;
-      });
-      if (found !== undefined) return found;
-      signal.throwIfAborted();
+        if (hinted as boolean) continue;
+        const cancel = this.link.connection.clock.setTimer(poll, hint);
+        await new Promise<void>((resolve) => (wake = resolve));
+        cancel();
+      }
+    } finally {
+      signal.removeEventListener("abort", hint);
+      waiters.delete(hint);
+      if (waiters.size === 0) this.waiters.delete(about);
+      if (this.waiters.size === 0) this.unsubscribe();
     }
   }
 
   reconnected(): void {
-    for (const listener of this.listeners) listener();
+    for (const about of this.waiters.keys()) this.hint(about);
   }
-}
 
-function subjectOf(about: string): string {
-  return `$LSN.${createHash("sha1").update(about).digest("base64url")}`;
+  private hint(about: string): void {
+    for (const hint of this.waiters.get(about) ?? []) hint();
+  }
+
+  private subscribe(): Promise<unknown> {
+    return (this.subscription ??= this.link
+      .send(({ pubsub }) =>
+        pubsub.subscribe(this.subject, undefined, ({ body }) =>
+          this.hint(asBuffer(body).toString()),
+        ),
+      )
+      .catch((error: unknown) => {
+        this.subscription = undefined;
+        throw error;
+      }));
+  }
+
+  private unsubscribe(): void {
+    this.subscription?.then((end) => end()).catch(ignore);
+    this.subscription = undefined;
+  }
 }
 
 function ignore(): void {

@@ -35,13 +35,14 @@ export class Runtime {
   readonly deadlines: Deadlines;
   readonly link: Link;
   readonly calls: Calls;
-  readonly notices: Notices;
   readonly payloads: Payloads;
   private readonly stopping = sharedController();
   /** Aborts when the bus starts to close. Background work ends then. */
   readonly closing = this.stopping.signal;
   private readonly drainables = new Set<Drainable>();
   private readonly parts = new Map<string, unknown>();
+  /** Each is run once nothing more can reach the broker. */
+  readonly cleanUps = new Set<() => void>();
   private closed: Promise<void> | undefined;
 
   constructor(
@@ -55,7 +56,6 @@ export class Runtime {
     this.deadlines = new Deadlines(this.clock);
     this.link = new Link(connection, this.deadlines, this.timeout);
     this.calls = new Calls(this.deadlines, this.timeout, () => this.link.connected);
-    this.notices = new Notices(this.link);
     this.payloads = new Payloads(connection.maxPayload, settings.payloadStore, (error) => {
       this.report(error, { source: "bucket", name: "payloads" });
     });
@@ -72,9 +72,30 @@ export class Runtime {
     return this.parts.get(key) as Part;
   }
 
+  /** As `once`, for each definition by itself. Users may so ask for a queue in every handler call. */
+  handle<Handle>(key: string, definition: object | undefined, create: () => Handle): Handle {
+    const handles = this.once(key, () => new WeakMap<object, Handle>());
+    const handle = handles.get(definition ?? this) ?? create();
+    handles.set(definition ?? this, handle);
+    return handle;
+  }
+
   space(name: string, context: ErrorContext, options: SpaceOptions = {}): Space {
     const create = () => new Space(this.link, name, options, (lost) => this.report(lost, context));
     return this.once(`space ${name} ${JSON.stringify(options.settings)}`, create);
+  }
+
+  notices(space: Space): Notices {
+    return this.once(`notices ${space.name}`, () => {
+      const notices = new Notices(this.link, space.name);
+      this.events.on("reconnect", () => notices.reconnected());
+      return notices;
+    });
+  }
+
+  /** Small records that steer queues and topics: pauses, cancels, schedules, cursors. */
+  get control(): Space {
+    return this.space(this.nameOf("control"), { source: "connection", name: this.namespace });
   }
 
   /** Emits an error event, unless the error is only the echo of an outage or of closing. */
@@ -127,7 +148,6 @@ export class Runtime {
   setConnected(connected: boolean): void {
     if (connected === this.link.connected) return;
     this.link.setConnected(connected);
-    if (connected) this.notices.reconnected();
     this.events.announce(connected ? "reconnect" : "disconnect");
   }
 
@@ -146,6 +166,7 @@ export class Runtime {
     await atMost(clock, end - clock.monotonic(), this.calls.drained());
     this.calls.close();
     link.shut("closed");
+    for (const cleanUp of this.cleanUps) cleanUp();
     const late = new AbortController();
     const cancel = clock.setTimer(CLOSING_STEP, () => late.abort());
     await link.connection.close(late.signal);

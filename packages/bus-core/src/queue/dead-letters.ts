@@ -1,0 +1,210 @@
+import { createHash } from "node:crypto";
+import { v7 as uuid } from "uuid";
+import { z } from "zod";
+import type { DeadLetter, DeadLetters } from "../api.js";
+import { type Failure, failure, fromFailure, toError } from "../codec/failure.js";
+import { decodeRecord, encodeRecord } from "../codec/record.js";
+import { validate } from "../definitions.js";
+import { NotFoundError } from "../errors.js";
+import { checkText, quote, toToken } from "../names.js";
+import { callOptions, type CallOptions, parseOptions, text } from "../options.js";
+import type { Entry } from "../ports.js";
+import { isOutage } from "../runtime/link.js";
+import type { Space } from "../runtime/space.js";
+import { listOptions, type ListOptions } from "./options.js";
+import type { Producer } from "./producer.js";
+import { ownedForm, type StoredTask, toItem, tryDecodeTask, uidOf } from "./record.js";
+import type { Results } from "./results.js";
+import type { QueueScope } from "./scope.js";
+
+const LETTERS = "letter.";
+
+/** The body of a dead letter is the task's own record. */
+const letterHead = z.object({
+  reason: z.enum(["failed", "permanent", "timed-out", "abandoned", "invalid", "unreadable"]),
+  failure,
+  attempts: z.int(),
+});
+
+export interface Death {
+  readonly reason: DeadLetter["reason"];
+  readonly failure: Failure;
+  readonly attempts: number;
+}
+
+/** Where tasks go that cannot be finished. */
+export class DeadLetterStore implements DeadLetters {
+  readonly space: Space;
+
+  constructor(
+    private readonly scope: QueueScope,
+    private readonly producer: Producer,
+    private readonly results: Results,
+  ) {
+    this.space = scope.space("dead", {
+      settings: { maxAge: scope.settings.retention.deadLetters },
+    });
+  }
+
+  /** Says whether the letter has taken over the task's offloaded payload. One push, one letter. */
+  async add(bytes: Uint8Array, task: StoredTask | undefined, death: Death): Promise<boolean> {
+    const { payloads } = this.scope.runtime;
+    const owned = ownedForm(task?.head);
+    const maxAge = owned?.object !== undefined && (await this.space.ensure()).settings.maxAge;
+    // The broker removes an old letter without telling anyone, so its object must expire too.
+    const form = maxAge && death.reason !== "unreadable" && (await payloads.copy(owned, maxAge));
+    const record = task && form ? toItem(task, { form }).body : bytes;
+    const push = task ? toToken(uidOf(task.head)) : uuid();
+    const key = `${LETTERS}${toToken(idOf(bytes, task))}.${push}`;
+    await this.space.append({ key, body: encodeRecord(death, record), expect: 0 });
+    return !form;
+  }
+
+  async *list(given?: ListOptions): AsyncIterable<DeadLetter> {
+    const { after, limit, signal } = parseOptions(listOptions, given, "listing dead letters");
+    let listed = 0;
+    for await (const entry of this.entries(LETTERS, { signal }, after, limit)) {
+      yield await this.call("read", { signal }, () => this.open(entry));
+      if (++listed === limit) return;
+    }
+  }
+
+  async get(id: string, options?: CallOptions): Promise<DeadLetter | null> {
+    return this.call("read", options, async () => {
+      const entry = await this.space.first(selectorOf(id));
+      return entry ? this.open(entry) : null;
+    });
+  }
+
+  async replay(id: string, options?: CallOptions): Promise<void> {
+    await this.call("replay", options, async () => {
+      const entry = await this.space.first(selectorOf(id));
+      if (entry) return this.revive(entry);
+      throw new NotFoundError(`There is no dead letter ${quote(id)} in ${this.scope.label}.`);
+    });
+  }
+
+  async replayAll(options?: CallOptions): Promise<number> {
+    let replayed = 0;
+    for await (const entry of this.entries(LETTERS, options)) {
+      await this.call("replay", options, () => this.revive(entry));
+      replayed++;
+    }
+    return replayed;
+  }
+
+  async purge(given?: CallOptions & { id?: string }): Promise<number> {
+    const schema = callOptions.extend({ id: text.optional() });
+    const { id, ...options } = parseOptions(schema, given, "purging dead letters");
+    // An id that turned out undefined must not cost the caller every other letter.
+    const selector = given && "id" in given ? selectorOf(id) : LETTERS;
+    let purged = 0;
+    let through = 0;
+    const forms = [];
+    for await (const entry of this.entries(selector, options)) {
+      const form = ownedForm(unwrap(entry).task?.head);
+      if (form?.object !== undefined) forms.push(form);
+      through = entry.revision;
+      purged++;
+    }
+    if (purged > 0) await this.call("purge", options, () => this.space.drop(selector, through));
+    for (const form of forms) await this.scope.runtime.payloads.release(form);
+    return purged;
+  }
+
+  /** The new task comes first, under an id of the letter's, so a crash loses and doubles nothing. */
+  private async revive(entry: Entry): Promise<void> {
+    const { payloads, clock } = this.scope.runtime;
+    const { bytes, task } = unwrap(entry);
+    const head = task?.head;
+    const form = await payloads.copy(head?.form, "kept");
+    const fresh = { spent: undefined, turn: undefined, due: undefined, borrowed: undefined };
+    const at = Math.max(clock.now(), (head?.at ?? 0) + 1);
+    const item = task ? toItem(task, { ...fresh, form, at, uid: uuid() }) : { body: bytes };
+    const stale = head?.keep && (await this.results.revisionOf(head.id));
+    const appended = await this.producer.store(
+      { ...item, id: `replay-${hash(entry.key)}` },
+      head?.key,
+    );
+    if (appended !== "stored") await payloads.release(form);
+    else if (head && stale) await this.results.forget(head.id, stale);
+    if (appended === "full") throw this.producer.fullError();
+    await this.space.drop(entry.key, entry.revision);
+    await payloads.release(ownedForm(head));
+  }
+
+  /** Stops at the newest letter there was at the start, or replaying could go on for ever. */
+  private async *entries(selector: string, options?: CallOptions, after = 0, wanted = Infinity) {
+    const newest = (await this.call("list", options, () => this.space.describe()))?.revision ?? 0;
+    const limit = Math.min(wanted, 256);
+    while (after < newest) {
+      const page = await this.call("list", options, () =>
+        this.space.read(selector, { after, limit }),
+      );
+      yield* page.filter((entry) => entry.revision <= newest);
+      after = page.at(-1)?.revision ?? newest;
+    }
+  }
+
+  private async open(entry: Entry): Promise<DeadLetter> {
+    const { death, bytes, task } = unwrap(entry);
+    const { schemas, runtime } = this.scope;
+    let { reason } = death;
+    let data: unknown = Uint8Array.from(task?.body ?? bytes);
+    try {
+      if (task) data = await runtime.payloads.read({ form: task.head.form, body: task.body });
+    } catch (error) {
+      if (isOutage(error)) throw error;
+      reason = "unreadable";
+    }
+    if (reason !== "invalid" && reason !== "unreadable") {
+      const parsing = validate(schemas.input?.(task?.head.type), data, "a dead letter");
+      data = await parsing.catch(() => ((reason = "invalid"), data));
+    }
+    return {
+      id: idOf(bytes, task),
+      data,
+      headers: Object.fromEntries(task?.head.headers ?? []),
+      key: task?.head.key,
+      reason,
+      error: fromFailure(death.failure),
+      attempts: death.attempts,
+      failedAt: new Date(entry.time),
+      cursor: String(entry.revision),
+    };
+  }
+
+  private call<T>(
+    verb: string,
+    given: CallOptions | undefined,
+    work: () => Promise<T>,
+  ): Promise<T> {
+    const what = `${verb} the dead letters of ${this.scope.label}`;
+    return this.scope.runtime.calls.run(what, parseOptions(callOptions, given, what), work);
+  }
+}
+
+/** A letter that cannot be read is shown as such, so that it hides none of the others. */
+function unwrap(entry: Entry): { death: Death; bytes: Uint8Array; task?: StoredTask | undefined } {
+  try {
+    const { head, body } = decodeRecord(entry.body, letterHead, "a dead letter");
+    return { death: head, bytes: body, task: tryDecodeTask(body) };
+  } catch (error) {
+    const { name, message } = toError(error);
+    const death = { reason: "unreadable", failure: { name, message }, attempts: 0 } as const;
+    return { death, bytes: entry.body };
+  }
+}
+
+function selectorOf(id: unknown): string {
+  checkText(id, "A dead letter's id");
+  return `${LETTERS}${toToken(id)}.`;
+}
+
+function idOf(bytes: Uint8Array, task: StoredTask | undefined): string {
+  return task?.head.id ?? `unreadable-${hash(bytes).slice(0, 16)}`;
+}
+
+function hash(input: string | Uint8Array): string {
+  return createHash("sha256").update(input).digest("hex");
+}

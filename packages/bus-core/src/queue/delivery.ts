@@ -1,0 +1,211 @@
+import type { Task } from "../api.js";
+import type { Headers } from "../codec/headers.js";
+import { encodePayload } from "../codec/payload.js";
+import { validate } from "../definitions.js";
+import { LeaseLostError, PayloadTooLargeError, ValidationError } from "../errors.js";
+import { quote } from "../names.js";
+import { callOptions, type CallOptions, type Duration, parseOptions } from "../options.js";
+import { backoffDelay } from "./backoff.js";
+import { delay, nackOptions, type NackOptions } from "./options.js";
+import type { Leased } from "./outcomes.js";
+import type { Queue } from "./queue.js";
+import { cancelledError } from "./results.js";
+
+/** One attempt at a task: what it may end in, and that it ends only once. */
+export class Delivery {
+  /** What the user's code gets. */
+  readonly task: Task;
+  /** Set from the moment that its end is decided. */
+  settling: Promise<void> | undefined;
+  private controller: AbortController | undefined;
+  private reason: Error | undefined;
+  private cancelled = false;
+
+  constructor(
+    readonly queue: Queue,
+    readonly leased: Leased,
+    data: unknown,
+  ) {
+    this.task = new UserTask(this, data);
+    queue.deliveries.add(this);
+    leased.held.onLost = () => {
+      queue.deliveries.delete(this);
+      this.abort(queue.leases.lostError());
+    };
+  }
+
+  /** Made at first use, since most handlers never look. */
+  get signal(): AbortSignal {
+    this.queue.leases.isHeld(this.leased.held);
+    this.controller ??= new AbortController();
+    if (this.reason) this.controller.abort(this.reason);
+    return this.controller.signal;
+  }
+
+  get aborted(): boolean {
+    return this.reason !== undefined;
+  }
+
+  get label(): string {
+    return `task ${quote(this.leased.head.id)} of ${this.queue.scope.label}`;
+  }
+
+  abort(reason: Error): void {
+    this.reason ??= reason;
+    this.controller?.abort(reason);
+  }
+
+  checkCancelled(): void {
+    if (this.cancelled || !this.queue.control.isCancelled(this.leased.head)) return;
+    this.cancelled = true;
+    this.abort(cancelledError(this.label));
+  }
+
+  /** An output that cannot be kept makes a dead letter, as another attempt would only repeat it. */
+  complete(output: unknown): Promise<void> {
+    const { outcomes, scope } = this.queue;
+    const { leased } = this;
+    if (!leased.head.keep && !leased.head.reply && !scope.schemas.output) {
+      return this.settle(() => outcomes.finish(leased, { kind: "done" }));
+    }
+    return this.settle(async () => {
+      try {
+        const payload = encodePayload(output, `the output of ${this.label}`);
+        await validate(scope.schemas.output, output, `output of ${this.label}`);
+        await outcomes.finish(leased, { kind: "done", output: payload });
+      } catch (error) {
+        if (error instanceof ValidationError || error instanceof PayloadTooLargeError) {
+          await outcomes.finish(leased, outcomes.death("invalid", error, leased.attempt));
+        }
+        throw error;
+      }
+    });
+  }
+
+  /** Spends the attempt. Without a `wait`, the queue's backoff decides when the next one is. */
+  fail(error: unknown, reason: "failed" | "timed-out" = "failed", wait?: number): Promise<void> {
+    const { outcomes, scope } = this.queue;
+    const { attempts, backoff } = scope.settings;
+    const { attempt } = this.leased;
+    const permanent = isPermanent(error);
+    if (this.cancelled || (!permanent && attempt < attempts)) {
+      return this.requeue(attempt, wait ?? backoffDelay(backoff, attempt));
+    }
+    const death = outcomes.death(permanent ? "permanent" : reason, error, attempt);
+    return this.settle(() => outcomes.finish(this.leased, death));
+  }
+
+  /** Puts the task back as if this attempt had not begun. */
+  handBack(wait = 0): Promise<void> {
+    return this.requeue(this.leased.attempt - 1, wait);
+  }
+
+  checkHeld(): void {
+    const { leases } = this.queue;
+    if (this.settling) throw new LeaseLostError(`The ${this.label} is settled already.`);
+    if (!leases.isHeld(this.leased.held)) throw leases.lostError();
+  }
+
+  private requeue(spent: number, wait: number): Promise<void> {
+    const { outcomes } = this.queue;
+    return this.settle(() =>
+      this.cancelled
+        ? outcomes.finish(this.leased, { kind: "cancelled" })
+        : outcomes.requeue(this.leased, spent, wait),
+    );
+  }
+
+  private settle(work: () => Promise<void>): Promise<void> {
+    const { leases, deliveries } = this.queue;
+    const { held } = this.leased;
+    held.heartbeat = true;
+    deliveries.delete(this);
+    this.settling ??= leases.persist(held, work);
+    this.settling.catch(() => leases.release(held));
+    return this.settling;
+  }
+}
+
+/** By its code, so that it holds for an error from another copy of Longship too. */
+export function isPermanent(error: unknown): boolean {
+  try {
+    return (error as { code?: unknown } | null)?.code === "PERMANENT";
+  } catch {
+    return false;
+  }
+}
+
+/** The user's side of a delivery: checked options, deadlines, and nothing else in sight. */
+class UserTask implements Task {
+  readonly id: string;
+  readonly headers: Headers;
+  readonly key: string | undefined;
+  readonly attempt: number;
+  declare readonly type?: string;
+  declare readonly publishedAt?: Date;
+  readonly #delivery: Delivery;
+
+  constructor(
+    delivery: Delivery,
+    readonly data: unknown,
+  ) {
+    const { head, attempt } = delivery.leased;
+    this.#delivery = delivery;
+    this.id = head.id;
+    this.headers = head.headers ? Object.fromEntries(head.headers) : {};
+    this.key = head.key;
+    this.attempt = attempt;
+    if (head.type !== undefined)
+      Object.assign(this, { type: head.type, publishedAt: new Date(head.at) });
+  }
+
+  get signal(): AbortSignal {
+    return this.#delivery.signal;
+  }
+
+  async ack(output?: unknown, options?: CallOptions): Promise<void> {
+    await this.#call("ack", options, (delivery) => delivery.complete(output));
+  }
+
+  async nack(given?: NackOptions): Promise<void> {
+    const { delay, signal } = parseOptions(nackOptions, given, "nack");
+    await this.#call("nack", { signal }, (delivery) =>
+      delivery.fail(new Error(`The ${delivery.label} was nacked.`), "failed", delay),
+    );
+  }
+
+  async fail(error: unknown, options?: CallOptions): Promise<void> {
+    await this.#call("fail", options, (delivery) => delivery.fail(error));
+  }
+
+  async snooze(length: Duration, options?: CallOptions): Promise<void> {
+    const wait = parseOptions(delay, length, "the delay of snooze");
+    await this.#call("snooze", options, (delivery) => delivery.handBack(wait));
+  }
+
+  async extend(options?: CallOptions): Promise<void> {
+    await this.#call("extend the lease of", options, async ({ queue: { leases }, leased }) => {
+      await leases.renew([leased.held]);
+      if (leased.held.state === "lost") throw leases.lostError();
+    });
+  }
+
+  async progress(value: unknown, options?: CallOptions): Promise<void> {
+    await this.#call("report the progress of", options, ({ queue }) =>
+      queue.results.setProgress(this.id, value),
+    );
+  }
+
+  #call(verb: string, given: CallOptions | undefined, work: (delivery: Delivery) => Promise<void>) {
+    const delivery = this.#delivery;
+    const options = given && parseOptions(callOptions, given, verb);
+    return delivery.queue.scope.runtime.calls.run(
+      () => `${verb} ${delivery.label}`,
+      options,
+      () => {
+        delivery.checkHeld();
+        return work(delivery);
+      },
+    );
+  }
+}

@@ -1,0 +1,105 @@
+import { sleep } from "../clock.js";
+import { validate } from "../definitions.js";
+import { ClosedError, LeaseLostError } from "../errors.js";
+import { quote } from "../names.js";
+import { isOutage } from "../runtime/link.js";
+import { scoped } from "../runtime/signals.js";
+import type { Death } from "./dead-letters.js";
+import { Delivery } from "./delivery.js";
+import type { Held } from "./lease.js";
+import { LONGEST_DELAY } from "./options.js";
+import type { Leased } from "./outcomes.js";
+import type { Queue } from "./queue.js";
+import { RateLimiter } from "./rate-limit.js";
+import { decodeTask, type StoredTask } from "./record.js";
+
+/** The way out of a queue, for workers and pulls alike: which tasks may start, and with what data. */
+export class Intake {
+  /** Called with the number of tasks each time that some are leased. */
+  onTaken: ((count: number) => void) | undefined;
+  private readonly limiter: RateLimiter | undefined;
+
+  constructor(private readonly queue: Queue) {
+    const { rateLimit } = queue.scope.settings;
+    this.limiter = rateLimit && new RateLimiter(queue.scope, rateLimit);
+  }
+
+  /** One round of leasing. It may come back empty before `wait` is over. */
+  async take(most: number, longest: number, signal: AbortSignal): Promise<Held[]> {
+    const { scope, control, broker, leases } = this.queue;
+    const { clock } = scope.runtime;
+    const wait = Math.min(longest, LONGEST_DELAY);
+    const max = Math.min(most, this.limiter?.room ?? most);
+    if (control.flowing.aborted) await control.changed.next(signal, { clock, delay: wait });
+    else if (this.limiter && max <= 0)
+      await sleep(clock, Math.min(wait, this.limiter.nextRoom), signal);
+    else {
+      const request = { max, wait, duration: scope.settings.lease };
+      const leased = await scoped([signal, control.flowing], (round) =>
+        broker.lease({ ...request, signal: round.signal }),
+      );
+      this.onTaken?.(leased.leases.length);
+      return leased.leases.map((lease) => leases.hold(lease, leased.asked));
+    }
+    return [];
+  }
+
+  /** Gives the task if it is to start now. Any other is dealt with here. Never rejects. */
+  async open(held: Held, signal: AbortSignal): Promise<Delivery | undefined> {
+    const { leases, scope } = this.queue;
+    try {
+      return await leases.persist(held, () => this.admit(held, signal));
+    } catch (error) {
+      leases.release(held);
+      scope.report(error);
+      return undefined;
+    }
+  }
+
+  private async admit(held: Held, signal: AbortSignal): Promise<Delivery | undefined> {
+    const { scope, outcomes, keys, leases, control } = this.queue;
+    let stored: StoredTask;
+    try {
+      stored = decodeTask(held.lease.body);
+    } catch (error) {
+      scope.report(error);
+      return void (await outcomes.buryUnreadable(held, error));
+    }
+    const { head, body } = stored;
+    const { deliveries } = held.lease;
+    const task = { head, body, held, attempt: (head.spent ?? 0) + deliveries };
+    if (head.key !== undefined && head.turn && !(await keys.claim(head.key, head.turn))) {
+      return void (await leases.settle(held));
+    }
+    if (control.isCancelled(head)) return void (await outcomes.finish(task, { kind: "cancelled" }));
+    if (deliveries > 1 && task.attempt > scope.settings.attempts) {
+      const message = `The last attempt at task ${quote(head.id)} of ${scope.label} outlived its lease: its worker died, hung or lost its connection.`;
+      return this.bury(task, "abandoned", new LeaseLostError(message));
+    }
+
+    let data: unknown;
+    let problem: Death["reason"] = "unreadable";
+    try {
+      data = await scope.runtime.payloads.read({ form: head.form, body });
+      problem = "invalid";
+      const schema = scope.schemas.input?.(head.type);
+      if (schema) data = await validate(schema, data, `task ${quote(head.id)} of ${scope.label}`);
+    } catch (error) {
+      if (isOutage(error) || error instanceof ClosedError) throw error;
+      return this.bury(task, problem, error);
+    }
+
+    if (this.limiter) await this.limiter.admit(signal);
+    if (!leases.isHeld(held)) throw leases.lostError();
+    if (control.isCancelled(head)) return void (await outcomes.finish(task, { kind: "cancelled" }));
+    if (!signal.aborted && !control.flowing.aborted) return new Delivery(this.queue, task, data);
+    return void (await outcomes.requeue(task, task.attempt - 1, 0));
+  }
+
+  private async bury(task: Leased, reason: Death["reason"], error: unknown): Promise<undefined> {
+    const { scope, outcomes } = this.queue;
+    scope.report(error, task.head.id);
+    await outcomes.finish(task, outcomes.death(reason, error, task.attempt - 1));
+    return undefined;
+  }
+}

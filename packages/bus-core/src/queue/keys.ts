@@ -1,0 +1,148 @@
+/**
+ * Order by key. Each key has a line in the Store, and only the task at the head of a line has a
+ * copy in the queue, so a slow key holds up no other.
+ *
+ *   push:    append to the line, then copy the head into the queue
+ *   receive: claim the head for this copy, then check that it is still the head
+ *   finish:  drop the head, copy the next one, drop the claim, then ack
+ *
+ * A crash between any two of these leaves a copy in the queue or a push unresolved, and whoever
+ * comes next repeats the rest. That can make a second copy; the claim lets only one run.
+ */
+import { v7 as uuid } from "uuid";
+import { z } from "zod";
+import { decodeRecord, encodeRecord } from "../codec/record.js";
+import { BrokerError } from "../errors.js";
+import { toToken } from "../names.js";
+import type { Appended, Entry, Item } from "../ports.js";
+import type { Space } from "../runtime/space.js";
+import type { BrokerQueue } from "./broker-queue.js";
+import { type StoredTask, type TaskHead, toItem, tryDecodeTask, uidOf } from "./record.js";
+import type { QueueScope } from "./scope.js";
+
+type Turn = NonNullable<TaskHead["turn"]>;
+const LINES = "line.";
+const claimRecord = z.object({ token: z.string() });
+
+export class KeyLines {
+  readonly lines: Space;
+  private readonly claims: Space;
+
+  constructor(
+    private readonly scope: QueueScope,
+    private readonly broker: BrokerQueue,
+  ) {
+    const { runtime, settings, context } = scope;
+    this.lines = scope.space("keys", { settings: { dedupeWindow: settings.retention.ids } });
+    this.claims = runtime.space(runtime.nameOf("claims"), context);
+  }
+
+  async add(key: string, { body, id }: Item): Promise<Appended> {
+    const line = LINES + toToken(key);
+    const written = await this.lines.tryAppend({ key: line, body, id });
+    if (written === "full") return written;
+    const head = await this.headOf(line);
+    if (head?.revision === written) await this.promote(line, { revision: written, body });
+    else if (head && !(await this.claims.last(this.claimKey(head)))) await this.rescue(line);
+    return written === "duplicate" ? written : "stored";
+  }
+
+  /** Whether this copy is the one to run. If not, it is only to be acked. */
+  async claim(key: string, turn: Turn): Promise<boolean> {
+    const line = LINES + toToken(key);
+    const mine = await this.tryClaim(turn);
+    if ((await this.headOf(line))?.revision === turn.revision) return mine;
+    await this.moveOn(line, turn);
+    return false;
+  }
+
+  async finish(key: string, turn: Turn): Promise<void> {
+    const line = LINES + toToken(key);
+    await this.lines.drop(line, turn.revision);
+    await this.moveOn(line, turn);
+  }
+
+  /** How many tasks wait behind another. */
+  async backlog(): Promise<number> {
+    const info = await this.lines.describe();
+    return info ? info.entries - info.keys : 0;
+  }
+
+  /** Gives a queue that was lost and made again a copy of each head. */
+  async restore(): Promise<void> {
+    await this.dropClaims();
+    const seen = new Set<string>();
+    for await (const entry of this.scan()) {
+      if (!seen.has(entry.key)) await this.promote(entry.key, entry);
+      seen.add(entry.key);
+    }
+  }
+
+  scan(): AsyncIterable<Entry> {
+    return this.lines.scan(LINES);
+  }
+
+  async destroy(): Promise<void> {
+    await this.lines.destroy();
+    await this.dropClaims();
+  }
+
+  private async moveOn(line: string, done: Turn): Promise<void> {
+    const next = await this.lines.first(line);
+    if (next) await this.promote(line, next);
+    await this.claims.drop(this.claimKey(done));
+  }
+
+  /** The head's own pusher may have died. A copy made here is claimed, so that it is the last. */
+  private async rescue(line: string): Promise<void> {
+    const head = await this.lines.first(line);
+    const turn = head && (await this.promote(line, head));
+    if (!turn) return;
+    await this.tryClaim(turn);
+    const gone = (await this.headOf(line))?.revision !== turn.revision;
+    if (gone) await this.claims.drop(this.claimKey(turn));
+  }
+
+  /** Copies a head into the queue. Gives the copy's turn, unless the queue had one already. */
+  private async promote(line: string, { revision, body }: Pick<Entry, "revision" | "body">) {
+    const task = tryDecodeTask(body);
+    const turn = { revision, token: uuid() };
+    const appended = await this.broker.append(task ? copyOf(task, turn) : { body });
+    if (appended === "full") {
+      throw new BrokerError(
+        `The broker has no room to start the next task of a key in ${this.scope.label}. Free some; a push with the same id is then safe to repeat.`,
+      );
+    }
+    if (task) return appended === "stored" ? turn : undefined;
+    // What cannot be read goes on to the dead letters, and its key to the next task.
+    await this.lines.drop(line, revision);
+    await this.moveOn(line, turn);
+    return undefined;
+  }
+
+  private async tryClaim(turn: Turn): Promise<boolean> {
+    const key = this.claimKey(turn);
+    const body = encodeRecord({ token: turn.token });
+    if ((await this.claims.append({ key, body, expect: 0 })) !== "conflict") return true;
+    const claim = await this.claims.last(key);
+    if (!claim) return this.tryClaim(turn);
+    return decodeRecord(claim.body, claimRecord, "a key's claim").head.token === turn.token;
+  }
+
+  private async headOf(line: string): Promise<Entry | undefined> {
+    return (await this.lines.read(line, { after: 0, limit: 1, bodies: false }))[0];
+  }
+
+  private claimKey({ revision }: { revision: number }): string {
+    return `${this.scope.name}.${revision}`;
+  }
+
+  private dropClaims(): Promise<void> {
+    return this.claims.drop(`${this.scope.name}.`);
+  }
+}
+
+function copyOf(task: StoredTask, turn: Turn): Item {
+  const id = `turn-${turn.revision}-${toToken(uidOf(task.head))}`;
+  return { ...toItem(task, { turn }, task.head.due), id };
+}

@@ -1,0 +1,138 @@
+/**
+ * The leases that this process holds. Some brokers accept an ack from a lease that has ended, so
+ * the end is tracked here, on the safe side: counted from before the broker was asked.
+ *
+ *   held ── settle ──▶ released
+ *     └── time runs out, or the broker says so ──▶ lost
+ */
+import { sleep } from "../clock.js";
+import { LeaseLostError } from "../errors.js";
+import type { Item, Lease, Settlement } from "../ports.js";
+import { Batcher } from "../runtime/batcher.js";
+import { isOutage } from "../runtime/link.js";
+import { unlessMissing } from "../runtime/provision.js";
+import type { QueueScope } from "./scope.js";
+
+const RETRY_PAUSE = 100;
+
+export interface Held {
+  readonly lease: Lease;
+  state: "held" | "released" | "lost";
+  ends: number;
+  heartbeat: boolean;
+  onLost?: (() => void) | undefined;
+}
+
+export class Leases {
+  private readonly held = new Set<Held>();
+  private readonly duration: number;
+  private cancelTimer: (() => void) | undefined;
+  private readonly loseAll = () => this.held.forEach((held) => this.lose(held));
+  private readonly settlements = new Batcher((batch: (Settlement & { held: Held })[]) =>
+    this.sendSettlements(batch),
+  );
+
+  constructor(private readonly scope: QueueScope) {
+    this.duration = scope.settings.lease;
+  }
+
+  hold(lease: Lease, asked: number): Held {
+    const ends = (lease.since ?? asked) + this.duration;
+    const held: Held = { lease, state: "held", ends, heartbeat: true };
+    if (this.held.add(held).size === 1) this.scope.runtime.cleanUps.add(this.loseAll);
+    this.cancelTimer ??= this.scope.runtime.clock.setTimer(this.duration / 4, () => this.beat());
+    return held;
+  }
+
+  /** Looks at the clock, since no timer fires while a handler blocks the event loop. */
+  isHeld(held: Held): boolean {
+    if (held.state === "held" && this.now() >= held.ends) this.lose(held);
+    return held.state === "held";
+  }
+
+  /** Removes the task from the queue, or puts `next` in its place. */
+  async settle(held: Held, next?: Item): Promise<void> {
+    if (await this.settlements.add({ held, lease: held.lease, next })) return this.release(held);
+    this.lose(held);
+    throw this.lostError();
+  }
+
+  /** Runs `work`, which must be safe to repeat, again after each outage while the lease lasts. */
+  async persist<T>(held: Held, work: () => Promise<T>): Promise<T> {
+    const { clock, closing } = this.scope.runtime;
+    for (;;) {
+      if (!this.isHeld(held)) throw this.lostError();
+      try {
+        return await work();
+      } catch (error) {
+        if (!isOutage(error) || closing.aborted) throw error;
+        await sleep(clock, RETRY_PAUSE, closing);
+      }
+    }
+  }
+
+  async renew(batch: Held[]): Promise<void> {
+    const { runtime, name } = this.scope;
+    await runtime.link.send(async ({ queues }) => {
+      const asked = this.now();
+      const live = batch.filter((held) => this.isHeld(held));
+      const leases = live.map((held) => held.lease);
+      if (leases.length === 0) return;
+      const renewed = await unlessMissing(queues.renew(name, leases, this.duration), []);
+      live.forEach((held, index) => {
+        // An answer that comes after the end proves nothing: the request may have been late too.
+        if (!renewed[index]) this.lose(held);
+        else if (this.isHeld(held)) held.ends = Math.max(held.ends, asked + this.duration);
+      });
+    });
+  }
+
+  /** Stops tracking it. Unless it was settled, the broker leases the task again when it ends. */
+  release(held: Held): void {
+    if (held.state === "held") held.state = "released";
+    if (!this.held.delete(held) || this.held.size > 0) return;
+    this.cancelTimer?.();
+    this.cancelTimer = undefined;
+    this.scope.runtime.cleanUps.delete(this.loseAll);
+  }
+
+  lostError(): LeaseLostError {
+    return new LeaseLostError(
+      `The lease on a task of ${this.scope.label} has ended, so the task will be delivered again. Allow a longer \`lease\`, and keep the event loop free.`,
+    );
+  }
+
+  private lose(held: Held): void {
+    if (held.state !== "held") return;
+    held.state = "lost";
+    this.release(held);
+    held.onLost?.();
+  }
+
+  private beat(): void {
+    const { runtime, context } = this.scope;
+    const now = this.now();
+    const live = [...this.held].filter((held) => this.isHeld(held));
+    const aged = live.filter((held) => held.heartbeat && held.ends - now <= this.duration * 0.8);
+    if (aged.length > 0) this.renew(aged).catch((error: unknown) => runtime.report(error, context));
+    if (this.held.size === 0) return;
+    const delay = live.reduce((least, held) => Math.min(least, held.ends - now), this.duration / 4);
+    this.cancelTimer?.();
+    this.cancelTimer = runtime.clock.setTimer(delay, () => this.beat());
+  }
+
+  private sendSettlements(batch: (Settlement & { held: Held })[]): Promise<boolean[]> {
+    return this.scope.runtime.link.send(async ({ queues }) => {
+      const valid = batch.map(({ held }) => this.isHeld(held));
+      const live = batch.filter((_, index) => valid[index]);
+      if (live.length === 0) return valid;
+      const settled = await unlessMissing(queues.settle(this.scope.name, live), []);
+      let answer = 0;
+      return valid.map((sent) => sent && settled[answer++] === true);
+    });
+  }
+
+  private now(): number {
+    return this.scope.runtime.clock.monotonic();
+  }
+}

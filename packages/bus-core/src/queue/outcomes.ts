@@ -1,0 +1,101 @@
+/**
+ * What is written when a task ends. The ack comes after everything that the task owes others, and
+ * each write is safe to repeat, so a crash in between costs only a second delivery.
+ */
+import { v7 as uuid } from "uuid";
+import { type Failure, toFailure } from "../codec/failure.js";
+import { decodePayload, encodePayload, type Payload } from "../codec/payload.js";
+import { toToken } from "../names.js";
+import { lostError } from "../runtime/provision.js";
+import { BrokerQueue } from "./broker-queue.js";
+import type { Death } from "./dead-letters.js";
+import type { Held } from "./lease.js";
+import type { Queue } from "./queue.js";
+import { ownedForm, type StoredTask, type TaskHead, toItem, uidOf } from "./record.js";
+
+export type Ending =
+  | { readonly kind: "done"; readonly output?: Payload | undefined }
+  | { readonly kind: "cancelled" }
+  | ({ readonly kind: "dead" } & Death);
+
+/** The data of the task that carries an outcome to the queue in `TaskHead.reply`. */
+export interface Reply {
+  readonly context: unknown;
+  readonly ending: "done" | "cancelled" | Death["reason"];
+  readonly attempts: number;
+  readonly output?: unknown;
+  readonly failure?: Failure;
+}
+
+/** A task in this process's hands. */
+export interface Leased extends StoredTask {
+  readonly held: Held;
+  readonly attempt: number;
+}
+
+export class Outcomes {
+  constructor(private readonly queue: Queue) {}
+
+  death(reason: Death["reason"], error: unknown, attempts: number): Ending & Death {
+    const failure = toFailure(error, this.queue.scope.runtime.payloads.failureRoom);
+    return { kind: "dead", reason, failure, attempts };
+  }
+
+  async finish(task: Leased, ending: Ending): Promise<void> {
+    const { scope, leases, deadLetters, results, keys, control } = this.queue;
+    const { head, held } = task;
+    let form = ownedForm(head);
+    // Whoever gets the reply acts on the failure, so a later replay would go behind their back.
+    if (ending.kind === "dead" && !head.reply) {
+      const { kind, ...death } = ending;
+      if (await deadLetters.add(held.lease.body, task, death)) form = undefined;
+    }
+    if (head.keep) {
+      await results.record(head.id, head.at, {
+        output: ending.kind === "done" ? ending.output : undefined,
+        failure: ending.kind === "dead" ? ending.failure : undefined,
+        cancelled: ending.kind === "cancelled" || undefined,
+      });
+    }
+    if (head.reply) await this.reply(task, head.reply, ending);
+    if (head.key !== undefined && head.turn) await keys.finish(head.key, head.turn);
+    await leases.settle(held);
+    if (form?.object !== undefined) await scope.runtime.payloads.release(form);
+    if (ending.kind !== "cancelled") return;
+    await control.forgetCancel(head.id).catch((error: unknown) => scope.report(error, head.id));
+  }
+
+  /** Puts the task back, with `spent` attempts used. */
+  requeue(task: Leased, spent: number, delay: number): Promise<void> {
+    const due = delay > 0 ? this.queue.scope.runtime.clock.now() + delay : undefined;
+    return this.queue.leases.settle(task.held, toItem(task, { spent: spent || undefined }, due));
+  }
+
+  async buryUnreadable(held: Held, error: unknown): Promise<void> {
+    const { kind, ...death } = this.death("unreadable", error, 0);
+    await this.queue.deadLetters.add(held.lease.body, undefined, death);
+    await this.queue.leases.settle(held);
+  }
+
+  private async reply(task: Leased, to: NonNullable<TaskHead["reply"]>, ending: Ending) {
+    const { scope, producer } = this.queue;
+    const { runtime } = scope;
+    const reply: Reply = {
+      context: to.context,
+      ending: ending.kind === "dead" ? ending.reason : ending.kind,
+      attempts: ending.kind === "dead" ? ending.attempts : task.attempt,
+      ...(ending.kind === "dead" && { failure: ending.failure }),
+      ...(ending.kind === "done" && ending.output && { output: decodePayload(ending.output) }),
+    };
+    const what = `the result of a task of ${scope.label}`;
+    const head = { id: uuid(), at: runtime.clock.now() };
+    const { bytes, form } = await runtime.payloads.record(head, encodePayload(reply, what), what);
+    const onLost = () => scope.report(lostError(to.queue));
+    const target = runtime.once(`replies ${to.queue}`, () => {
+      return new BrokerQueue(runtime.link, to.queue, { onLost });
+    });
+    const appended = await target.append({ body: bytes, id: `reply-${toToken(uidOf(task.head))}` });
+    if (appended !== "stored") await runtime.payloads.release(form);
+    if (appended === "full") throw producer.fullError();
+  }
+}

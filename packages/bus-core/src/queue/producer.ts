@@ -1,0 +1,140 @@
+import { v7 as uuid } from "uuid";
+import type { Pushed } from "../api.js";
+import { encodePayload, type Payload } from "../codec/payload.js";
+import { validate } from "../definitions.js";
+import { QueueFullError, ValidationError } from "../errors.js";
+import { toToken } from "../names.js";
+import type { Appended, Item } from "../ports.js";
+import { Batcher } from "../runtime/batcher.js";
+import { InOrder } from "../runtime/in-order.js";
+import type { BrokerQueue } from "./broker-queue.js";
+import type { KeyLines } from "./keys.js";
+import { LONGEST_DELAY, type TaskSettings } from "./options.js";
+import type { TaskHead } from "./record.js";
+import type { Results } from "./results.js";
+import type { QueueScope } from "./scope.js";
+
+/** A task that has been checked, but has cost the broker nothing yet. */
+export interface Draft {
+  readonly head: TaskHead;
+  readonly payload: Payload;
+  readonly due: number | undefined;
+}
+
+interface Outgoing {
+  readonly item: Item;
+  readonly key: string | undefined;
+}
+
+/** The way into a queue. */
+export class Producer {
+  private readonly what: string;
+  private readonly order = new InOrder();
+  private readonly limited = new Batcher((batch: Outgoing[]) => this.storeWithinLimit(batch), true);
+
+  constructor(
+    private readonly scope: QueueScope,
+    private readonly broker: BrokerQueue,
+    private readonly keys: KeyLines,
+    private readonly results: Results,
+  ) {
+    this.what = `task for ${scope.label}`;
+  }
+
+  /** Takes its copy of the data at once, so that the caller may go on to change its own. */
+  draft(data: unknown, options: TaskSettings, reply?: TaskHead["reply"]): Draft {
+    const { id, key, headers, priority, timeout } = options;
+    const at = this.scope.runtime.clock.now();
+    const due = dueTime(options, at);
+    const keep = options.keepResult ?? this.scope.schemas.output !== undefined;
+    const head: TaskHead = {
+      id: id ?? uuid(),
+      uid: id === undefined ? undefined : uuid(),
+      at,
+      headers,
+      priority,
+      timeout,
+      key,
+      due: key === undefined ? undefined : due,
+      keep: keep || undefined,
+      reply,
+    };
+    return { head, payload: encodePayload(data, `a ${this.what}`), due };
+  }
+
+  check(data: unknown, what = this.what): Promise<unknown> | undefined {
+    const schema = this.scope.schemas.input?.(undefined);
+    return schema && validate(schema, data, what);
+  }
+
+  /** Stores the task once `checked` has resolved. Pushes with one key keep their order meanwhile. */
+  async push(draft: Draft, checked?: Promise<unknown>): Promise<Pushed> {
+    const { id, key } = draft.head;
+    const prepared = this.prepare(draft, checked);
+    const { item, form, stale } = await (key === undefined
+      ? prepared
+      : this.order.add(key, prepared));
+    const appended = await this.store(item, key);
+    if (appended !== "stored") await this.scope.runtime.payloads.release(form);
+    else if (stale) await this.results.forget(id, stale);
+    if (appended === "full") throw this.fullError();
+    return { id, duplicate: appended === "duplicate" };
+  }
+
+  store(item: Item, key: string | undefined): Promise<Appended> {
+    if (this.scope.settings.maxLength !== undefined) return this.limited.add({ item, key });
+    return key === undefined ? this.broker.append(item) : this.keys.add(key, item);
+  }
+
+  fullError(): QueueFullError {
+    const { label, settings } = this.scope;
+    const cause =
+      settings.maxLength === undefined
+        ? "the broker has no room"
+        : `it is at its maxLength of ${settings.maxLength}, or the broker has no room`;
+    return new QueueFullError(`Cannot push to ${label}: ${cause}. Try again once it has drained.`);
+  }
+
+  private async prepare({ head, payload, due }: Draft, checked: Promise<unknown> | undefined) {
+    if (checked) await checked;
+    const named = head.uid !== undefined;
+    // An id may come round again, and its old result must not pass for the new one.
+    const stale = named && head.keep ? await this.results.revisionOf(head.id) : undefined;
+    const { bytes, form } = await this.scope.runtime.payloads.record(
+      head,
+      payload,
+      `a ${this.what}`,
+    );
+    const id = named ? `id-${toToken(head.id)}` : undefined;
+    return { item: { body: bytes, id, due, priority: head.priority }, form, stale };
+  }
+
+  /** The broker holds the limit for plain tasks. Lines are elsewhere, so theirs is checked first. */
+  private async storeWithinLimit(batch: Outgoing[]): Promise<Appended[]> {
+    const room = async () => (this.scope.settings.maxLength ?? 0) - (await this.keys.backlog());
+    if (batch.every(({ key }) => key === undefined)) {
+      const limit = await room();
+      const items = batch.map(({ item }) => item);
+      return limit > 0 ? this.broker.appendAll(items, limit) : items.map(() => "full");
+    }
+    const appended: Appended[] = [];
+    for (const { item, key } of batch) {
+      if (key === undefined) appended.push(...(await this.storeWithinLimit([{ item, key }])));
+      else {
+        const [{ ready, active, delayed }, limit] = await Promise.all([
+          this.broker.count(),
+          room(),
+        ]);
+        appended.push(ready + active + delayed < limit ? await this.keys.add(key, item) : "full");
+      }
+    }
+    return appended;
+  }
+}
+
+function dueTime({ delay, runAt }: TaskSettings, now: number): number | undefined {
+  if (runAt === undefined) return delay ? now + delay : undefined;
+  if (delay !== undefined) throw new ValidationError("Give a task `delay` or `runAt`, not both.");
+  if (runAt - now > LONGEST_DELAY) throw new ValidationError("`runAt` is over 366 days away.");
+  return runAt > now ? Math.ceil(runAt) : undefined;
+}

@@ -1,0 +1,65 @@
+/** A task as it is stored: in a queue, in a key's line, in a topic's log and inside a dead letter. */
+import { z } from "zod";
+import { headerPairs } from "../codec/headers.js";
+import { payloadForm } from "../codec/payload.js";
+import { decodeRecord, encodeRecord, type StoredRecord } from "../codec/record.js";
+import type { Item } from "../ports.js";
+import { priority } from "./options.js";
+
+const taskHead = z.object({
+  id: z.string(),
+  /** Tells this push from others with the same id. Left out where the id does that already. */
+  uid: z
+    .string()
+    .regex(/^[\w-]{1,100}$/)
+    .optional(),
+  /** When it was pushed. */
+  at: z.number(),
+  headers: headerPairs.optional(),
+  form: payloadForm.optional(),
+  /** The offloaded object belongs to someone else, and must stay. */
+  borrowed: z.boolean().optional(),
+  /** Attempts that were used before this copy of the task was stored. */
+  spent: z.int().min(0).optional(),
+  priority,
+  timeout: z.number().optional(),
+  key: z.string().optional(),
+  /** Only with a key, since the line cannot hold a due time itself. */
+  due: z.number().optional(),
+  /** Which entry of the key's line this is a copy of, and which copy. */
+  turn: z.object({ revision: z.int(), token: z.string() }).optional(),
+  keep: z.boolean().optional(),
+  /** The outcome goes to this queue, as a `Reply`. */
+  reply: z.object({ queue: z.string().regex(/^[\w-]{1,230}$/), context: z.unknown() }).optional(),
+  /** An event's type. */
+  type: z.string().optional(),
+});
+
+export type TaskHead = z.output<typeof taskHead>;
+export type StoredTask = StoredRecord<TaskHead>;
+
+export function decodeTask(bytes: Uint8Array): StoredTask {
+  return decodeRecord(bytes, taskHead, "a task");
+}
+
+export function tryDecodeTask(bytes: Uint8Array): StoredTask | undefined {
+  try {
+    return decodeTask(bytes);
+  } catch {
+    return undefined;
+  }
+}
+
+export function uidOf(head: TaskHead): string {
+  return head.uid ?? head.id;
+}
+
+/** The offloaded payload that goes when this task does. */
+export function ownedForm(head: TaskHead | undefined): TaskHead["form"] {
+  return head?.borrowed ? undefined : head?.form;
+}
+
+/** The task with some of its head changed, ready to be stored again. */
+export function toItem({ head, body }: StoredTask, changes: Partial<TaskHead>, due?: number): Item {
+  return { body: encodeRecord({ ...head, ...changes }, body), due, priority: head.priority };
+}

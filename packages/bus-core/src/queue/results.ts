@@ -1,0 +1,125 @@
+import { z } from "zod";
+import { type Failure, failure, fromFailure } from "../codec/failure.js";
+import { encodePayload, NO_BYTES, type Payload, payloadForm } from "../codec/payload.js";
+import { decodeRecord } from "../codec/record.js";
+import { validate } from "../definitions.js";
+import { CancelledError, RemoteError } from "../errors.js";
+import { quote, toToken } from "../names.js";
+import { DAY } from "../options.js";
+import type { Entry } from "../ports.js";
+import type { Space } from "../runtime/space.js";
+import type { QueueScope } from "./scope.js";
+
+const DEFAULT_RETENTION = DAY;
+
+const resultHead = z.object({
+  /** When its task was pushed, or cancelled. Of two results for an id, the later stands. */
+  at: z.number(),
+  cancelled: z.boolean().optional(),
+  failure: failure.optional(),
+  form: payloadForm.optional(),
+});
+
+export interface Result {
+  readonly output?: Payload | undefined;
+  readonly failure?: Failure | undefined;
+  readonly cancelled?: boolean | undefined;
+}
+
+/** How tasks ended and how far they are, for any process to read. */
+export class Results {
+  readonly space: Space;
+
+  constructor(private readonly scope: QueueScope) {
+    this.space = scope.space("result", {
+      settings: { maxAge: scope.settings.retention.results },
+      defaults: { maxAge: DEFAULT_RETENTION },
+    });
+  }
+
+  /** The first result of a push stands, whatever a second delivery or a late cancel brings. */
+  async record(id: string, at: number, { output, ...head }: Result, { ifNone = false } = {}) {
+    const key = keyOf("result", id);
+    const { bytes, form } = await this.encode({ at, ...head }, output ?? { body: NO_BYTES });
+    for (let expect = 0; ;) {
+      const written = await this.space.append({ key, body: bytes, expect, replace: expect > 0 });
+      if (written !== "conflict") break;
+      const existing = await this.space.last(key);
+      if (existing && (ifNone || decode(existing).head.at >= at)) {
+        await this.scope.runtime.payloads.release(form);
+        break;
+      }
+      expect = existing?.revision ?? 0;
+    }
+    this.notices.send(toToken(id));
+  }
+
+  async setProgress(id: string, value: unknown): Promise<void> {
+    const payload = encodePayload(value, `the progress of a task of ${this.scope.label}`);
+    const { bytes } = await this.encode({ at: this.scope.runtime.clock.now() }, payload);
+    await this.space.put(keyOf("progress", id), bytes);
+    this.notices.send(toToken(id));
+  }
+
+  async progress(id: string): Promise<unknown> {
+    const entry = await this.space.last(keyOf("progress", id));
+    return entry && this.read(entry);
+  }
+
+  async wait(id: string, onProgress: ((value: unknown) => void) | undefined, signal: AbortSignal) {
+    let reported = 0;
+    const look = async () => {
+      const result = await this.space.last(keyOf("result", id));
+      const progress = onProgress && (await this.space.last(keyOf("progress", id)));
+      if (progress && progress.revision > reported) {
+        reported = progress.revision;
+        onProgress(await this.read(progress));
+      }
+      return result;
+    };
+    const entry = await this.notices.until(toToken(id), look, signal);
+    const { cancelled, failure } = decode(entry).head;
+    const task = `task ${quote(id)} of ${this.scope.label}`;
+    if (cancelled) throw cancelledError(task);
+    if (!failure)
+      return validate(this.scope.schemas.output, await this.read(entry), `output of ${task}`);
+    const cause = fromFailure(failure);
+    throw new RemoteError(`The ${task} failed: ${cause.message}`, { cause });
+  }
+
+  async revisionOf(id: string): Promise<number | undefined> {
+    return (await this.space.last(keyOf("result", id)))?.revision;
+  }
+
+  /** Removes an id's result and progress, but none that is newer than `through`. */
+  async forget(id: string, through: number): Promise<void> {
+    await this.space.drop(`task.${toToken(id)}.`, through);
+  }
+
+  private get notices() {
+    return this.scope.runtime.notices(this.space);
+  }
+
+  private async encode(head: object, payload: Payload) {
+    const { runtime, label } = this.scope;
+    const lifetime = async () => (await this.space.ensure()).settings.maxAge || "kept";
+    return runtime.payloads.record(head, payload, `the result of a task of ${label}`, lifetime);
+  }
+
+  private read(entry: Entry): Promise<unknown> {
+    const { head, body } = decode(entry);
+    return this.scope.runtime.payloads.read({ form: head.form, body });
+  }
+}
+
+export function cancelledError(task: string): CancelledError {
+  return new CancelledError(`The ${task} was cancelled.`);
+}
+
+function keyOf(part: "result" | "progress", id: string): string {
+  return `task.${toToken(id)}.${part}`;
+}
+
+function decode(entry: Entry) {
+  return decodeRecord(entry.body, resultHead, "a task's result");
+}

@@ -1,0 +1,101 @@
+import type { Schedule, Schedules } from "../api.js";
+import { decodePayload, encodePayload } from "../codec/payload.js";
+import { encodeRecord } from "../codec/record.js";
+import { PayloadTooLargeError } from "../errors.js";
+import { checkText, quote, toToken } from "../names.js";
+import { callOptions, type CallOptions, parseOptions } from "../options.js";
+import { scheduleOptions, type ScheduleOptions } from "./options.js";
+import type { Queue } from "./queue.js";
+import { decodeSchedule } from "./schedule-record.js";
+import { checkTimetable, tickFinder } from "./ticks.js";
+
+/** Sets, lists and removes a queue's schedules. `Scheduler` pushes their tasks. */
+export class ScheduleStore implements Schedules {
+  private attending = false;
+
+  constructor(private readonly queue: Queue) {}
+
+  async set(name: string, given: ScheduleOptions): Promise<void> {
+    const { scope, producer } = this.queue;
+    const { calls, clock, control, payloads } = scope.runtime;
+    const key = this.keyOf(name);
+    const what = `schedule ${quote(name)}`;
+    const { data, signal, ...options } = parseOptions(scheduleOptions, given, what);
+    const now = clock.now();
+    checkTimetable({ ...options, since: now, through: now }, what);
+    const { form, body } = encodePayload(data, `the data of ${what}`);
+    const head = { ...options, name, form, keep: scope.schemas.output && true };
+
+    await calls.run(`set ${what}`, { signal }, async () => {
+      await producer.check(data, `data of ${what}`);
+      for (let written: unknown = "conflict"; written === "conflict";) {
+        const entry = await control.last(key);
+        const old = entry && decodeSchedule(entry.body).head;
+        const same = (["cron", "timeZone", "every"] as const).every((at) => old?.[at] === head[at]);
+        const { since, through } = old && same ? old : { since: now, through: now };
+        const record = encodeRecord({ ...head, since, through }, body);
+        checkSize(record.length, payloads.recordLimit, what);
+        written = await control.append({
+          key,
+          body: record,
+          expect: entry?.revision ?? 0,
+          replace: true,
+        });
+      }
+    });
+    if (!this.attending) this.queue.attend();
+    this.attending = true;
+  }
+
+  async list(options?: CallOptions): Promise<Schedule[]> {
+    return this.call("list", options, async () => {
+      const schedules = new Map<string, Schedule>();
+      for await (const entry of this.queue.scope.runtime.control.scan(this.prefix)) {
+        const { head, body } = decodeSchedule(entry.body);
+        const { name, cron, timeZone, every, missed, form } = head;
+        const tick = tickFinder(head)(head.through);
+        const next = tick === Infinity ? undefined : new Date(tick);
+        const data = decodePayload({ form, body });
+        schedules.set(name, { name, cron, timeZone, every, missed, data, next });
+      }
+      return [...schedules.values()].sort((a, b) => (a.name < b.name ? -1 : 1));
+    });
+  }
+
+  async remove(name: string, options?: CallOptions): Promise<boolean> {
+    const { control } = this.queue.scope.runtime;
+    const key = this.keyOf(name);
+    return this.call("remove one of", options, async () => {
+      const existed = (await control.last(key)) !== undefined;
+      await control.drop(key);
+      return existed;
+    });
+  }
+
+  private get prefix(): string {
+    return `${this.queue.control.prefix}schedule.`;
+  }
+
+  private keyOf(name: unknown): string {
+    checkText(name, "A schedule's name");
+    return this.prefix + toToken(name);
+  }
+
+  private call<T>(
+    verb: string,
+    given: CallOptions | undefined,
+    work: () => Promise<T>,
+  ): Promise<T> {
+    const { runtime, label } = this.queue.scope;
+    const what = `${verb} the schedules of ${label}`;
+    return runtime.calls.run(what, parseOptions(callOptions, given, what), work);
+  }
+}
+
+function checkSize(size: number, limit: number, what: string): void {
+  if (size <= limit) return;
+  throw new PayloadTooLargeError(
+    `Cannot set ${what}: it takes ${size} bytes, and the limit is ${limit}. Put the data in a bucket, and schedule its name.`,
+    { size, limit },
+  );
+}

@@ -1,0 +1,164 @@
+/** `TaskQueue` as users call it: each method checks its options, and hands on to a part of `Queue`. */
+import type { Pushed, Task, TaskQueue } from "../api.js";
+import { type TaskDefinition, toDefinition } from "../definitions.js";
+import { LeaseLostError, ValidationError } from "../errors.js";
+import { checkText, quote } from "../names.js";
+import { type CallOptions, checkHandler, parseOptions } from "../options.js";
+import type { Runtime } from "../runtime/runtime.js";
+import { Batches } from "./batch.js";
+import {
+  batchOptions,
+  pullOptions,
+  pushAndWaitOptions,
+  pushOptions,
+  queueOptions,
+  resultOptions,
+  taskOptions,
+  type TaskSettings,
+  workOptions,
+} from "./options.js";
+import { Puller } from "./pull.js";
+import { Queue } from "./queue.js";
+import { ScheduleStore } from "./schedules.js";
+import { QueueScope } from "./scope.js";
+import { QueueWorker } from "./worker.js";
+
+/** Tasks of `pushMany` that are on their way at once. Each such part has its own deadline. */
+const PUSH_WINDOW = 1000;
+
+export function openQueue(
+  runtime: Runtime,
+  task: string | TaskDefinition,
+  given: unknown,
+): TaskQueue {
+  const definition = toDefinition("task", task);
+  const { name, input, output } = definition;
+  const settings = parseOptions(queueOptions, given, `queue ${quote(name)}`);
+  const scope = () =>
+    new QueueScope(runtime, { source: "queue", name }, settings, { input: () => input, output });
+  const key = `queue ${JSON.stringify([name, settings])}`;
+  return runtime.handle(key, (input ?? output) && definition, () => taskQueue(new Queue(scope())));
+}
+
+function taskQueue(queue: Queue): TaskQueue {
+  const { scope, producer, results } = queue;
+  const { runtime, label } = scope;
+  const { calls } = runtime;
+  const pushing = `push to ${label}`;
+  let puller: Puller | undefined;
+
+  function push(data: unknown, options: TaskSettings & CallOptions): Promise<Pushed> {
+    const draft = producer.draft(data, options);
+    const limits = options.signal && { signal: options.signal };
+    return calls.run(pushing, limits, () => producer.push(draft, producer.check(data)));
+  }
+
+  function result(id: string, given: unknown): Promise<unknown> {
+    const { wait = Infinity, onProgress, signal } = parseOptions(resultOptions, given, "result");
+    const what = () => `get the result of task ${quote(id)} of ${label}`;
+    return calls.wait(what, { timeout: wait, signal }, (ended) =>
+      results.wait(id, onProgress, ended),
+    );
+  }
+
+  function held(id: unknown): Task {
+    checkText(id, "A task's id");
+    for (const { task } of queue.deliveries) if (task.id === id) return task;
+    throw new LeaseLostError(
+      `This bus holds no lease on task ${quote(id)} of ${label}: the lease has ended, the task is settled already, or another bus pulled it.`,
+    );
+  }
+
+  return {
+    name: scope.context.name,
+    ...queue.controls,
+    schedules: new ScheduleStore(queue),
+
+    push: async (data, given) => push(data, given ? parseOptions(pushOptions, given, "push") : {}),
+
+    async pushMany(tasks, options) {
+      const list = listOf(tasks);
+      const drafts = list.map(({ data, ...given }, index) =>
+        producer.draft(data, parseOptions(taskOptions, given, `task ${index} of pushMany`)),
+      );
+      for (const [index, draft] of drafts.entries()) {
+        const what = `task ${index} for ${label}`;
+        runtime.payloads.checkSize(draft.head, draft.payload, what);
+        await producer.check(list[index]?.data, what);
+      }
+      const pushed: Pushed[] = [];
+      for (let start = 0; start < drafts.length; start += PUSH_WINDOW) {
+        const part = drafts.slice(start, start + PUSH_WINDOW);
+        const store = () => allOrFirstError(part.map((draft) => producer.push(draft)));
+        pushed.push(...(await queue.call("push to", options, store)));
+      }
+      return pushed;
+    },
+
+    async call(data, given) {
+      const { wait, onProgress, ...options } = parseOptions(pushAndWaitOptions, given, "call");
+      const { id } = await push(data, { ...options, keepResult: true });
+      return result(id, { wait, onProgress, signal: options.signal });
+    },
+
+    async result(id, options) {
+      checkText(id, "A task's id");
+      return result(id, options);
+    },
+
+    async progress(id, options) {
+      checkText(id, "A task's id");
+      return queue.call("read a task's progress in", options, () => results.progress(id));
+    },
+
+    async cancel(id, options) {
+      checkText(id, "A task's id");
+      await queue.call("cancel a task of", options, async () => {
+        const at = runtime.clock.now();
+        await queue.control.cancel(id, at);
+        // No worker may see a waiting task for a long time, and its caller should hear now.
+        await results.record(id, at, { cancelled: true }, { ifNone: true });
+      });
+    },
+
+    async pull(given) {
+      const options = parseOptions(pullOptions, given, "pull");
+      return (puller ??= new Puller(queue)).pull(options);
+    },
+    ack: async (id, output, options) => held(id).ack(output, options),
+    nack: async (id, options) => held(id).nack(options),
+
+    async work(handler, given) {
+      checkHandler(handler, label);
+      const { concurrency, signal } = parseOptions(workOptions, given, "work");
+      return QueueWorker.forHandler(queue, concurrency, handler).start({ signal });
+    },
+
+    async workBatch(handler, given) {
+      checkHandler(handler, label);
+      const options = parseOptions(batchOptions, given, "workBatch");
+      const batches = new Batches(runtime.clock, handler, options);
+      const slots = options.size * options.concurrency;
+      const worker = new QueueWorker(queue, slots, (...task) => batches.add(...task));
+      worker.stopping.addEventListener("abort", () => batches.hurry());
+      return worker.start({ signal: options.signal });
+    },
+
+    len: (options) => queue.call("count", options, async () => (await queue.broker.count()).ready),
+    stats: (options) => queue.call("count", options, () => queue.stats()),
+    delete: (options) => queue.call("delete", options, () => queue.destroy()),
+  };
+}
+
+function listOf<Entry>(tasks: Iterable<Entry>): Entry[] {
+  const list = Symbol.iterator in Object(tasks) ? [...tasks] : undefined;
+  if (list?.every((task) => typeof task === "object" && task !== null && "data" in task))
+    return list;
+  throw new ValidationError("pushMany takes a list of tasks, each as { data, ...options }.");
+}
+
+/** Unlike `Promise.all`, leaves no push under way behind a rejection. */
+async function allOrFirstError<T>(work: Promise<T>[]): Promise<T[]> {
+  await Promise.allSettled(work);
+  return Promise.all(work);
+}

@@ -1,0 +1,188 @@
+/**
+ * Runs a handler on a queue's tasks. It leases only as many as it has free slots, so no task waits
+ * here that another process could run.
+ *
+ *   taking ── close ──▶ finishing ── grace is over ──▶ handing back ──▶ closed
+ */
+import type { TaskHandler, Worker } from "../api.js";
+import { type CloseOptions, closeOptions } from "../bus/options.js";
+import { ClosedError, TimeoutError } from "../errors.js";
+import { type CallOptions, parseOptions } from "../options.js";
+import { Bell } from "../runtime/bell.js";
+import type { Deadline } from "../runtime/deadlines.js";
+import { CLOSING_STEP } from "../runtime/runtime.js";
+import { atMost, sharedController } from "../runtime/signals.js";
+import type { Delivery } from "./delivery.js";
+import type { Held } from "./lease.js";
+import type { Queue } from "./queue.js";
+
+/**
+ * Gives a task's output. It calls `begin` when the task's timeout is to start, and `over` resolves
+ * when the worker waits for it no longer.
+ */
+export type Handle = (delivery: Delivery, begin: () => void, over: Promise<void>) => unknown;
+
+// Taken now, so that a test's fake timers cannot stop the workers.
+const nextTurn = setImmediate;
+
+export class QueueWorker implements Worker {
+  private readonly stop = sharedController();
+  /** Aborts when the worker stops taking tasks. */
+  readonly stopping = this.stop.signal;
+  private busy = 0;
+  /** Loops, and each task until it is settled. */
+  private unfinished = 0;
+  /** Deliveries whose handler runs, each with the way to stop waiting for it. */
+  private readonly running = new Map<Delivery, () => void>();
+  private readonly freed = new Bell();
+  private readonly finished = new Bell();
+  private leave: (() => void) | undefined;
+
+  constructor(
+    private readonly queue: Queue,
+    private readonly slots: number,
+    private readonly handle: Handle,
+  ) {}
+
+  static forHandler(queue: Queue, slots: number, handler: TaskHandler): QueueWorker {
+    return new QueueWorker(queue, slots, ({ task }, begin) => {
+      begin();
+      return handler(task);
+    });
+  }
+
+  /** Resolves once the queue exists, and the worker knows whether it is paused. */
+  async start(options: CallOptions): Promise<this> {
+    const { runtime, label, context } = this.queue.scope;
+    runtime.checkOpen(`work on ${label}`);
+    const undo = [runtime.adopt(this), this.queue.attend()];
+    this.leave = () => undo.splice(0).forEach((step) => step());
+    try {
+      await runtime.calls.wait(`start a worker on ${label}`, options, (ended) =>
+        this.queue.ready(ended),
+      );
+      runtime.checkOpen(`work on ${label}`);
+    } catch (error) {
+      this.leave();
+      throw error;
+    }
+    this.alsoAwait(runtime.repeat(context, this.stopping, () => this.take()));
+    return this;
+  }
+
+  /** Has closing wait for a loop that ends when `stopping` aborts. */
+  alsoAwait(loop: Promise<void>): void {
+    this.unfinished++;
+    void loop.then(() => this.finishOne());
+  }
+
+  async close(options?: CloseOptions): Promise<void> {
+    const { grace } = parseOptions(closeOptions, options, "close");
+    await this.drain(grace ?? this.queue.scope.runtime.timeout);
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  async drain(grace: number): Promise<void> {
+    const { runtime, label } = this.queue.scope;
+    this.stop.abort(null);
+    await atMost(
+      runtime.clock,
+      grace,
+      this.until(() => this.running.size === 0),
+    );
+    for (const [delivery, stopWaiting] of this.running) {
+      if (!delivery.settling) void delivery.handBack();
+      delivery.abort(
+        new ClosedError(`The worker on ${label} has closed, and handed its task back.`),
+      );
+      stopWaiting();
+    }
+    await atMost(
+      runtime.clock,
+      CLOSING_STEP,
+      this.until(() => this.unfinished === 0),
+    );
+    this.leave?.();
+  }
+
+  private async take(): Promise<void> {
+    while (this.busy >= this.slots && !this.stopping.aborted) await this.freed.next(this.stopping);
+    // Handlers that end in this turn free their slots first, and share the next lease call.
+    await new Promise((resolve) => nextTurn(resolve));
+    if (this.stopping.aborted) return;
+    const leases = await this.queue.intake.take(this.slots - this.busy, Infinity, this.stopping);
+    for (const held of leases) void this.run(held);
+  }
+
+  private async run(held: Held): Promise<void> {
+    this.busy++;
+    this.unfinished++;
+    const delivery = await this.queue.intake.open(held, this.stopping);
+    if (delivery && this.stopping.aborted) void delivery.handBack();
+    else if (delivery) await this.attempt(delivery);
+    const settled = delivery?.settling?.catch((error: unknown) => {
+      this.queue.scope.report(error, delivery.task.id);
+    });
+    // A bare ack need not hold up the next task. More than that would pile up without a bound.
+    const head = delivery?.leased.head;
+    if (head?.keep || head?.reply || head?.turn || head?.form?.object) await settled;
+    this.busy--;
+    this.freed.ring();
+    await settled;
+    this.finishOne();
+  }
+
+  /** Resolves once the delivery is settling: its handler has ended, or is waited for no longer. */
+  private async attempt(delivery: Delivery): Promise<void> {
+    const { runtime, settings } = this.queue.scope;
+    const limit = delivery.leased.head.timeout ?? settings.timeout;
+    let deadline: Deadline | undefined;
+    const over = new Promise<void>((stopWaiting) => this.running.set(delivery, stopWaiting));
+    const begin = () => {
+      if (limit === undefined || !this.running.has(delivery)) return;
+      deadline = runtime.deadlines.set(limit, () => this.timeOut(delivery, limit));
+    };
+    void this.call(delivery, begin, over);
+    await over;
+    if (deadline) runtime.deadlines.clear(deadline);
+    this.running.delete(delivery);
+    if (this.stopping.aborted) this.finished.ring();
+  }
+
+  private async call(delivery: Delivery, begin: () => void, over: Promise<void>): Promise<void> {
+    try {
+      const output = await this.handle(delivery, begin, over);
+      if (!delivery.settling) void delivery.complete(output);
+    } catch (error) {
+      if (!delivery.aborted) this.reportHandler(error, delivery);
+      if (!delivery.settling) void delivery.fail(error);
+    }
+    this.running.get(delivery)?.();
+  }
+
+  private timeOut(delivery: Delivery, limit: number): void {
+    const error = new TimeoutError(`The ${delivery.label} ran past its timeout of ${limit} ms.`);
+    if (!delivery.settling) {
+      this.reportHandler(error, delivery);
+      void delivery.fail(error, "timed-out");
+    }
+    delivery.abort(error);
+    this.running.get(delivery)?.();
+  }
+
+  private reportHandler(error: unknown, { task }: Delivery): void {
+    const { runtime, context } = this.queue.scope;
+    runtime.report(error, { ...context, id: task.id, handler: true });
+  }
+
+  private finishOne(): void {
+    if (--this.unfinished === 0) this.finished.ring();
+  }
+
+  private async until(done: () => boolean): Promise<void> {
+    while (!done()) await this.finished.next();
+  }
+}

@@ -1,0 +1,103 @@
+import { v7 as uuid } from "uuid";
+import type { z } from "zod";
+import type { Pushed } from "../api.js";
+import { encodePayload } from "../codec/payload.js";
+import { type EventDefinition, validate } from "../definitions.js";
+import { quote, toToken } from "../names.js";
+import type { Entry } from "../ports.js";
+import type { TaskHead } from "../queue/record.js";
+import { InOrder } from "../runtime/in-order.js";
+import type { Runtime } from "../runtime/runtime.js";
+import type { Space } from "../runtime/space.js";
+import type { eventOptions, Retention, Start } from "./options.js";
+import { Sweeper } from "./sweeper.js";
+
+export const EVENTS = "log.events";
+
+/** A place in the log: just after this revision. `time` tells a log that was made anew from it. */
+export interface Position {
+  readonly revision: number;
+  readonly time: number;
+}
+
+/** A topic's events, each stored once however many groups there are. */
+export class EventLog {
+  readonly space: Space;
+  readonly label: string;
+  /** Of the topic's control records. */
+  readonly prefix: string;
+  readonly sweeper: Sweeper;
+  private readonly order = new InOrder();
+
+  constructor(
+    readonly runtime: Runtime,
+    readonly definition: EventDefinition,
+    retention: Retention,
+  ) {
+    const { name } = definition;
+    const { maxAge, maxEvents: maxEntries, maxBytes, ids: dedupeWindow } = retention;
+    const context = { source: "topic", name } as const;
+    const settings = {
+      maxAge,
+      maxEntries,
+      maxBytes,
+      dedupeWindow,
+      whenFull: "drop-oldest",
+    } as const;
+    this.space = runtime.space(runtime.nameOf("topic", name), context, { settings });
+    this.label = `topic ${quote(name)}`;
+    this.prefix = `topic.${toToken(name)}.`;
+    this.sweeper = new Sweeper(this, context, retention.untilAcknowledged);
+  }
+
+  async publish(data: unknown, options: z.output<typeof eventOptions>): Promise<Pushed> {
+    const { payloads, clock } = this.runtime;
+    const { id = uuid(), type = this.definition, key, headers } = options;
+    const what = `event for ${this.label}`;
+    const payload = encodePayload(data, `an ${what}`);
+    const named = options.id !== undefined;
+    const uid = named ? uuid() : undefined;
+    const head: TaskHead = { id, uid, at: clock.now(), type: type.name, key, headers };
+    const prepare = async () => {
+      await validate(type.schema ?? this.definition.schema, data, what);
+      await this.sweeper.saveRule();
+      return payloads.record(head, payload, `an ${what}`);
+    };
+    const { bytes, form } = await (key === undefined ? prepare() : this.order.add(key, prepare()));
+    const write = { key: EVENTS, body: bytes, id: named ? toToken(id) : undefined };
+    const written = await this.space.append(write);
+    if (typeof written === "number") await this.sweeper.track(written, form);
+    else await payloads.release(form);
+    return { id, duplicate: written === "duplicate" };
+  }
+
+  /** The first event after a revision, without its body. */
+  async next(after: number): Promise<Entry | undefined> {
+    return (await this.space.read(EVENTS, { after, limit: 1, bodies: false }))[0];
+  }
+
+  dropThrough(revision: number): Promise<void> {
+    return this.space.drop(EVENTS, revision);
+  }
+
+  /** The place before the first event at or after `from`. */
+  async locate(from: Start): Promise<Position> {
+    if (from === "start") return { revision: 0, time: 0 };
+    const { revision: newest } = await this.space.ensure();
+    let low = from === "now" ? newest : 0;
+    for (let high = newest; low < high;) {
+      const middle = Math.floor((low + high) / 2);
+      const event = await this.next(middle);
+      if (event && event.time < Number(from)) low = event.revision;
+      else high = middle;
+    }
+    return { revision: low, time: (await this.next(Math.max(low - 1, 0)))?.time ?? 0 };
+  }
+
+  /** Whether the place is in an earlier log of this name, which the broker has lost. */
+  async isBeyond({ revision, time }: Position): Promise<boolean> {
+    if ((await this.space.ensure()).revision < revision) return true;
+    const first = await this.next(0);
+    return first !== undefined && first.revision <= revision && first.time > time;
+  }
+}

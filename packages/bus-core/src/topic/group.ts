@@ -1,0 +1,104 @@
+import { isDeepStrictEqual } from "node:util";
+import { v7 as uuid } from "uuid";
+import type { Group, TaskHandler, Worker } from "../api.js";
+import { NotFoundError } from "../errors.js";
+import { parseOptions } from "../options.js";
+import { queueOptions } from "../queue/options.js";
+import { Queue } from "../queue/queue.js";
+import { QueueScope } from "../queue/scope.js";
+import { QueueWorker } from "../queue/worker.js";
+import type { EventLog } from "./event-log.js";
+import { type GroupHead, GroupRecords } from "./group-record.js";
+import { type ConsumeSettings, replayOptions } from "./options.js";
+import { Pump } from "./pump.js";
+
+/** A group is a record of its place in the log, and an ordinary queue that its members work on. */
+function queueOf(log: EventLog, group: string, options?: ConsumeSettings): Queue {
+  const { name, schema } = log.definition;
+  const input = (type: string | undefined) =>
+    options?.types?.find((definition) => definition.name === type)?.schema ?? schema;
+  const settings = options ?? queueOptions.parse({});
+  return new Queue(
+    new QueueScope(log.runtime, { source: "topic", name, group }, settings, { input }),
+  );
+}
+
+export async function joinGroup(
+  log: EventLog,
+  name: string,
+  handler: TaskHandler,
+  options: ConsumeSettings,
+): Promise<Worker> {
+  const { runtime } = log;
+  const { signal, concurrency, from } = options;
+  const queue = queueOf(log, name, options);
+  const records = new GroupRecords(runtime.control, log.prefix);
+  const types = options.types?.map((type) => type.name).sort();
+  const fresh: GroupHead = { name, types, position: await log.locate("start"), round: uuid() };
+
+  runtime.checkOpen(`join ${queue.scope.label}`);
+  await queue.call("join", { signal }, async () => {
+    await Promise.all([log.space.ensure(), log.sweeper.saveRule()]);
+    await records.update(name, async (group) => {
+      if (!group) return { ...fresh, position: await log.locate(from) };
+      return isDeepStrictEqual(group.types, types)
+        ? undefined
+        : { ...group, types, pump: undefined };
+    });
+  });
+
+  const worker = await QueueWorker.forHandler(queue, concurrency, handler).start({ signal });
+  const onDeleted = () => {
+    queue.scope.report(
+      new NotFoundError(`The ${queue.scope.label} was deleted, so this member stops.`),
+    );
+    void worker.drain(0);
+  };
+  worker.alsoAwait(new Pump({ log, records, queue, fresh, onDeleted }).run(worker.stopping));
+  return worker;
+}
+
+export function openGroup(log: EventLog, name: string): Group {
+  const queue = queueOf(log, name);
+  const records = new GroupRecords(log.runtime.control, log.prefix);
+  const missing = () =>
+    new NotFoundError(`There is no ${queue.scope.label}. \`consume\` creates it.`);
+
+  return {
+    name,
+    ...queue.controls,
+
+    stats: (options) =>
+      queue.call("count", options, async () => {
+        // In this order, an event on its way to the queue is counted twice, but never missed.
+        const group = await records.get(name);
+        if (!group || group.deleted) throw missing();
+        const [stats, info] = await Promise.all([queue.stats(), log.space.describe()]);
+        const behind = Math.min(
+          (info?.revision ?? 0) - group.position.revision,
+          info?.entries ?? 0,
+        );
+        return { ...stats, lag: Math.max(behind, 0) + stats.ready + stats.active + stats.delayed };
+      }),
+
+    async replay(given) {
+      const { from, signal } = parseOptions(replayOptions, given, "replay");
+      await queue.call("replay", { signal }, () =>
+        records.update(name, async (group) => {
+          if (!group) throw missing();
+          return { ...group, position: await log.locate(from), round: uuid(), pump: undefined };
+        }),
+      );
+    },
+
+    delete: (options) =>
+      queue.call("delete", options, async () => {
+        // Members see writes, but not drops, so the record stays as a marker.
+        await records.update(name, (group) =>
+          Promise.resolve(group && { ...group, deleted: true, pump: undefined }),
+        );
+        await queue.destroy();
+        log.sweeper.plan();
+      }),
+  };
+}

@@ -1,0 +1,168 @@
+/**
+ * Copies a topic's events into a group's queue, a little ahead of the group's workers. Each member
+ * has a pump, and the one named in the group's record does the copying.
+ *
+ *   standing by ── an event has waited, and the record has not moved ──▶ copying
+ *        ▲                                                                 │
+ *        └─────────────────── someone else changed the record ◀────────────┘
+ *
+ * Events are copied before the position is saved, and under ids of their own, so a takeover loses
+ * none and doubles none. An idle group costs nothing: there are no heartbeats.
+ */
+import { v7 as uuid } from "uuid";
+import { sleep } from "../clock.js";
+import { ClosedError, NotFoundError } from "../errors.js";
+import { toToken } from "../names.js";
+import type { Entry } from "../ports.js";
+import type { Queue } from "../queue/queue.js";
+import { toItem, tryDecodeTask, uidOf } from "../queue/record.js";
+import { Bell } from "../runtime/bell.js";
+import { follow } from "../runtime/follow.js";
+import { isOutage } from "../runtime/link.js";
+import { scoped } from "../runtime/signals.js";
+import { type EventLog, EVENTS } from "./event-log.js";
+import { decodeGroup, type GroupHead, type GroupRecords, type GroupState } from "./group-record.js";
+
+const TAKEOVER_AFTER = 2000;
+/** Copying pauses while this many events are ready in the group's queue. */
+const AHEAD = 1000;
+
+export interface PumpParts {
+  readonly log: EventLog;
+  readonly records: GroupRecords;
+  readonly queue: Queue;
+  /** What the group is if its record has been lost. */
+  readonly fresh: GroupHead;
+  readonly onDeleted: () => void;
+}
+
+export class Pump {
+  private readonly id = uuid();
+  private readonly drained = new Bell();
+  /** How many more events may be copied before the queue is counted again. */
+  private budget = 0;
+  private taken = 0;
+  private seen: Entry | undefined;
+  private current: { state: GroupState; round: AbortController } | undefined;
+
+  constructor(private readonly parts: PumpParts) {
+    parts.queue.intake.onTaken = (count) => {
+      if ((this.taken += count) >= AHEAD / 4) this.drained.ring();
+    };
+  }
+
+  /** Resolves after `signal` has aborted, once another member can take over at once. */
+  async run(signal: AbortSignal): Promise<void> {
+    const { log, records, queue, fresh } = this.parts;
+    const { context } = queue.scope;
+    const apply = (entries: Entry[], whole: boolean) => this.noticed(entries.at(-1), whole);
+    follow(log.runtime, records.keyOf(fresh.name), { context, signal, apply });
+    await log.runtime.repeat(context, signal, () => scoped([signal], (round) => this.round(round)));
+    const state = this.current?.state;
+    if (state?.pump !== this.id) return;
+    await records.tryWrite({ ...state, pump: undefined }, state.revision).catch(() => undefined);
+  }
+
+  /** A change that someone else made starts a new round, unless it is only the copier's progress. */
+  private noticed(entry: Entry | undefined, whole: boolean): void {
+    this.seen = entry;
+    if (!this.current) return;
+    const { state, round } = this.current;
+    const seen = entry && decodeGroup(entry);
+    if (!seen) return whole ? round.abort(null) : undefined;
+    if (seen.revision <= state.revision || seen.pump === this.id) return;
+    if (state.pump === this.id || seen.pump === undefined) round.abort(null);
+  }
+
+  private async round(round: AbortController): Promise<void> {
+    const { log, records, fresh, onDeleted } = this.parts;
+    const { signal } = round;
+    const seenBefore = this.seen;
+    const state = (await records.get(fresh.name)) ?? (await records.tryWrite(fresh, 0));
+    if (!state) return;
+    if (state.deleted) return onDeleted();
+    const current = (this.current = { state, round });
+    const save = async (changes: Partial<GroupHead>) => {
+      const saved = await records.tryWrite(
+        { ...current.state, ...changes },
+        current.state.revision,
+      );
+      if (saved) current.state = saved;
+      return saved !== undefined;
+    };
+    // A change may have been seen while the record was being read.
+    if (this.seen !== seenBefore) this.noticed(this.seen, false);
+    if (await log.isBeyond(state.position)) return void (await save({ position: fresh.position }));
+
+    const events = () => log.space.watch(EVENTS, { after: state.position.revision, signal });
+    if (state.pump !== undefined && state.pump !== this.id) {
+      for await (const page of events()) if (page.length > 0) break;
+      await this.room(signal);
+      await sleep(log.runtime.clock, TAKEOVER_AFTER, signal);
+      this.budget = 0;
+    }
+    if (signal.aborted || !(await save({ pump: this.id }))) return;
+    log.sweeper.plan();
+
+    for await (const page of events()) {
+      for (let start = 0; start < page.length;) {
+        if (this.budget <= 0) await this.room(signal);
+        const part = page.slice(start, (start += this.budget));
+        const last = part.at(-1);
+        if (signal.aborted || !last) return;
+        this.reportGap(current.state, part);
+        await this.copy(part, current.state);
+        if (!(await save({ position: { revision: last.revision, time: last.time } }))) return;
+        log.sweeper.plan();
+      }
+    }
+  }
+
+  /** Waits until the group's queue has room, and sets the budget. */
+  private async room(signal: AbortSignal): Promise<void> {
+    const { queue, log } = this.parts;
+    for (let delay = 50; !signal.aborted; delay = Math.min(delay * 2, 5000)) {
+      this.taken = 0;
+      this.budget = AHEAD - (await queue.broker.count()).ready;
+      if (this.budget >= AHEAD / 4) return;
+      if (this.taken < AHEAD / 4)
+        await this.drained.next(signal, { clock: log.runtime.clock, delay });
+    }
+  }
+
+  private async copy(events: Entry[], { types, round }: GroupHead): Promise<void> {
+    const { producer, scope } = this.parts.queue;
+    const { payloads } = scope.runtime;
+    const copies = [];
+    for (const { body, revision } of events) {
+      const event = tryDecodeTask(body);
+      if (event && types && !types.includes(event.head.type ?? "")) continue;
+      const uid = `${round}-${event ? toToken(uidOf(event.head)).slice(-50) : revision}`;
+      // The group's copy outlives the event. If none can be made, it makes do with the event's own.
+      const form = await payloads.copy(event?.head.form, "kept").catch((error: unknown) => {
+        if (isOutage(error) || error instanceof ClosedError) throw error;
+        return null;
+      });
+      const changes = form === null ? { uid, borrowed: true } : { uid, form };
+      const item = { ...(event ? toItem(event, changes) : { body }), id: `event-${uid}` };
+      copies.push({ item, key: event?.head.key, form: form ?? undefined });
+    }
+    this.budget -= copies.length;
+    const stores = copies.map(async ({ item, key, form }) => {
+      const appended = await producer.store(item, key);
+      if (appended !== "stored") await payloads.release(form);
+      if (appended === "full") throw producer.fullError();
+    });
+    await Promise.allSettled(stores);
+    await Promise.all(stores);
+  }
+
+  private reportGap({ position }: GroupHead, events: Entry[]): void {
+    const { scope } = this.parts.queue;
+    const from = position.revision || (events[0]?.revision ?? 1) - 1;
+    const missed = (events.at(-1)?.revision ?? from) - from - events.length;
+    if (missed <= 0) return;
+    const message = `The ${scope.label} missed ${missed} events, which the topic's retention had removed. Keep events for longer, or add members.`;
+    scope.report(new NotFoundError(message));
+  }
+}
