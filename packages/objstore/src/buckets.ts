@@ -1,0 +1,57 @@
+import type { MessageBus } from "@longship/bus-core";
+import { parseOptions, runtimeOf } from "@longship/bus-core/internal";
+import { BUCKET_PREFIX } from "@longship/bus-core/transport";
+import type { Bucket } from "./api.js";
+import { BucketSpace } from "./bucket-space.js";
+import { bucketOn } from "./bucket.js";
+import { addressAt, addressOf, bucketPrefix } from "./layout.js";
+import {
+  type BucketOptions,
+  bucketOptions,
+  type ListBucketsOptions,
+  listBucketsOptions,
+} from "./options.js";
+import { notedName, provide } from "./settings.js";
+
+/** Opens a bucket of the bus's namespace, and creates it if it is new. */
+export async function openBucket(
+  bus: MessageBus,
+  name: string,
+  options?: BucketOptions,
+): Promise<Bucket> {
+  const runtime = runtimeOf(bus);
+  const { bare, uploadLease, signal, ...wanted } = parseOptions(
+    bucketOptions,
+    options,
+    "openBucket",
+  );
+  const space = new BucketSpace(runtime, addressOf(runtime.namespace, name, bare));
+  await runtime.calls.run(`open ${space.label()}`, { signal }, () => provide(space, wanted));
+  return bucketOn(space, uploadLease);
+}
+
+/** The names of the namespace's buckets, sorted. Those that hold offloaded payloads are left out. */
+export async function listBuckets(
+  bus: MessageBus,
+  options?: ListBucketsOptions,
+): Promise<string[]> {
+  const runtime = runtimeOf(bus);
+  const { bare, signal } = parseOptions(listBucketsOptions, options, "listBuckets");
+  const { namespace, link } = runtime;
+
+  async function nameOf(id: string): Promise<string[]> {
+    const spelt = addressAt(namespace, id);
+    if (bare || !spelt.bare) return [bare ? id : spelt.name];
+    const space = new BucketSpace(runtime, spelt);
+    await space.tryDescribe();
+    const noted = addressAt(namespace, id, notedName(space));
+    return noted.bare ? [] : [noted.name];
+  }
+
+  return runtime.calls.run("list buckets", { signal }, async () => {
+    const prefix = BUCKET_PREFIX + (bare ? "" : bucketPrefix(namespace));
+    const spaces = await link.send(({ store }) => store.list(prefix));
+    const names = await Promise.all(spaces.map((at) => nameOf(at.slice(BUCKET_PREFIX.length))));
+    return names.flat().sort();
+  });
+}

@@ -1,0 +1,89 @@
+/** Fetching an object's chunks in order, and finding those that hold a range. */
+import type { Entry } from "@longship/bus-core/transport";
+import type { BucketSpace } from "./bucket-space.js";
+import type { Described } from "./description.js";
+import { ConflictError, IntegrityError } from "./errors.js";
+import { chunkKey } from "./layout.js";
+import { defaultWindow } from "./options.js";
+import { findSlot } from "./slots.js";
+import { ignore } from "./transfer.js";
+
+export interface Reading {
+  readonly space: BucketSpace;
+  readonly object: Described;
+  readonly window?: number | undefined;
+  readonly signal: AbortSignal;
+}
+
+/** The chunks that hold a range. */
+export interface Run {
+  /** Where in the object the first of them starts. */
+  readonly offset: number;
+  readonly count: number;
+  readonly revisionAt: (index: number) => number;
+}
+
+/** Gives `count` chunks. The next page is on its way while the reader takes one, and no more. */
+export async function* fetchChunks(reading: Reading, after: number, count: number) {
+  const { space, object, signal } = reading;
+  const { nuid, size, chunks } = object.description;
+  const { window = defaultWindow(size / chunks) } = reading;
+  const fetch = (past: number) => {
+    const page = space.read(chunkKey(nuid), { after: past, limit: Math.min(count, window) });
+    page.catch(ignore);
+    return page;
+  };
+  if (count > 0 && nuid === "") throw await damaged(reading, "its description names no chunks");
+  let next: Promise<Entry[]> | undefined = count > 0 ? fetch(after) : undefined;
+  while (next) {
+    const page: Entry[] = await next;
+    signal.throwIfAborted();
+    const last = page.at(-1);
+    if (!last) throw await damaged(reading, `${count} of its ${chunks} chunks cannot be found`);
+    count -= page.length;
+    next = count > 0 ? fetch(last.revision) : undefined;
+    yield* page;
+  }
+}
+
+/**
+ * A range cannot be checked against the digest. But an entry never changes, so a chunk that has the
+ * revision at which it was first stored has the bytes that it was stored with.
+ */
+export async function locate(reading: Reading, start: number, end: number): Promise<Run> {
+  const { chunks, size, options, longship } = reading.object.description;
+  const [first, last] = longship?.span ?? [0, reading.object.revision];
+  const chunkSize = options?.max_chunk_size;
+  if (first > 0 && chunkSize && last - first + 1 === chunks) {
+    const skipped = Math.floor(start / chunkSize);
+    const count = Math.ceil(end / chunkSize) - skipped;
+    return { offset: skipped * chunkSize, count, revisionAt: (index) => first + skipped + index };
+  }
+
+  // Other writes came between the chunks, or another client cut them, so their sizes are listed.
+  const revisions: number[] = [];
+  let [offset, seen, position] = [0, 0, 0];
+  const key = chunkKey(reading.object.description.nuid || "none");
+  for await (const chunk of reading.space.scan(key, false, reading.signal)) {
+    if (chunk.revision > last) break;
+    if (position + chunk.size <= start) offset += chunk.size;
+    else if (position < end) revisions.push(chunk.revision);
+    position += chunk.size;
+    seen++;
+  }
+  if (seen !== chunks || position !== size) {
+    throw await damaged(reading, `${seen} of its ${chunks} chunks are as they were stored`);
+  }
+  return { offset, count: revisions.length, revisionAt: (index) => revisions[index] ?? 0 };
+}
+
+/** Chunks also go when their object is replaced, which is no damage and has its own error. */
+export async function damaged({ space, object }: Reading, why: string): Promise<Error> {
+  const { name, nuid } = object.description;
+  const { live } = await findSlot(space, name);
+  if (live?.description.nuid === nuid) {
+    return new IntegrityError(`The ${space.label(name)} is damaged: ${why}. Put it again.`);
+  }
+  const fate = live ? "was overwritten" : "was deleted or expired";
+  return new ConflictError(`The ${space.label(name)} ${fate} while it was being read.`);
+}

@@ -1,0 +1,93 @@
+/**
+ * Removes chunks that no description names and no writer is working on. The order of looking makes
+ * it safe: the time, then the chunks, then the descriptions. An upload whose lease had run out by
+ * that time either committed before it, and is found among the descriptions, or never will.
+ */
+import { FormatError } from "@longship/bus-core";
+import { encodeRecord } from "@longship/bus-core/internal";
+import type { Collected } from "./api.js";
+import type { BucketSpace } from "./bucket-space.js";
+import type { Described } from "./description.js";
+import {
+  chunkKey,
+  CHUNKS,
+  DESCRIPTIONS,
+  leaseOfNuid,
+  marksOf,
+  newNuid,
+  nuidOfKey,
+} from "./layout.js";
+import { DEFAULT_UPLOAD_LEASE } from "./options.js";
+import { readEntry } from "./slots.js";
+
+interface Upload {
+  readonly nuid: string;
+  bytes: number;
+  marked: boolean;
+  /** The time and the revision of its newest chunk or mark. */
+  time: number;
+  revision: number;
+}
+
+interface Sweep {
+  readonly grace: number;
+  readonly signal: AbortSignal;
+}
+
+export async function collect(space: BucketSpace, sweep: Sweep): Promise<Collected> {
+  if ((await space.describe()).settings.sealed) throw space.sealed();
+  const collected = { uploads: 0, bytes: 0 };
+  // Asking the broker for its time costs a write, which a tidy bucket is spared.
+  const suspects = await findGarbage(space, space.runtime.clock.now(), sweep);
+  if (suspects.orphans.length + suspects.tombstones.length === 0) return collected;
+  const { orphans, tombstones } = await findGarbage(space, await brokerTime(space), sweep);
+
+  for (const { nuid, bytes, marked, revision } of orphans) {
+    sweep.signal.throwIfAborted();
+    if (marked) await space.drop(marksOf(nuid), revision);
+    await space.drop(chunkKey(nuid), revision);
+    collected.uploads += bytes > 0 ? 1 : 0;
+    collected.bytes += bytes;
+  }
+  for (const { key, revision } of tombstones) {
+    sweep.signal.throwIfAborted();
+    await space.drop(key, revision);
+  }
+  return collected;
+}
+
+async function findGarbage(space: BucketSpace, now: number, { grace, signal }: Sweep) {
+  const uploads = new Map<string, Upload>();
+  for await (const { key, size, time, revision } of space.scan(CHUNKS, false, signal)) {
+    const nuid = nuidOfKey(key);
+    const upload = uploads.get(nuid) ?? { nuid, bytes: 0, marked: false, time, revision };
+    if (key === chunkKey(nuid)) upload.bytes += size;
+    else upload.marked = true;
+    uploads.set(nuid, Object.assign(upload, { time, revision }));
+  }
+
+  const tombstones = new Map<string, Described>();
+  for await (const entry of space.scan(DESCRIPTIONS, true, signal)) {
+    const found = readEntry(space, entry);
+    if (found instanceof FormatError) {
+      throw new FormatError(
+        `Nothing was collected, as any chunks may belong to an object that cannot be read. ${found.message}`,
+        { cause: found },
+      );
+    }
+    if (!found.description.deleted) uploads.delete(found.description.nuid);
+    else if (found.time + grace <= now) tombstones.set(found.key, found);
+  }
+  const isDead = ({ nuid, time }: Upload) => time + (leaseOfNuid(nuid) ?? grace) <= now;
+  return { orphans: [...uploads.values()].filter(isDead), tombstones: [...tombstones.values()] };
+}
+
+/** Entries carry the broker's time, and this machine's may be ahead. A full bucket cannot tell. */
+async function brokerTime(space: BucketSpace): Promise<number> {
+  const key = `${marksOf(newNuid(DEFAULT_UPLOAD_LEASE))}clock`;
+  const fallback = space.runtime.clock.now();
+  if ((await space.append({ key, body: encodeRecord({}) })) === "full") return fallback;
+  const probe = await space.last(key);
+  await space.drop(key);
+  return probe?.time ?? fallback;
+}

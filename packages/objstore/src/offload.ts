@@ -1,0 +1,163 @@
+/**
+ * Payloads as objects. One that is kept goes when the bus removes it. One with a lifetime lives in
+ * a bucket with a TTL, so that it goes even if every process has. TTLs are powers of two, which
+ * keeps the number of buckets small whatever lifetimes are asked for.
+ */
+import {
+  FormatError,
+  type LargePayloads,
+  NotFoundError,
+  PayloadTooLargeError,
+} from "@longship/bus-core";
+import {
+  type Lifetime,
+  parseOptions,
+  type PayloadStore,
+  quote,
+  type Runtime,
+  runtimeOf,
+} from "@longship/bus-core/internal";
+import type { z } from "zod";
+import { BucketSpace } from "./bucket-space.js";
+import { collect } from "./collect.js";
+import { withFields } from "./description.js";
+import { download, toBytes } from "./download.js";
+import { ConflictError } from "./errors.js";
+import { bucketPrefix, chunkKey, descriptionKey } from "./layout.js";
+import {
+  DEFAULT_GRACE,
+  DEFAULT_UPLOAD_LEASE,
+  type OffloadOptions,
+  offloadOptions,
+} from "./options.js";
+import { findObject, writeSlot } from "./slots.js";
+import { toSource } from "./source.js";
+import { longCall } from "./transfer.js";
+import { upload } from "./upload.js";
+
+/** It names the namespace, as messages cross them. It can name no bucket but one of payloads. */
+const REFERENCE = /^1:([\w-]{1,66}__payloads__(?:kept|\d{1,12}s)):([\w-]{1,64})$/;
+const COLLECT_EVERY = 3_600_000;
+
+/** For `largePayloads` of createBus: what the broker cannot carry travels through a bucket. */
+export function objectOffload(options?: OffloadOptions): LargePayloads {
+  const settings = parseOptions(offloadOptions, options, "objectOffload");
+  return { open: (bus) => new PayloadBuckets(runtimeOf(bus), settings) };
+}
+
+class PayloadBuckets implements PayloadStore {
+  readonly threshold: number | undefined;
+  private collected = -Infinity;
+
+  constructor(
+    private readonly runtime: Runtime,
+    private readonly options: z.output<typeof offloadOptions>,
+  ) {
+    this.threshold = options.threshold;
+  }
+
+  async put(bytes: Uint8Array, lifetime: Lifetime): Promise<string> {
+    this.checkSize(bytes.length, "send");
+    if (lifetime === "kept") return this.store(bytes, undefined);
+    const { clock, timeout } = this.runtime;
+    const needed = lifetime === "message" ? this.options.messageTtl : lifetime;
+    // The TTL runs from the first chunk, and the lifetime from when the reference has been sent.
+    for (let slack = timeout; ;) {
+      const seconds = 2 ** Math.max(Math.ceil(Math.log2((needed + slack + timeout) / 1000)), 0);
+      const started = clock.monotonic();
+      const reference = await this.store(bytes, seconds);
+      const took = clock.monotonic() - started;
+      if (seconds * 1000 - took >= needed + timeout) return reference;
+      slack = 2 * took;
+    }
+  }
+
+  async get(reference: string): Promise<Uint8Array> {
+    const { space, name } = this.locate(reference);
+    return longCall(this.runtime, "load a large payload", {}, async (signal) => {
+      try {
+        const object = await findObject(space, name);
+        if (!object) throw space.missing();
+        const bytes = download({ space, object, signal });
+        this.checkSize(bytes.length, "load");
+        return await toBytes(bytes);
+      } catch (error) {
+        if (!(error instanceof NotFoundError || error instanceof ConflictError)) throw error;
+        throw new NotFoundError(
+          `The large payload ${quote(reference)} is gone: it has expired, or what it belonged to has ended. For a slow subscriber, raise the sender's \`messageTtl\`.`,
+        );
+      }
+    });
+  }
+
+  /** Nobody watches these buckets, so a removal leaves no record. */
+  async remove(reference: string): Promise<void> {
+    const { space, name } = this.locate(reference);
+    await longCall(this.runtime, "remove a large payload", {}, async () => {
+      try {
+        await space.drop(descriptionKey(name));
+        await space.drop(chunkKey(name));
+      } catch (error) {
+        if (!(error instanceof NotFoundError)) throw error;
+      }
+    });
+  }
+
+  private store(bytes: Uint8Array, seconds: number | undefined): Promise<string> {
+    const { gzip, storage, replicas, compression, placement } = this.options;
+    const kind = seconds === undefined ? "kept" : `${seconds}s`;
+    const space = this.spaceOf(`${bucketPrefix(this.runtime.namespace)}payloads__${kind}`);
+
+    const attempt = (signal: AbortSignal) => {
+      const plan = { name: "payload", source: toSource(bytes), lease: DEFAULT_UPLOAD_LEASE };
+      // The object is named after its chunks, so that removing it takes no read.
+      return upload(space, { ...plan, gzip, signal }, async (chunks, secure) => {
+        const name = chunks.nuid;
+        await secure();
+        const slot = { name, key: descriptionKey(name), revision: 0 };
+        await writeSlot(space, slot, withFields({ ...chunks, name }, {}));
+        return `1:${space.address.id}:${name}`;
+      });
+    };
+
+    return longCall(this.runtime, "store a large payload", {}, async (signal) => {
+      // Asking each time is cheap beside a large payload, and notices a broker that came back empty.
+      if (!(await space.tryDescribe())) {
+        const maxAge = seconds && seconds * 1000;
+        await space.define({ maxAge, storage, replicas, compression, placement });
+      } else if (seconds === undefined) this.collectNowAndThen(space);
+      return attempt(signal);
+    });
+  }
+
+  /** Writers leave the garbage, so writers clear it, and an idle bus does nothing. */
+  private collectNowAndThen(space: BucketSpace): void {
+    const { clock, closing } = this.runtime;
+    if (clock.monotonic() - this.collected < COLLECT_EVERY) return;
+    this.collected = clock.monotonic();
+    collect(space, { grace: DEFAULT_GRACE, signal: closing }).catch((error: unknown) => {
+      space.report(error);
+    });
+  }
+
+  private locate(reference: string): { space: BucketSpace; name: string } {
+    const [, id, name] = REFERENCE.exec(reference) ?? [];
+    if (id !== undefined && name !== undefined) return { space: this.spaceOf(id), name };
+    throw new FormatError(
+      `Cannot read the reference ${quote(reference)} to a large payload: it is damaged, or from a newer Longship.`,
+    );
+  }
+
+  private spaceOf(id: string): BucketSpace {
+    return new BucketSpace(this.runtime, { id, name: id, bare: true });
+  }
+
+  private checkSize(size: number, verb: "send" | "load"): void {
+    const limit = this.options.maxSize;
+    if (size <= limit) return;
+    throw new PayloadTooLargeError(
+      `Cannot ${verb} a payload of ${size} bytes: the limit is ${limit}. Raise \`maxSize\` of objectOffload().`,
+      { size, limit },
+    );
+  }
+}

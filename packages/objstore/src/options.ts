@@ -1,0 +1,222 @@
+import type { CallOptions, Duration, Headers } from "@longship/bus-core";
+import {
+  callback,
+  count,
+  DAY,
+  duration,
+  headersOption,
+  signal,
+  text,
+} from "@longship/bus-core/internal";
+import { z } from "zod";
+import type { TransferProgress } from "./api.js";
+
+export const DEFAULT_UPLOAD_LEASE = 300_000;
+export const DEFAULT_GRACE = DAY;
+const DEFAULT_MAX_SIZE = 256 * 1024 * 1024;
+
+const bytes = z.int().min(0);
+const prefix = z.string().default("");
+
+/** Where the broker keeps a bucket. One that it lacks is refused with UnsupportedError. */
+export interface StorageOptions {
+  storage?: "file" | "memory" | undefined;
+  replicas?: number | undefined;
+  /** Has the broker compress what it writes to disk. */
+  compression?: boolean | undefined;
+  placement?: { cluster?: string | undefined; tags?: string[] | undefined } | undefined;
+}
+
+const storage = {
+  storage: z.enum(["file", "memory"]).optional(),
+  replicas: count.optional(),
+  compression: z.boolean().optional(),
+  placement: z
+    .strictObject({ cluster: text.optional(), tags: z.array(text).optional() })
+    .optional(),
+};
+
+/** Settings that are given replace those of an existing bucket. For each limit, 0 means none. */
+export interface BucketOptions extends StorageOptions, CallOptions {
+  /** False opens only a bucket that exists, or rejects with NotFoundError. Default true. */
+  create?: boolean | undefined;
+  /** Uses the name as it is, outside the bus's namespace, to share a bucket with other clients. */
+  bare?: boolean | undefined;
+  description?: string | undefined;
+  metadata?: Readonly<Record<string, string>> | undefined;
+  /** An object goes this long after its put began. */
+  ttl?: Duration | undefined;
+  /** The largest object, in bytes before any gzip. */
+  maxObjectSize?: number | undefined;
+  /** The most bytes in the bucket, with the broker's overhead. A full one refuses puts. */
+  maxBytes?: number | undefined;
+  /** How long after this process dies `collect` may take its unfinished puts. Default 5 minutes. */
+  uploadLease?: Duration | undefined;
+}
+
+export const bucketOptions = z.strictObject({
+  ...storage,
+  create: z.boolean().default(true),
+  bare: z.boolean().default(false),
+  description: z.string().optional(),
+  metadata: headersOption,
+  ttl: duration()
+    .refine((ttl) => ttl === 0 || ttl >= 100, "expected 0 for none, or at least 100 ms")
+    .optional(),
+  maxObjectSize: bytes.optional(),
+  maxBytes: bytes.optional(),
+  uploadLease: duration(100, DAY).default(DEFAULT_UPLOAD_LEASE),
+  signal,
+});
+
+export interface ListBucketsOptions extends CallOptions {
+  /** Lists every bucket on the broker by its bare name, not only those of the namespace. */
+  bare?: boolean | undefined;
+}
+
+export const listBucketsOptions = z.strictObject({ bare: z.boolean().default(false), signal });
+
+/** What is said about an object. */
+export interface ObjectFields {
+  description?: string | undefined;
+  contentType?: string | undefined;
+  headers?: Headers | undefined;
+  metadata?: Readonly<Record<string, string>> | undefined;
+}
+
+const fields = z.strictObject({
+  description: z.string().max(4096).optional(),
+  contentType: z.string().max(1024).optional(),
+  headers: headersOption,
+  metadata: headersOption,
+});
+export type Fields = z.output<typeof fields>;
+
+export interface ChangeOptions extends CallOptions {
+  /** Only if the object is still at this `revision`. Otherwise, ConflictError. */
+  ifRevision?: number | undefined;
+}
+
+export const changeOptions = z.strictObject({ ifRevision: count.optional(), signal });
+
+export type UpdateOptions = ObjectFields & ChangeOptions;
+export const updateOptions = fields.extend(changeOptions.shape);
+
+export type LinkOptions = ObjectFields & CallOptions;
+export const linkOptions = fields.extend({ signal });
+
+export interface TransferOptions extends CallOptions {
+  /** A deadline for the whole transfer. Default: none, but each step has the bus's `timeout`. */
+  timeout?: Duration | undefined;
+  /** The most chunks in flight. Default: as many as make 2 MiB, from 2 to 64. */
+  window?: number | undefined;
+  /** Called as bytes are stored or read. If it throws, the transfer fails. */
+  onProgress?: ((progress: TransferProgress) => void) | undefined;
+}
+
+const transfer = z.strictObject({
+  timeout: duration(1).default(Infinity),
+  window: count.max(1024).optional(),
+  onProgress: callback<(progress: TransferProgress) => void>().optional(),
+  signal,
+});
+
+export function defaultWindow(chunkSize: number): number {
+  return Math.min(Math.max(Math.floor((2 * 1024 * 1024) / chunkSize), 2), 64);
+}
+
+export interface PutOptions extends ObjectFields, ChangeOptions, TransferOptions {
+  /** Only if the name is free. Otherwise, ConflictError. */
+  ifAbsent?: boolean | undefined;
+  /** In bytes. Default 128 KiB, or the most that the broker takes if that is less. */
+  chunkSize?: number | undefined;
+  /** Stores the bytes compressed. A get gives them back as they were. */
+  gzip?: boolean | undefined;
+}
+
+export const putOptions = z
+  .strictObject({
+    ...updateOptions.shape,
+    ...transfer.shape,
+    ifAbsent: z.boolean().default(false),
+    chunkSize: count.optional(),
+    gzip: z.boolean().default(false),
+  })
+  .refine(
+    ({ ifAbsent, ifRevision }) => !ifAbsent || ifRevision === undefined,
+    "give `ifAbsent` or `ifRevision`, not both",
+  );
+
+export interface GetOptions extends TransferOptions {
+  /** Only these bytes. A `length` that is left out or too long stops at the object's end. */
+  range?: { offset: number; length?: number | undefined } | undefined;
+  /** Makes a ranged read fetch the whole object, so that its digest can be checked. */
+  verify?: boolean | undefined;
+}
+
+export const getOptions = transfer.extend({
+  range: z.strictObject({ offset: bytes, length: bytes.optional() }).optional(),
+  verify: z.boolean().default(false),
+});
+
+export interface GetBytesOptions extends GetOptions {
+  /** The most bytes to load. Past it, PayloadTooLargeError. Default 256 MiB. */
+  maxSize?: number | undefined;
+}
+
+export const getBytesOptions = getOptions.extend({ maxSize: bytes.default(DEFAULT_MAX_SIZE) });
+
+export interface ListObjectsOptions extends CallOptions {
+  prefix?: string | undefined;
+  /** Starts past this name. */
+  after?: string | undefined;
+  limit?: number | undefined;
+}
+
+export const listOptions = z.strictObject({
+  prefix,
+  after: z.string().default(""),
+  limit: count.default(Infinity),
+  signal,
+});
+
+export interface WatchOptions extends CallOptions {
+  prefix?: string | undefined;
+  /** "start" first gives the objects that exist. A revision resumes past it. Default "now". */
+  from?: "now" | "start" | number | undefined;
+}
+
+export const watchOptions = z.strictObject({
+  prefix,
+  from: z.union([z.enum(["now", "start"]), bytes]).default("now"),
+  signal,
+});
+
+export interface CollectOptions extends CallOptions {
+  /**
+   * How long to keep the records of deletions, and to wait for another client's silent upload.
+   * Longship's own uploads hold a lease, and are safe whatever this is. Default 1 day.
+   */
+  grace?: Duration | undefined;
+}
+
+export const collectOptions = z.strictObject({ grace: duration().default(DEFAULT_GRACE), signal });
+
+export interface OffloadOptions extends StorageOptions {
+  /** Offloads bodies of more bytes than this. Default: only what the broker cannot carry. */
+  threshold?: number | undefined;
+  /** The most bytes that this bus sends, loads or decompresses for one payload. Default 256 MiB. */
+  maxSize?: number | undefined;
+  /** How long the payload of a message, request or reply stays at least. Default 10 minutes. */
+  messageTtl?: Duration | undefined;
+  /** Compresses what this bus offloads. Receivers need no setting for it. */
+  gzip?: boolean | undefined;
+}
+
+export const offloadOptions = z.strictObject({
+  ...storage,
+  threshold: bytes.optional(),
+  maxSize: count.default(DEFAULT_MAX_SIZE),
+  messageTtl: duration(1).default(600_000),
+  gzip: z.boolean().default(false),
+});

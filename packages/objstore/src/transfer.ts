@@ -1,0 +1,49 @@
+/** What puts and gets share: how they end, and how bytes pass through zlib. */
+import { pipeline, Readable, type Transform } from "node:stream";
+import { atMost, CLOSING_STEP, type Runtime } from "@longship/bus-core/internal";
+
+interface Limits {
+  readonly signal?: AbortSignal | undefined;
+  readonly timeout?: number | undefined;
+}
+
+/**
+ * Runs a call of many steps, which has no deadline unless it is given one. When the call ends
+ * early, `ended` aborts and the work gets a moment to clean up before the caller hears of it.
+ */
+export async function longCall<T>(
+  runtime: Runtime,
+  what: string,
+  { signal, timeout = Infinity }: Limits,
+  work: (ended: AbortSignal) => Promise<T>,
+): Promise<T> {
+  const ended = new AbortController();
+  let running: Promise<T> | undefined;
+  try {
+    return await runtime.calls.run(what, { signal, timeout }, () => (running = work(ended.signal)));
+  } catch (error) {
+    ended.abort(error);
+    if (running) await atMost(runtime.clock, CLOSING_STEP, running);
+    throw error;
+  }
+}
+
+/** Unlike `Promise.race`, this leaves nothing behind when it is called for each of many chunks. */
+export function unlessAborted<T>(work: Promise<T>, signal: AbortSignal): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const abort = () => reject(signal.reason as unknown);
+    signal.addEventListener("abort", abort);
+    if (signal.aborted) abort();
+    void work.then(resolve, reject).finally(() => signal.removeEventListener("abort", abort));
+  });
+}
+
+/** An error on either side reaches the reader, and a reader that stops ends both. */
+export function through(source: AsyncIterable<Uint8Array>, zlib: Transform) {
+  const input = Readable.from(source, { objectMode: false });
+  return pipeline(input, zlib, ignore) as AsyncIterable<Uint8Array>;
+}
+
+export function ignore(): void {
+  // For an outcome that reaches the caller by another way, or comes after the caller has left.
+}

@@ -1,0 +1,161 @@
+/** Stores a source as chunks, several at a time, and takes them away again if that fails. */
+import { createHash } from "node:crypto";
+import { createGzip } from "node:zlib";
+import {
+  ClosedError,
+  NotFoundError,
+  PayloadTooLargeError,
+  ValidationError,
+} from "@longship/bus-core";
+import { isOutage, scoped } from "@longship/bus-core/internal";
+import { STORAGE_OVERHEAD } from "@longship/bus-core/transport";
+import type { TransferProgress } from "./api.js";
+import type { BucketSpace } from "./bucket-space.js";
+import { type Description, ownFields } from "./description.js";
+import { IntegrityError } from "./errors.js";
+import { chunkKey, paddedBase64url } from "./layout.js";
+import { defaultWindow } from "./options.js";
+import { cut, type Source } from "./source.js";
+import { through, unlessAborted } from "./transfer.js";
+import { UploadLease } from "./upload-lease.js";
+
+const DEFAULT_CHUNK_SIZE = 128 * 1024;
+
+export interface UploadPlan {
+  readonly name: string;
+  readonly source: Source;
+  readonly lease: number;
+  readonly gzip: boolean;
+  readonly maxObjectSize?: number | undefined;
+  readonly chunkSize?: number | undefined;
+  readonly window?: number | undefined;
+  readonly onProgress?: ((progress: TransferProgress) => void) | undefined;
+  readonly signal: AbortSignal;
+}
+
+/** Writes the description of whole chunks. It calls `secure` just before each try. */
+export type Commit<T> = (description: Description, secure: () => Promise<void>) => Promise<T>;
+
+export async function upload<T>(space: BucketSpace, plan: UploadPlan, commit: Commit<T>) {
+  const chunkSize = chunkSizeFor(space, plan);
+  checkSize(space, plan, plan.source.size ?? 0);
+  const lease = new UploadLease(space, plan.name, plan.lease);
+  let committing = false;
+  try {
+    const description = await scoped([plan.signal], (scope) =>
+      storeChunks(space, plan, chunkSize, lease, scope),
+    );
+    return await commit(description, async () => {
+      await lease.secure();
+      plan.signal.throwIfAborted();
+      committing = true;
+    });
+  } catch (error) {
+    // A commit that got no answer may have been stored, so only a collector can judge its chunks.
+    const unknown = committing && (isOutage(error) || error instanceof ClosedError);
+    if (!unknown && space.runtime.link.connected) {
+      await space.drop(chunkKey(lease.nuid)).catch((failure: unknown) => {
+        if (!(failure instanceof NotFoundError)) space.report(failure);
+      });
+    }
+    throw error;
+  } finally {
+    await lease.end();
+  }
+}
+
+async function storeChunks(
+  space: BucketSpace,
+  plan: UploadPlan,
+  chunkSize: number,
+  lease: UploadLease,
+  scope: AbortController,
+): Promise<Description> {
+  const { name, source, gzip, onProgress, window = defaultWindow(chunkSize) } = plan;
+  const key = chunkKey(lease.nuid);
+  const started = space.runtime.clock.now();
+  const hash = createHash("sha256");
+  const inFlight: Promise<void>[] = [];
+  const stored = { size: 0, chunks: 0, first: 0, last: 0 };
+  let read = 0;
+
+  async function* plain() {
+    for await (const chunk of cut(source.pieces, chunkSize)) {
+      checkSize(space, plan, (read += chunk.length));
+      yield chunk;
+    }
+  }
+
+  async function send(body: Uint8Array, before: Promise<void> | undefined, bytes: number) {
+    const revision = await lease.append({ key, body });
+    if (revision === "full") throw space.full(name);
+    await before;
+    if (typeof revision !== "number" || revision <= stored.last) {
+      throw new IntegrityError(
+        `The broker did not keep the chunks of ${space.label(name)} in order.`,
+      );
+    }
+    stored.first ||= revision;
+    stored.last = revision;
+    stored.size += body.length;
+    stored.chunks++;
+    if (!scope.signal.aborted) onProgress?.({ bytes, total: source.size });
+  }
+
+  const chunks = gzip ? cut(through(plain(), createGzip()), chunkSize) : plain();
+  try {
+    for (;;) {
+      const next = await unlessAborted(chunks.next(), scope.signal);
+      if (next.done) break;
+      const sent = send(next.value, inFlight.at(-1), read);
+      inFlight.push(sent.catch((error: unknown) => scope.abort(error)));
+      hash.update(next.value);
+      if (inFlight.length >= window) await inFlight.shift();
+    }
+  } finally {
+    // A chunk that landed after the clean-up would be left behind.
+    await Promise.all(inFlight);
+    chunks.return(undefined).catch((error: unknown) => space.report(error));
+  }
+  scope.signal.throwIfAborted();
+
+  // Chunks go oldest first, whether to a TTL, a purge or the loss of the bucket. A lone short chunk
+  // was stored only a moment ago.
+  if (stored.size >= chunkSize && (await space.first(key))?.revision !== stored.first) {
+    throw new IntegrityError(
+      `The first chunks of ${space.label(name)} were gone before the last were stored. The put outlasted the bucket's \`ttl\`, or the bucket was emptied.`,
+    );
+  }
+  if (read !== source.size || read === 0) onProgress?.({ bytes: read, total: read });
+  return {
+    name,
+    nuid: lease.nuid,
+    size: stored.size,
+    chunks: stored.chunks,
+    digest: `SHA-256=${paddedBase64url(hash.digest())}`,
+    options: { max_chunk_size: chunkSize },
+    longship: ownFields({
+      started,
+      span: [stored.first, stored.last],
+      plainSize: gzip ? read : undefined,
+    }),
+  };
+}
+
+function chunkSizeFor(space: BucketSpace, { name, chunkSize }: UploadPlan): number {
+  const most = space.runtime.link.connection.maxPayload - STORAGE_OVERHEAD;
+  if (chunkSize === undefined) return Math.min(DEFAULT_CHUNK_SIZE, most);
+  if (chunkSize <= most) return chunkSize;
+  throw new ValidationError(
+    `Cannot put ${space.label(name)}: \`chunkSize\` is ${chunkSize}, and the broker takes at most ${most}.`,
+  );
+}
+
+function checkSize(space: BucketSpace, plan: UploadPlan, size: number): void {
+  const { name, maxObjectSize: limit = Infinity } = plan;
+  if (size <= limit) return;
+  throw new PayloadTooLargeError(
+    `Cannot put ${space.label(name)}: it takes at least ${size} bytes, and the bucket's \`maxObjectSize\` is ${limit}.`,
+    { size, limit },
+  );
+}
