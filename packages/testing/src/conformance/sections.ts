@@ -1,5 +1,56 @@
+import { admission } from "./admission.js";
+import { badOptions } from "./bad-options.js";
+import { batches } from "./batches.js";
+import { blockedWorker } from "./blocked-worker.js";
+import { closing } from "./closing.js";
+import { deadLetters } from "./dead-letters.js";
+import { definitions } from "./definitions.js";
+import { delays } from "./delays.js";
+import { exits } from "./exits.js";
+import { failures } from "./failures.js";
+import { flow } from "./flow.js";
 import type { Section } from "./harness/section.js";
+import { keys } from "./keys.js";
 import { leases } from "./leases.js";
+import { losses } from "./losses.js";
+import { messages } from "./messages.js";
+import { names } from "./names.js";
+import { floods, outages } from "./outages.js";
+import { payloads } from "./payloads.js";
+import { requests } from "./requests.js";
+import { results } from "./results.js";
+import { schedules } from "./schedules.js";
+import { tasks } from "./tasks.js";
+import { topicGroups } from "./topic-groups.js";
+import { topicRetention } from "./topic-retention.js";
+import { topics } from "./topics.js";
 
 /** The whole suite, in the order in which it runs. */
-export const sections: readonly Section[] = [leases];
+export const sections: readonly Section[] = [
+  messages,
+  requests,
+  tasks,
+  leases,
+  blockedWorker,
+  failures,
+  deadLetters,
+  admission,
+  delays,
+  keys,
+  flow,
+  batches,
+  results,
+  schedules,
+  definitions,
+  topics,
+  topicGroups,
+  topicRetention,
+  payloads,
+  names,
+  badOptions,
+  closing,
+  exits,
+  outages,
+  floods,
+  losses,
+];
