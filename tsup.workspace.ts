@@ -9,6 +9,7 @@ export default defineConfig({
   format: "esm",
   target: "node20",
   splitting: true,
+  removeNodeProtocol: false,
   clean: true,
   dts: true,
   tsconfig: "../../tsconfig.json",

@@ -28,7 +28,7 @@ const nextTurn = setImmediate;
 export class QueueWorker implements Worker {
   private readonly stop = sharedController();
   /** Aborts when the worker stops taking tasks. */
-  readonly stopping = this.stop.signal;
+  readonly stopping: AbortSignal = this.stop.signal;
   private busy = 0;
   /** Loops, and each task until it is settled. */
   private unfinished = 0;

@@ -38,7 +38,7 @@ export class Runtime {
   readonly payloads: Payloads;
   private readonly stopping = sharedController();
   /** Aborts when the bus starts to close. Background work ends then. */
-  readonly closing = this.stopping.signal;
+  readonly closing: AbortSignal = this.stopping.signal;
   private readonly drainables = new Set<Drainable>();
   private readonly parts = new Map<string, unknown>();
   /** Each is run once nothing more can reach the broker. */

@@ -28,7 +28,7 @@ export class Line {
   maxPayload = 0;
   private readonly stopping = new AbortController();
   /** Aborts at the start of closing, while a last message can still be sent. */
-  readonly closing = this.stopping.signal;
+  readonly closing: AbortSignal = this.stopping.signal;
   private state: "up" | "down" | "closed" = "up";
   private version: number[] = [];
   private closed: Promise<void> | undefined;

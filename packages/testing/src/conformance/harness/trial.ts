@@ -30,7 +30,7 @@ export class Trial {
   private readonly closers: (() => unknown)[] = [];
   private readonly ended = sharedController();
   /** Aborts when the case ends. */
-  readonly signal = this.ended.signal;
+  readonly signal: AbortSignal = this.ended.signal;
   private fail: (error: unknown) => void = () => undefined;
 
   constructor(
