@@ -67,9 +67,9 @@ export class BucketSpace {
     return this.fetch((store) => store.read(this.space, selector, page));
   }
 
-  /** The oldest entry, without its body. */
-  async first(selector: string): Promise<Entry | undefined> {
-    return (await this.read(selector, { after: 0, limit: 1, bodies: false }))[0];
+  /** The oldest entry past a revision, without its body. */
+  async first(selector: string, after = 0): Promise<Entry | undefined> {
+    return (await this.read(selector, { after, limit: 1, bodies: false }))[0];
   }
 
   last(key: string): Promise<Entry | undefined> {

@@ -4,14 +4,16 @@ import type { BucketSpace } from "./bucket-space.js";
 import type { Described } from "./description.js";
 import { ConflictError, IntegrityError } from "./errors.js";
 import { chunkKey } from "./layout.js";
-import { defaultWindow } from "./options.js";
 import { findSlot } from "./slots.js";
-import { ignore } from "./transfer.js";
+import { streamPages } from "./stream-pages.js";
+
+/** Past this many bytes, setting up a watch costs less than reading page by page. */
+const LONG_READ = 2 * 1024 * 1024;
+const READ_PAGE = 1024;
 
 export interface Reading {
   readonly space: BucketSpace;
   readonly object: Described;
-  readonly window?: number | undefined;
   readonly signal: AbortSignal;
 }
 
@@ -23,25 +25,31 @@ export interface Run {
   readonly revisionAt: (index: number) => number;
 }
 
-/** Gives `count` chunks. The next page is on its way while the reader takes one, and no more. */
+/** Gives `count` chunks past a revision, with at most one page on its way beyond the reader's. */
 export async function* fetchChunks(reading: Reading, after: number, count: number) {
   const { space, object, signal } = reading;
   const { nuid, size, chunks } = object.description;
-  const { window = defaultWindow(size / chunks) } = reading;
-  const fetch = (past: number) => {
-    const page = space.read(chunkKey(nuid), { after: past, limit: Math.min(count, window) });
-    page.catch(ignore);
-    return page;
-  };
   if (count > 0 && nuid === "") throw await damaged(reading, "its description names no chunks");
-  let next: Promise<Entry[]> | undefined = count > 0 ? fetch(after) : undefined;
-  while (next) {
-    const page: Entry[] = await next;
+  const key = chunkKey(nuid);
+
+  function take(page: Entry[]): Entry[] {
     signal.throwIfAborted();
-    const last = page.at(-1);
-    if (!last) throw await damaged(reading, `${count} of its ${chunks} chunks cannot be found`);
-    count -= page.length;
-    next = count > 0 ? fetch(last.revision) : undefined;
+    const wanted = page.slice(0, count);
+    after = wanted.at(-1)?.revision ?? after;
+    count -= wanted.length;
+    return wanted;
+  }
+
+  while (count > 0) {
+    if (count * (size / chunks) > LONG_READ) {
+      for await (const page of streamPages(space, key, { after, count, signal })) yield* take(page);
+      if (count === 0) return;
+    }
+    // Only a read can say that there are no more, and it waits for a lost connection.
+    const page = take(await space.read(key, { after, limit: Math.min(count, READ_PAGE) }));
+    if (page.length === 0) {
+      throw await damaged(reading, `${count} of its ${chunks} chunks cannot be found`);
+    }
     yield* page;
   }
 }

@@ -108,28 +108,23 @@ export const linkOptions = fields.extend({ signal });
 export interface TransferOptions extends CallOptions {
   /** A deadline for the whole transfer. Default: none, but each step has the bus's `timeout`. */
   timeout?: Duration | undefined;
-  /** The most chunks in flight. Default: as many as make 2 MiB, from 2 to 64. */
-  window?: number | undefined;
   /** Called as bytes are stored or read. If it throws, the transfer fails. */
   onProgress?: ((progress: TransferProgress) => void) | undefined;
 }
 
 const transfer = z.strictObject({
   timeout: duration(1).default(Infinity),
-  window: count.max(1024).optional(),
   onProgress: callback<(progress: TransferProgress) => void>().optional(),
   signal,
 });
-
-export function defaultWindow(chunkSize: number): number {
-  return Math.min(Math.max(Math.floor((2 * 1024 * 1024) / chunkSize), 2), 64);
-}
 
 export interface PutOptions extends ObjectFields, ChangeOptions, TransferOptions {
   /** Only if the name is free. Otherwise, ConflictError. */
   ifAbsent?: boolean | undefined;
   /** In bytes. Default 128 KiB, or the most that the broker takes if that is less. */
   chunkSize?: number | undefined;
+  /** The most chunks in flight. Default: as many as make 2 MiB, from 2 to 64. */
+  window?: number | undefined;
   /** Stores the bytes compressed. A get gives them back as they were. */
   gzip?: boolean | undefined;
 }
@@ -140,6 +135,7 @@ export const putOptions = z
     ...transfer.shape,
     ifAbsent: z.boolean().default(false),
     chunkSize: count.optional(),
+    window: count.max(1024).optional(),
     gzip: z.boolean().default(false),
   })
   .refine(

@@ -14,12 +14,12 @@ import type { BucketSpace } from "./bucket-space.js";
 import { type Description, ownFields } from "./description.js";
 import { IntegrityError } from "./errors.js";
 import { chunkKey, paddedBase64url } from "./layout.js";
-import { defaultWindow } from "./options.js";
 import { cut, type Source } from "./source.js";
 import { through, unlessAborted } from "./transfer.js";
 import { UploadLease } from "./upload-lease.js";
 
 const DEFAULT_CHUNK_SIZE = 128 * 1024;
+const BYTES_IN_FLIGHT = 2 * 1024 * 1024;
 
 export interface UploadPlan {
   readonly name: string;
@@ -140,6 +140,10 @@ async function storeChunks(
       plainSize: gzip ? read : undefined,
     }),
   };
+}
+
+function defaultWindow(chunkSize: number): number {
+  return Math.min(Math.max(Math.floor(BYTES_IN_FLIGHT / chunkSize), 2), 64);
 }
 
 function chunkSizeFor(space: BucketSpace, { name, chunkSize }: UploadPlan): number {

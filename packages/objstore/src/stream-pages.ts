@@ -1,0 +1,64 @@
+/**
+ * The fast way to read a long log: one watch, where a read would cost a set-up for each page. But a
+ * watch waits for good for entries that are gone, so a silence is looked into.
+ */
+import { NotFoundError } from "@longship/bus-core";
+import { atMost, isOutage } from "@longship/bus-core/internal";
+import type { Entry } from "@longship/bus-core/transport";
+import type { BucketSpace } from "./bucket-space.js";
+import { ignore } from "./transfer.js";
+
+const SUSPICIOUS_SILENCE = 500;
+
+interface Wanted {
+  readonly after: number;
+  readonly count: number;
+  readonly signal: AbortSignal;
+}
+
+/** Pages until they hold `count` entries. It ends early, without an error, if it cannot go on. */
+export async function* streamPages(space: BucketSpace, key: string, wanted: Wanted) {
+  let { after, count } = wanted;
+  wanted.signal.throwIfAborted();
+  const stop = new AbortController();
+  const abort = () => stop.abort();
+  wanted.signal.addEventListener("abort", abort);
+  const pages = space.watch(key, after, stop.signal)[Symbol.asyncIterator]();
+  const fetch = () => {
+    const page = pages.next().then((next) => (next.done ? [] : next.value));
+    page.catch(ignore);
+    return page;
+  };
+  try {
+    for (let next = fetch(); count > 0;) {
+      const page = await unlessStuck(space, key, after, next);
+      const last = page.at(-1);
+      if (!last) return;
+      after = last.revision;
+      count -= page.length;
+      if (count > 0) next = fetch();
+      yield page;
+    }
+  } finally {
+    wanted.signal.removeEventListener("abort", abort);
+    abort();
+    pages.return?.().catch(ignore);
+  }
+}
+
+/** The page, or an empty one if it will not come. */
+async function unlessStuck(space: BucketSpace, key: string, after: number, next: Promise<Entry[]>) {
+  const { clock, timeout } = space.runtime;
+  const giveUp = clock.monotonic() + timeout;
+  let settled = false;
+  const page = next.finally(() => (settled = true));
+  for (let patience = SUSPICIOUS_SILENCE; ; patience *= 2) {
+    await atMost(clock, Math.min(patience, giveUp - clock.monotonic()), page);
+    if (settled) break;
+    if (clock.monotonic() >= giveUp || !(await space.first(key, after))) return [];
+  }
+  return page.catch((error: unknown) => {
+    if (isOutage(error) || error instanceof NotFoundError) return [];
+    throw error;
+  });
+}
