@@ -80,7 +80,7 @@ export class Intake {
     let data: unknown;
     let problem: Death["reason"] = "unreadable";
     try {
-      data = await scope.runtime.payloads.read({ form: head.form, body });
+      if (!scope.schemas.raw) data = await scope.runtime.payloads.read({ form: head.form, body });
       problem = "invalid";
       const schema = scope.schemas.input?.(head.type);
       if (schema) data = await validate(schema, data, `task ${quote(head.id)} of ${scope.label}`);

@@ -4,7 +4,7 @@
  */
 import { v7 as uuid } from "uuid";
 import { type Failure, toFailure } from "../codec/failure.js";
-import { decodePayload, encodePayload, type Payload } from "../codec/payload.js";
+import { NO_BYTES, type Payload } from "../codec/payload.js";
 import { toToken } from "../names.js";
 import { lostError } from "../runtime/provision.js";
 import { BrokerQueue } from "./broker-queue.js";
@@ -18,13 +18,13 @@ export type Ending =
   | { readonly kind: "cancelled" }
   | ({ readonly kind: "dead" } & Death);
 
-/** The data of the task that carries an outcome to the queue in `TaskHead.reply`. */
+/** The `about` of the task that carries an outcome to `TaskHead.reply`. Its data is the output. */
 export interface Reply {
+  readonly type: "reply";
   readonly context: unknown;
   readonly ending: "done" | "cancelled" | Death["reason"];
   readonly attempts: number;
-  readonly output?: unknown;
-  readonly failure?: Failure;
+  readonly failure?: Failure | undefined;
 }
 
 /** A task in this process's hands. */
@@ -68,7 +68,7 @@ export class Outcomes {
   /** Puts the task back, with `spent` attempts used. */
   requeue(task: Leased, spent: number, delay: number): Promise<void> {
     const due = delay > 0 ? this.queue.scope.runtime.clock.now() + delay : undefined;
-    return this.queue.leases.settle(task.held, toItem(task, { spent: spent || undefined }, due));
+    return this.queue.leases.settle(task.held, toItem(task, { spent }, due));
   }
 
   async buryUnreadable(held: Held, error: unknown): Promise<void> {
@@ -80,16 +80,17 @@ export class Outcomes {
   private async reply(task: Leased, to: NonNullable<TaskHead["reply"]>, ending: Ending) {
     const { scope, producer } = this.queue;
     const { runtime } = scope;
-    const reply: Reply = {
+    const about: Reply = {
+      type: "reply",
       context: to.context,
       ending: ending.kind === "dead" ? ending.reason : ending.kind,
       attempts: ending.kind === "dead" ? ending.attempts : task.attempt,
-      ...(ending.kind === "dead" && { failure: ending.failure }),
-      ...(ending.kind === "done" && ending.output && { output: decodePayload(ending.output) }),
+      failure: ending.kind === "dead" ? ending.failure : undefined,
     };
     const what = `the result of a task of ${scope.label}`;
-    const head = { id: uuid(), at: runtime.clock.now() };
-    const { bytes, form } = await runtime.payloads.record(head, encodePayload(reply, what), what);
+    const head = { id: uuid(), at: runtime.clock.now(), about };
+    const output = (ending.kind === "done" && ending.output) || { body: NO_BYTES };
+    const { bytes, form } = await runtime.payloads.record(head, output, what);
     const onLost = () => scope.report(lostError(to.queue));
     const target = runtime.once(`replies ${to.queue}`, () => {
       return new BrokerQueue(runtime.link, to.queue, { onLost });

@@ -19,7 +19,7 @@ const taskHead = z.object({
   form: payloadForm.optional(),
   /** The offloaded object belongs to someone else, and must stay. */
   borrowed: z.boolean().optional(),
-  /** Attempts that were used before this copy of the task was stored. */
+  /** Attempts that were used before this copy was stored. Absent if no worker has had the task. */
   spent: z.int().min(0).optional(),
   priority,
   timeout: z.number().optional(),
@@ -31,6 +31,8 @@ const taskHead = z.object({
   keep: z.boolean().optional(),
   /** The outcome goes to this queue, as a `Reply`. */
   reply: z.object({ queue: z.string().regex(/^[\w-]{1,230}$/), context: z.unknown() }).optional(),
+  /** What a task of Longship's own is about, beside its data. */
+  about: z.unknown().optional(),
   /** An event's type. */
   type: z.string().optional(),
 });

@@ -8,12 +8,16 @@ import type { QueueSettings } from "./options.js";
 /** Whose tasks a queue holds: a user's, a topic's group's, or a saga's. */
 export interface QueueOwner extends Pick<ErrorContext, "name" | "group"> {
   readonly source: "queue" | "topic" | "saga";
+  /** Each version of a saga has a queue of its own. */
+  readonly version?: string | undefined;
 }
 
 export interface QueueSchemas {
   /** What checks the data of a task, or of an event of the given type. */
   readonly input?: (type: string | undefined) => Schema | undefined;
   readonly output?: Schema | undefined;
+  /** The handler gets no data, and reads the stored task itself. */
+  readonly raw?: boolean | undefined;
 }
 
 /** What all parts of one queue know: its names and its settings. */
@@ -44,8 +48,8 @@ export class QueueScope {
   }
 
   private nameOf(part: string): string {
-    const { source, name, group } = this.context;
-    if (group === undefined) return this.runtime.nameOf(source + part, name);
-    return this.runtime.nameOf(`group${part}`, name, group);
+    const { source, name, group, version } = this.context;
+    if (group !== undefined) return this.runtime.nameOf(`group${part}`, name, group);
+    return this.runtime.nameOf(source + part, name, ...(version === undefined ? [] : [version]));
   }
 }

@@ -12,6 +12,7 @@ const LONGEST_POLL = 30_000;
 export class Notices {
   private readonly subject: string;
   private readonly waiters = new Map<string, Set<() => void>>();
+  private readonly listeners = new Set<(about: string) => void>();
   /** One subscription serves all waiters, and ends with the last. */
   private subscription: Promise<() => Promise<void>> | undefined;
 
@@ -59,8 +60,22 @@ export class Notices {
       signal.removeEventListener("abort", hint);
       waiters.delete(hint);
       if (waiters.size === 0) this.waiters.delete(about);
-      if (this.waiters.size === 0) this.unsubscribe();
+      this.unsubscribeIfUnused();
     }
+  }
+
+  /** Passes on every hint, until the returned function is called. */
+  async listen(listener: (about: string) => void): Promise<() => void> {
+    const stop = () => {
+      this.listeners.delete(listener);
+      this.unsubscribeIfUnused();
+    };
+    this.listeners.add(listener);
+    await this.subscribe().catch((error: unknown) => {
+      stop();
+      throw error;
+    });
+    return stop;
   }
 
   reconnected(): void {
@@ -69,6 +84,7 @@ export class Notices {
 
   private hint(about: string): void {
     for (const hint of this.waiters.get(about) ?? []) hint();
+    for (const listener of this.listeners) listener(about);
   }
 
   private subscribe(): Promise<unknown> {
@@ -84,7 +100,8 @@ export class Notices {
       }));
   }
 
-  private unsubscribe(): void {
+  private unsubscribeIfUnused(): void {
+    if (this.waiters.size + this.listeners.size > 0) return;
     this.subscription?.then((end) => end()).catch(ignore);
     this.subscription = undefined;
   }

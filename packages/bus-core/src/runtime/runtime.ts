@@ -85,7 +85,7 @@ export class Runtime {
     return this.once(`space ${name} ${JSON.stringify(options.settings)}`, create);
   }
 
-  notices(space: Space): Notices {
+  notices(space: Pick<Space, "name">): Notices {
     return this.once(`notices ${space.name}`, () => {
       const notices = new Notices(this.link, space.name);
       this.events.on("reconnect", () => notices.reconnected());
@@ -100,10 +100,10 @@ export class Runtime {
 
   /** Emits an error event, unless the error is only the echo of an outage or of closing. */
   report(error: unknown, context: ErrorContext): void {
-    const echo = isOutage(error)
-      ? !this.link.connected
-      : this.closing.aborted && error instanceof ClosedError;
-    if (context.handler || !echo) this.events.report(error, context);
+    // A handler can throw anything, even a value that throws when its class is asked for.
+    const isEcho = () =>
+      isOutage(error) ? !this.link.connected : this.closing.aborted && error instanceof ClosedError;
+    if (context.handler || !isEcho()) this.events.report(error, context);
   }
 
   /** Runs `work` again and again until `signal` aborts, pausing and reporting when it fails. */
