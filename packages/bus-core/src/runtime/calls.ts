@@ -1,4 +1,4 @@
-import { ClosedError, TimeoutError } from "../errors.js";
+import { ClosedError, OverflowError, TimeoutError } from "../errors.js";
 import type { Deadlines } from "./deadlines.js";
 
 export interface CallLimits {
@@ -6,6 +6,9 @@ export interface CallLimits {
   readonly timeout?: number | undefined;
   readonly signal?: AbortSignal | undefined;
 }
+
+/** The most calls that may wait for a broker that is away. */
+export const MAX_WAITING = 10_000;
 
 /** What a call does, as in "push to queue "mail"". A function is run only for an error. */
 export type Label = string | (() => string);
@@ -20,6 +23,8 @@ interface Pending {
 /** Gives each of the user's calls a deadline and a signal, and ends them all at closing. */
 export class Calls {
   private readonly pending = new Set<Pending>();
+  /** Those that were made during an outage. Many may share one of the places that `Link` counts. */
+  private readonly heldUp = new Set<Pending>();
   private closed = false;
   private onEnd: (() => void) | undefined;
 
@@ -72,10 +77,13 @@ export class Calls {
     return new Promise((resolve, reject) => {
       if (this.closed) throw closedError(what);
       signal?.throwIfAborted();
+      const heldUp = drains && !this.connected();
+      if (heldUp && this.heldUp.size >= MAX_WAITING) throw overflowError();
       const end = () => {
         if (deadline) this.deadlines.clear(deadline);
         signal?.removeEventListener("abort", abort);
         this.pending.delete(call);
+        if (heldUp) this.heldUp.delete(call);
         this.onEnd?.();
       };
       const fail = (error: unknown) => {
@@ -88,6 +96,7 @@ export class Calls {
       const deadline = timeout === Infinity ? undefined : this.deadlines.set(timeout, expire);
       signal?.addEventListener("abort", abort);
       this.pending.add(call);
+      if (heldUp) this.heldUp.add(call);
       try {
         work().then((value) => {
           end();
@@ -109,6 +118,12 @@ export class Calls {
 
 export function closedError(what: Label): ClosedError {
   return new ClosedError(`Cannot ${spell(what)}: the bus is closed.`);
+}
+
+export function overflowError(): OverflowError {
+  return new OverflowError(
+    `The connection to the broker is down, and ${MAX_WAITING} calls already wait for it.`,
+  );
 }
 
 function spell(what: Label): string {

@@ -1,9 +1,7 @@
 import { ConnectionError, OverflowError, TimeoutError } from "../errors.js";
 import type { Connection } from "../ports.js";
-import { closedError } from "./calls.js";
+import { closedError, MAX_WAITING, overflowError } from "./calls.js";
 import type { Deadlines } from "./deadlines.js";
-
-const MAX_WAITING = 10_000;
 
 /** The way to the ports. During an outage it holds a bounded number of calls, for a bounded time. */
 export class Link {
@@ -22,11 +20,7 @@ export class Link {
     if (this.connected && this.state !== "closed") return use(this.connection);
     return new Promise((resolve, reject) => {
       if (this.state !== "open") throw closedError("reach the broker");
-      if (this.waiting.size >= MAX_WAITING) {
-        throw new OverflowError(
-          `The connection to the broker is down, and ${MAX_WAITING} calls already wait for it.`,
-        );
-      }
+      if (this.waiting.size >= MAX_WAITING) throw overflowError();
       const wake = (error?: Error) => {
         this.waiting.delete(wake);
         this.deadlines.clear(deadline);
