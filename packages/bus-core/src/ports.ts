@@ -90,7 +90,8 @@ export interface Queues extends Catalog<QueueSettings> {
   /**
    * Stores items in order, and resolves once the broker has them. With a `limit`, an item that
    * would make the queue hold more than that many, in any state, is "full", also when processes
-   * race. So is one that the broker has no room for.
+   * race. So is one that the broker has no room for. A known id is a "duplicate" even then, and
+   * the id of a "full" item is not remembered, so a limit of 0 only asks whether ids are known.
    */
   append(queue: string, items: readonly Item[], limit?: number): Promise<Appended[]>;
   /**

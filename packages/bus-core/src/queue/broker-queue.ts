@@ -12,6 +12,7 @@ export interface BrokerQueueOptions {
 export class BrokerQueue {
   private readonly provision: Provision;
   private readonly appends = new Batcher((items: Item[]) => this.appendAll(items));
+  private readonly probes = new Batcher((items: Item[]) => this.appendAll(items, 0));
 
   constructor(
     private readonly link: Link,
@@ -29,6 +30,11 @@ export class BrokerQueue {
   /** Appends made in one tick share a call, and keep their order. */
   append(item: Item): Promise<Appended> {
     return this.appends.add(item);
+  }
+
+  /** Whether an item with this id would be a duplicate. It stores nothing. */
+  async knows(id: string): Promise<boolean> {
+    return (await this.probes.add({ id, body: new Uint8Array() })) === "duplicate";
   }
 
   appendAll(items: Item[], limit?: number): Promise<Appended[]> {

@@ -77,7 +77,10 @@ export const queueOptions = z.strictObject({
 export type QueueSettings = z.output<typeof queueOptions>;
 
 export interface TaskOptions {
-  /** Any text. A second push of it within `retention.ids` is a duplicate. Default: a new uuid. */
+  /**
+   * Any text. A second push of it within `retention.ids` is a duplicate, unless only the first had
+   * a `key`. Default: a new uuid.
+   */
   id?: string | undefined;
   /** Up to 366 days. */
   delay?: Duration | undefined;

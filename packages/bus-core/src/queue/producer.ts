@@ -71,10 +71,10 @@ export class Producer {
   async push(draft: Draft, checked?: Promise<unknown>): Promise<Pushed> {
     const { id, key } = draft.head;
     const prepared = this.prepare(draft, checked);
-    const { item, form, stale } = await (key === undefined
+    const { item, form, stale, known } = await (key === undefined
       ? prepared
       : this.order.add(key, prepared));
-    const appended = await this.store(item, key);
+    const appended = known ? "duplicate" : await this.store(item, key);
     if (appended !== "stored") await this.scope.runtime.payloads.release(form);
     else if (stale) await this.results.forget(id, stale);
     if (appended === "full") throw this.fullError();
@@ -100,22 +100,23 @@ export class Producer {
     const named = head.uid !== undefined;
     // An id may come round again, and its old result must not pass for the new one.
     const stale = named && head.keep ? await this.results.revisionOf(head.id) : undefined;
+    const id = named ? `id-${toToken(head.id)}` : undefined;
+    // Lines remember the ids of tasks with a key, and the queue those of the others.
+    const known = id !== undefined && head.key !== undefined && (await this.broker.knows(id));
     const { bytes, form } = await this.scope.runtime.payloads.record(
       head,
       payload,
       `a ${this.what}`,
     );
-    const id = named ? `id-${toToken(head.id)}` : undefined;
-    return { item: { body: bytes, id, due, priority: head.priority }, form, stale };
+    return { item: { body: bytes, id, due, priority: head.priority }, form, stale, known };
   }
 
   /** The broker holds the limit for plain tasks. Lines are elsewhere, so theirs is checked first. */
   private async storeWithinLimit(batch: Outgoing[]): Promise<Appended[]> {
     const room = async () => (this.scope.settings.maxLength ?? 0) - (await this.keys.backlog());
     if (batch.every(({ key }) => key === undefined)) {
-      const limit = await room();
       const items = batch.map(({ item }) => item);
-      return limit > 0 ? this.broker.appendAll(items, limit) : items.map(() => "full");
+      return this.broker.appendAll(items, Math.max(await room(), 0));
     }
     const appended: Appended[] = [];
     for (const { item, key } of batch) {

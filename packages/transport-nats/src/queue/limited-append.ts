@@ -24,7 +24,7 @@ export async function appendWithin(
   const results = new Map<number, Appended>();
   let open = items.map((item, index) => ({ item, index, id: item.id ?? `~${randomUUID()}` }));
 
-  for (let races = 0; open.length > 0;) {
+  for (let races = 0; limit > 0 && open.length > 0;) {
     if (performance.now() > deadline) {
       throw new TimeoutError(
         `Could not append to ${queue} within its limit in ${jetstream.line.timeout} ms: other writers kept coming first.`,
