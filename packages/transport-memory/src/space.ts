@@ -43,6 +43,8 @@ export class MemorySpace {
     const sealed = this.settings.sealed ? { sealed: true } : {};
     this.expire();
     this.settings = structuredClone({ ...this.settings, ...Object.fromEntries(given), ...sealed });
+    const { maxAge, dedupeWindow = DEFAULT_DEDUPE_WINDOW } = this.settings;
+    if (maxAge && maxAge < dedupeWindow) this.settings = { ...this.settings, dedupeWindow: maxAge };
     if (this.settings.whenFull === "drop-oldest") this.makeRoom(0, 0);
   }
 
@@ -52,10 +54,10 @@ export class MemorySpace {
   }
 
   append({ key, body, expect, replace, id }: Write): Written {
-    const { maxAge, maxBytes, whenFull, dedupeWindow = DEFAULT_DEDUPE_WINDOW } = this.settings;
+    const { maxBytes, whenFull, dedupeWindow = DEFAULT_DEDUPE_WINDOW } = this.settings;
     const time = this.clock.now();
     this.checkUnsealed();
-    if (this.ids.has(id, time, Math.min(dedupeWindow, maxAge || Infinity))) return "duplicate";
+    if (this.ids.has(id, time, dedupeWindow)) return "duplicate";
     if (expect !== undefined && expect !== (this.logs.get(key)?.last?.revision ?? 0)) {
       return "conflict";
     }

@@ -17,6 +17,11 @@ import { messages } from "./messages.js";
 import { names } from "./names.js";
 import { floods, outages } from "./outages.js";
 import { payloads } from "./payloads.js";
+import { leasingPort } from "./ports/leasing.js";
+import { pubsubPort } from "./ports/pubsub.js";
+import { queuesPort } from "./ports/queues.js";
+import { spacesPort } from "./ports/spaces.js";
+import { storePort } from "./ports/store.js";
 import { requests } from "./requests.js";
 import { results } from "./results.js";
 import { schedules } from "./schedules.js";
@@ -27,6 +32,11 @@ import { topics } from "./topics.js";
 
 /** The whole suite, in the order in which it runs. */
 export const sections: readonly Section[] = [
+  pubsubPort,
+  queuesPort,
+  leasingPort,
+  storePort,
+  spacesPort,
   messages,
   requests,
   tasks,
