@@ -119,3 +119,15 @@ export class PermanentError extends LongshipError {
   override readonly name = "PermanentError";
   override readonly code = "PERMANENT";
 }
+
+/** A saga's run was undone, or is stuck. `cause` is a copy of the error behind that. */
+export class SagaFailedError extends LongshipError {
+  override readonly name = "SagaFailedError";
+  override readonly code = "SAGA_FAILED";
+  readonly status: "compensated" | "stuck";
+
+  constructor(message: string, options: { status: "compensated" | "stuck"; cause: Error }) {
+    super(message, { cause: options.cause });
+    this.status = options.status;
+  }
+}

@@ -22,3 +22,4 @@ export * from "./runtime/link.js";
 export * from "./runtime/runtime.js";
 export * from "./runtime/signals.js";
 export * from "./runtime/space.js";
+export * from "./topic/options.js";

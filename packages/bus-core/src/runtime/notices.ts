@@ -2,8 +2,10 @@ import { createHash } from "node:crypto";
 import { asBuffer } from "../codec/payload.js";
 import { isOutage, type Link } from "./link.js";
 
-const FIRST_POLL = 1000;
-const LONGEST_POLL = 30_000;
+/** Doubles from a second to 30, and then stays at an eighth of the time waited so far. */
+function nextPoll(waited: number): number {
+  return Math.max(Math.min(waited + 1000, 30_000), waited / 8);
+}
 
 /**
  * Hints that something in one space has changed, so that a waiter need not poll fast. A hint can be
@@ -41,7 +43,8 @@ export class Notices {
     this.waiters.set(about, waiters.add(hint));
     signal.addEventListener("abort", hint);
     try {
-      for (let poll = FIRST_POLL; ; poll = Math.min(poll * 2, LONGEST_POLL)) {
+      const { clock } = this.link.connection;
+      for (const since = clock.monotonic(); ; ) {
         signal.throwIfAborted();
         hinted = false;
         try {
@@ -52,7 +55,7 @@ export class Notices {
           if (!isOutage(error)) throw error;
         }
         if (hinted as boolean) continue;
-        const cancel = this.link.connection.clock.setTimer(poll, hint);
+        const cancel = clock.setTimer(nextPoll(clock.monotonic() - since), hint);
         await new Promise<void>((resolve) => (wake = resolve));
         cancel();
       }
