@@ -21,6 +21,14 @@ export interface Draft {
   readonly due: number | undefined;
 }
 
+interface Prepared {
+  readonly item: Item;
+  readonly form: TaskHead["form"];
+  /** The revision of a result that an earlier task with this id left. */
+  readonly stale: number | undefined;
+  readonly known: boolean;
+}
+
 interface Outgoing {
   readonly item: Item;
   readonly key: string | undefined;
@@ -68,17 +76,20 @@ export class Producer {
   }
 
   /** Stores the task once `checked` has resolved. Pushes with one key keep their order meanwhile. */
-  async push(draft: Draft, checked?: Promise<unknown>): Promise<Pushed> {
-    const { id, key } = draft.head;
-    const prepared = this.prepare(draft, checked);
-    const { item, form, stale, known } = await (key === undefined
-      ? prepared
-      : this.order.add(key, prepared));
-    const appended = known ? "duplicate" : await this.store(item, key);
-    if (appended !== "stored") await this.scope.runtime.payloads.release(form);
-    else if (stale) await this.results.forget(id, stale);
-    if (appended === "full") throw this.fullError();
-    return { id, duplicate: appended === "duplicate" };
+  push(draft: Draft, checked?: Promise<unknown>): Promise<Pushed> {
+    return this.send(draft.head, this.prepare(draft, checked));
+  }
+
+  /** Stores tasks in their order, though some take longer to prepare than others. */
+  pushEach(drafts: readonly Draft[]): Promise<Pushed>[] {
+    const tasks = drafts.map((draft) => ({ head: draft.head, prepared: this.prepare(draft) }));
+    const all = Promise.allSettled(tasks.map(({ prepared }) => prepared));
+    return tasks.map(({ head, prepared }) =>
+      this.send(
+        head,
+        all.then(() => prepared),
+      ),
+    );
   }
 
   store(item: Item, key: string | undefined): Promise<Appended> {
@@ -95,7 +106,21 @@ export class Producer {
     return new QueueFullError(`Cannot push to ${label}: ${cause}. Try again once it has drained.`);
   }
 
-  private async prepare({ head, payload, due }: Draft, checked: Promise<unknown> | undefined) {
+  private async send({ id, key }: TaskHead, prepared: Promise<Prepared>): Promise<Pushed> {
+    const { item, form, stale, known } = await (key === undefined
+      ? prepared
+      : this.order.add(key, prepared));
+    const appended = known ? "duplicate" : await this.store(item, key);
+    if (appended !== "stored") await this.scope.runtime.payloads.release(form);
+    else if (stale) await this.results.forget(id, stale);
+    if (appended === "full") throw this.fullError();
+    return { id, duplicate: appended === "duplicate" };
+  }
+
+  private async prepare(
+    { head, payload, due }: Draft,
+    checked?: Promise<unknown>,
+  ): Promise<Prepared> {
     if (checked) await checked;
     const named = head.uid !== undefined;
     // An id may come round again, and its old result must not pass for the new one.

@@ -89,7 +89,7 @@ function taskQueue(queue: Queue): TaskQueue {
       const pushed: Pushed[] = [];
       for (let start = 0; start < drafts.length; start += PUSH_WINDOW) {
         const part = drafts.slice(start, start + PUSH_WINDOW);
-        const store = () => allOrFirstError(part.map((draft) => producer.push(draft)));
+        const store = () => allOrFirstError(producer.pushEach(part));
         pushed.push(...(await queue.call("push to", options, store)));
       }
       return pushed;

@@ -63,6 +63,16 @@ export const tasks: Section = {
       assert.deepEqual(await queue.pushMany([]), []);
     },
 
+    async "keeps the order of a batch in which some tasks take longer to prepare"(t) {
+      const queue = (await t.bus()).queue("jobs");
+      const slow = (n: number) => (n % 2 === 0 ? { id: `t${n}`, keepResult: true } : {});
+      await queue.pushMany(range(40).map((data) => ({ data, ...slow(data) })));
+      const ran: unknown[] = [];
+      await queue.work(({ data }) => void ran.push(data));
+      await untilHolds(t, queue);
+      assert.deepEqual(ran, range(40));
+    },
+
     async "rejects a pull once its `wait` is over, and takes a ready task with no wait"(t) {
       const queue = (await t.bus()).queue("jobs");
       await assertRefused(() => queue.pull({ wait: 0 }), QueueEmptyError, "jobs");
