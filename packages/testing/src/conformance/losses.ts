@@ -30,7 +30,7 @@ export const losses: Section = {
         ["done", "dead", "held"].map((id) => ({ id, data: id, keepResult: true })),
       );
       await (await old.pull()).ack("output");
-      const doomed = await before.queue("jobs", { attempts: 1 }).pull();
+      const doomed = await before.queue("jobs", { lease: LEASE, attempts: 1 }).pull();
       await doomed.fail(planned());
       await old.pull();
       await old.pushMany([
@@ -45,7 +45,7 @@ export const losses: Section = {
       await broker.start({ wipe: false });
 
       const bus = await t.bus();
-      const queue = bus.queue("jobs");
+      const queue = bus.queue("jobs", { lease: LEASE });
       const ran: unknown[] = [];
       assert.equal((await queue.push("again", { id: "held" })).duplicate, true);
       await queue.work(({ data }) => void ran.push(data));
@@ -107,13 +107,14 @@ export const losses: Section = {
       await broker.stop();
       await t.until(() => !bus.connected);
       await broker.start({ wipe: true });
+      await t.until(() => bus.connected);
       const other = await t.bus();
       await other.queue("jobs").push("new");
       await other.queue("jobs", { lease: 1000 }).pull();
       await stale
         .ack()
         .catch((error: unknown) => assert.equal((error as { code?: string }).code, "LEASE_LOST"));
-      assert.equal((await other.queue("jobs").pull()).data, "new");
+      assert.equal((await other.queue("jobs", { lease: 1000 }).pull()).data, "new");
     },
 
     async "reports a queue that is deleted under its worker, which goes on"(t) {

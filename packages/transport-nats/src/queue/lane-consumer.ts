@@ -78,13 +78,19 @@ export class LaneConsumer {
       const holding = use.open > 0 && use.lastUsed + use.duration > performance.now();
       use.trustedUntil = 0;
       // After a failure, the next lease or renewal tries again.
-      if (holding) this.turn = this.turn.then(() => this.tune(use)).catch(() => undefined);
+      if (holding) this.turn = this.turn.then(() => this.defend(use)).catch(() => undefined);
     }
   }
 
   private trusted({ trustedUntil, epoch }: Use): string | undefined {
     const fresh = trustedUntil > performance.now() && epoch === this.jetstream.line.epoch;
     return fresh ? this.name : undefined;
+  }
+
+  /** Leases on a consumer that is gone have no claim on the one that replaced it. */
+  private async defend(use: Use): Promise<void> {
+    const known = this.name && (await this.jetstream.consumerInfo(this.queue, this.name));
+    if (known) await this.tune(use);
   }
 
   private async tune(use: Use): Promise<string> {
