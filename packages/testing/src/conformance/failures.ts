@@ -22,7 +22,7 @@ export const failures: Section = {
   cases: {
     async "makes one dead letter of a task that kills each worker it meets"(t) {
       t.allow(LeaseLostError);
-      const queue = (await t.bus()).queue("jobs", { attempts: 2 });
+      const queue = (await t.bus()).queue("jobs", { lease: LEASE, attempts: 2 });
       await queue.push({ n: 7 }, { id: "poison" });
       for (const attempt of [1, 2]) {
         const child = await t.spawn(doomed, { attempts: 2 });

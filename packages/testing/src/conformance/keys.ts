@@ -110,7 +110,7 @@ export const keys: Section = {
     },
 
     async "keeps the order of each key when its worker is killed"(t) {
-      const queue = (await t.bus()).queue("jobs");
+      const queue = (await t.bus()).queue("jobs", { lease: LEASE });
       await queue.pushMany(range(5).flatMap((data) => ["a", "b"].map((key) => ({ data, key }))));
       const child = await t.spawn(keyHolder, null);
       await t.until(() => child.said.length >= 2);

@@ -54,7 +54,7 @@ export const leases: Section = {
     },
 
     async "finishes all ten tasks of a killed worker on a worker with another name"(t) {
-      const queue = (await t.bus({ name: "heir" })).queue("jobs", { backoff: AT_ONCE });
+      const queue = (await t.bus({ name: "heir" })).queue("jobs", { lease: LEASE });
       await queue.pushMany(range(10).map((data) => ({ data })));
       const child = await t.spawn(hoarder, { concurrency: 10 });
       await t.until(() => child.said.length >= 10);
@@ -90,7 +90,7 @@ export const leases: Section = {
     async "delivers a pulled task again when its lease ends, and refuses the late holder"(t) {
       t.allow(LeaseLostError);
       const first = (await t.bus()).queue("jobs", { lease: 500 });
-      const second = (await t.bus()).queue("jobs");
+      const second = (await t.bus()).queue("jobs", { lease: LEASE });
       await first.push("x", { id: "one" });
       const before = performance.now();
       const stale = await first.pull();
@@ -111,7 +111,7 @@ export const leases: Section = {
 
     async "keeps a pulled task for as long as its holder extends the lease"(t) {
       const queue = (await t.bus()).queue("jobs", { lease: LEASE });
-      const rival = (await t.bus()).queue("jobs");
+      const rival = (await t.bus()).queue("jobs", { lease: LEASE });
       await queue.push("x");
       const task = await queue.pull();
       const extending = (async () => {
@@ -129,7 +129,7 @@ export const leases: Section = {
       t.allow(LeaseLostError);
       const route = await t.route();
       const cutOff = (await t.bus({ transport: route.transport })).queue("jobs", { lease: LEASE });
-      const other = (await t.bus()).queue("jobs");
+      const other = (await t.bus()).queue("jobs", { lease: LEASE });
       const running = gate();
       let reason: unknown;
       await cutOff.work(async ({ signal }) => {

@@ -168,7 +168,7 @@ export const topics: Section = {
         topic,
         range(20).map((n) => 20 + n),
       );
-      const { got } = await join(topic, "group");
+      const { got } = await join(topic, "group", { lease: LEASE });
       await untilCaughtUp(t, topic, "group");
       assertSameMembers(got, range(40));
     },
