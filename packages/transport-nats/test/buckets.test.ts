@@ -39,7 +39,7 @@ onEachVersion("a bucket", ({ serve }) => {
       { key: DESCRIPTION, body: bytes(JSON.stringify(info)), replace: true },
     ]);
     const bucket = await official.open("files");
-    expect(await bucket.getBlob("report")).toEqual(bytes("text"));
+    expect(texts([{ body: (await bucket.getBlob("report"))! }])).toEqual(["text"]);
     await bucket.putBlob({ name: "report" }, bytes("changed"));
     expect(await store.describe("OBJ_files")).toMatchObject({ entries: 2 });
   });

@@ -89,6 +89,15 @@ onEachVersion("streams", ({ serve, version }) => {
     expect(await link.queues.count(queue)).toEqual({ ready: 0, active: 0, delayed: 0 });
   });
 
+  it("do not take an item that was refused as full for a duplicate later", async () => {
+    const { link } = await start({ limits: { maxMessages: 1 } });
+    const queue = await newQueue(link);
+    const [a, b] = ["a", "b"].map((id) => ({ body: bytes(id), id }));
+    expect(await link.queues.append(queue, [a, b, b])).toEqual(["stored", "full", "full"]);
+    await finish(link, queue, await gather(link, queue, 1));
+    expect(await link.queues.append(queue, [b, b])).toEqual(["stored", "duplicate"]);
+  });
+
   it.each([
     ["server", "jetstream { max_file_store: 20000 }"],
     [
