@@ -6,13 +6,36 @@
 import { subscribe, unsubscribe } from "node:diagnostics_channel";
 import { isIP, type Socket } from "node:net";
 import { connect, type ConnectionOptions, type NatsConnection } from "nats";
+import { DenoBuffer } from "nats/lib/nats-base-client/denobuffer.js";
+import { Parser } from "nats/lib/nats-base-client/parser.js";
 import { ProtocolHandler } from "nats/lib/nats-base-client/protocol.js";
 
 const NEW_SOCKETS = "net.client.socket";
 const HUNG_UP = Object.assign(new Error("The server hung up."), { code: "ECONNRESET" });
 
+/**
+ * The client gathers a message that spans several reads in a buffer that it doubles again and again,
+ * which makes garbage of several times the message's size. But the size is known from the start.
+ */
+class SizingParser extends Parser {
+  override parse(bytes: Uint8Array): void {
+    super.parse(bytes);
+    const start = this.msgBuf;
+    if (!start || start.capacity >= this.ma.size) return;
+    this.msgBuf = new DenoBuffer();
+    this.msgBuf.grow(this.ma.size);
+    this.msgBuf.write(start.bytes({ copy: false }));
+  }
+}
+
 class Dialer extends ProtocolHandler {
   private socket: Socket | undefined;
+
+  /** The client calls this before each dial. */
+  override resetOutbound(): void {
+    super.resetOutbound();
+    this.parser = new SizingParser(this);
+  }
 
   override async dial(server: Parameters<ProtocolHandler["dial"]>[0]): Promise<void> {
     if (this.isClosed()) throw new Error("The connection is closed.");
