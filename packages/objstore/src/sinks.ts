@@ -8,6 +8,7 @@ import { randomId } from "./layout.js";
 import { ignore } from "./transfer.js";
 
 const FILE_WRITE = 1024 * 1024;
+const WRITES_PER_SYNC = 64;
 
 /**
  * The stream counts as a call that waits, so its signal, its deadline and the closing of the bus
@@ -67,6 +68,8 @@ export async function toFile({ pieces }: Download, target: string | URL, signal:
     let [filling, spare] = [Buffer.allocUnsafe(FILE_WRITE), Buffer.allocUnsafe(FILE_WRITE)];
     let filled = 0;
     let writing: Promise<void> | undefined;
+    let syncing: Promise<void> | undefined;
+    let writes = 0;
     for await (const piece of pieces) {
       for (let at = 0; at < piece.length;) {
         const part = piece.subarray(at, at + FILE_WRITE - filled);
@@ -78,9 +81,14 @@ export async function toFile({ pieces }: Download, target: string | URL, signal:
         writing = file.appendFile(filling);
         writing.catch(ignore);
         [filling, spare, filled] = [spare, filling, 0];
+        // The disk works while the network does, and little is left to wait for at the end.
+        if (++writes % WRITES_PER_SYNC > 0) continue;
+        await syncing;
+        syncing = file.datasync();
+        syncing.catch(ignore);
       }
     }
-    await writing;
+    await Promise.all([writing, syncing]);
     await file.appendFile(filling.subarray(0, filled));
     // Without this, a power cut could keep the new name and lose the bytes.
     await file.datasync();
