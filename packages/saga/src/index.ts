@@ -1,1 +1,9 @@
-export {};
+export type * from "./api.js";
+export {
+  correlate,
+  type Correlation,
+  defineSaga,
+  type SagaDefinition,
+  type SagaOptions,
+} from "./definition.js";
+export { openSaga } from "./open-saga.js";

@@ -1,0 +1,222 @@
+/** All that a saga can do: `Saga` inside its function, and `SagaRuns` and `Run` from outside. */
+import type {
+  BackoffOptions,
+  CallOptions,
+  Duration,
+  EventDefinition,
+  Headers,
+  ListOptions,
+  Priority,
+  TaskDefinition,
+  Worker,
+} from "@longship/bus-core";
+import type { SagaDefinition } from "./definition.js";
+
+/**
+ * What a saga's function works with. Each call that takes a `name` is a step: its outcome goes into
+ * the journal under that name, which no other step of the run may have.
+ */
+export interface Saga {
+  /** The run's id. */
+  readonly id: string;
+  /** Runs `do` until it succeeds or its attempts are used up, and gives its result. */
+  step<Result, UndoSent = unknown>(name: string, step: Step<Result, UndoSent>): Promise<Result>;
+  step<Result>(name: string, run: Step<Result>["do"], options?: RetryOptions): Promise<Result>;
+  sleep(name: string, length: Duration): Promise<void>;
+  /** Gives the data of the oldest such event that no step has taken yet. */
+  waitFor<Data = unknown>(
+    name: string,
+    event: string | EventDefinition<Data, unknown>,
+    options?: WaitOptions,
+  ): Promise<Data>;
+  /** Gives the first of several events, with its name as `type`. */
+  waitFor<const Event extends string | EventDefinition>(
+    name: string,
+    events: readonly Event[],
+    options?: WaitOptions,
+  ): Promise<Received<Event>>;
+  /** Runs a task on any worker of its queue, with the step's key as its id. Fails with RemoteError. */
+  call<Output = unknown, Sent = unknown, UndoSent = unknown>(
+    name: string,
+    task: string | TaskDefinition<unknown, Output, Sent, unknown>,
+    data: NoInfer<Sent>,
+    options?: RemoteStepOptions<NoInfer<Output>, UndoSent>,
+  ): Promise<Output>;
+  /** Sends an event to a topic, with the step's key as its id. */
+  publish<Sent = unknown, Typed extends Sent = Sent>(
+    name: string,
+    topic: string | EventDefinition<unknown, Sent>,
+    data: NoInfer<Typed>,
+    options?: SagaEventOptions<Typed>,
+  ): Promise<void>;
+  /** Runs another saga, which is undone if this one is. Fails with SagaFailedError. */
+  child<Output, Sent>(
+    name: string,
+    saga: SagaDefinition<never, Output, Sent>,
+    input: NoInfer<Sent>,
+  ): Promise<Output>;
+  /** From here on nothing is undone: steps retry without limit, and a cancel or deadline has no effect. */
+  pointOfNoReturn(name?: string): Promise<void>;
+  /** When the latest step ended, or the run started. The same on every replay. */
+  now(): Date;
+  /** A new id at each call. The same on every replay. */
+  uuid(): string;
+  /** Shows a value of up to 16 KiB as `state` in `describe`. */
+  setState(value: unknown): void;
+}
+
+export interface RetryOptions {
+  /** How often a step is tried, and then how often its undo is. Default 3. */
+  attempts?: number | undefined;
+  /** For the undo, in place of `attempts`. */
+  undoAttempts?: number | undefined;
+  backoff?: BackoffOptions | undefined;
+  /** How long one attempt may take. Default: no limit. */
+  timeout?: Duration | undefined;
+}
+
+export interface Step<Result, UndoSent = unknown> extends RetryOptions {
+  do: (context: StepContext) => Result | PromiseLike<Result>;
+  undo?: Undo<Result, UndoSent> | undefined;
+}
+
+export interface StepContext {
+  /** A uuid that is the same for every attempt at this step and at its undo. */
+  readonly key: string;
+  /** Counts from 1. An attempt that a crash cut off is made again under the same number. */
+  readonly attempt: number;
+  /** Aborts on a timeout, a cancel, a failure elsewhere in the run, or a lost lease. */
+  readonly signal: AbortSignal;
+}
+
+export interface UndoContext<Result> extends StepContext {
+  /** Undefined if the step may have taken effect, but its result was never learnt. */
+  readonly result: Result | undefined;
+}
+
+/** A function to run here, or a task to run on any worker of its queue. */
+export type Undo<Result, Sent = unknown> =
+  | ((context: UndoContext<Result>) => unknown)
+  | {
+      task: string | TaskDefinition<unknown, unknown, Sent, unknown>;
+      data: (context: Pick<UndoContext<Result>, "key" | "result">) => NoInfer<Sent>;
+    };
+
+export interface WaitOptions {
+  /** How long to wait before TimeoutError. Default: no limit. */
+  timeout?: Duration | undefined;
+}
+
+/** The task's retries are those of its queue's workers. The rest here is for an undo that is a function. */
+export interface RemoteStepOptions<Output, UndoSent> extends Omit<RetryOptions, "attempts"> {
+  /** How long to wait for the task, before it is cancelled. Default: no limit. */
+  timeout?: Duration | undefined;
+  undo?: Undo<Output, UndoSent> | undefined;
+  key?: string | undefined;
+  priority?: Priority | undefined;
+  headers?: Headers | undefined;
+}
+
+export interface SagaEventOptions<Sent> {
+  type?: string | EventDefinition<unknown, Sent> | undefined;
+  key?: string | undefined;
+  headers?: Headers | undefined;
+}
+
+export type Received<Event> =
+  Event extends EventDefinition<infer Data, unknown, infer Name>
+    ? { readonly type: Name; readonly data: Data }
+    : { readonly type: Event; readonly data: unknown };
+
+/** The runs of one saga. */
+export interface SagaRuns<Sent = unknown, Output = unknown> {
+  readonly name: string;
+  /** Resolves once the broker has the run. An id that is in use gives that run, as a `duplicate`. */
+  start(input: Sent, options?: StartOptions): Promise<Run<Output> & { duplicate: boolean }>;
+  /** The run with this id, which need not have started yet. */
+  get(id: string): Run<Output>;
+  /** Status by status. A run whose status changes meanwhile may be missed, or come twice. */
+  list(options?: ListOptions & { status?: RunStatus | undefined }): AsyncIterable<RunSummary>;
+  /** Works on the runs of every version that was given to `openSaga`. */
+  work(options?: SagaWorkOptions): Promise<Worker>;
+}
+
+export interface StartOptions extends CallOptions {
+  /** Any text. Default: a new uuid. */
+  id?: string | undefined;
+  /** In place of the saga's `deadline`. */
+  deadline?: Duration | undefined;
+}
+
+export interface SagaWorkOptions extends CallOptions {
+  /** How many runs of each version it works on at once. Waiting ones do not count. Default 10. */
+  concurrency?: number | undefined;
+  /** How long a run stays with a worker that has gone silent. Default `"30s"`. */
+  lease?: Duration | undefined;
+}
+
+export interface Run<Output = unknown> {
+  readonly id: string;
+  /** The output, or SagaFailedError once the run is undone or stuck. `wait` bounds the wait. */
+  result(options?: CallOptions & { wait?: Duration | undefined }): Promise<Output>;
+  describe(options?: CallOptions): Promise<RunDescription>;
+  /** Keeps an event for `waitFor`. One `id` counts once. False if the run has ended without it. */
+  signal<Sent = unknown>(
+    event: string | EventDefinition<unknown, Sent>,
+    data?: NoInfer<Sent>,
+    options?: CallOptions & { id?: string | undefined },
+  ): Promise<boolean>;
+  /** Stops the run and undoes it. False if it has completed, or is past its point of no return. */
+  cancel(options?: CallOptions & { reason?: string | undefined }): Promise<boolean>;
+  /** Tries a stuck run again, with fresh attempts. False if it is not stuck. */
+  resume(options?: CallOptions): Promise<boolean>;
+}
+
+export type RunStatus =
+  "running" | "waiting" | "compensating" | "completed" | "compensated" | "stuck";
+
+export interface RunSummary {
+  readonly id: string;
+  readonly status: RunStatus;
+  readonly updatedAt: Date;
+  /** Pass it as `after` to list the next page. */
+  readonly cursor: string;
+}
+
+export interface RunDescription {
+  readonly id: string;
+  readonly status: RunStatus;
+  readonly version: string;
+  readonly startedAt: Date;
+  readonly endedAt: Date | undefined;
+  readonly deadline: Date | undefined;
+  readonly parent: { readonly saga: string; readonly id: string } | undefined;
+  /** In the order in which they entered the journal. A first attempt enters it when it ends. */
+  readonly steps: readonly StepDescription[];
+  /** The names of the events that no step has taken. */
+  readonly events: readonly string[];
+  /** What `setState` last gave. */
+  readonly state: unknown;
+  /** Why the run is undone, or else why it is stuck. */
+  readonly error: Error | undefined;
+  readonly stuck: { readonly step: string | undefined; readonly error: Error } | undefined;
+}
+
+export interface StepProgress {
+  readonly status: "running" | "waiting" | "completed" | "failed" | "aborted";
+  readonly startedAt: Date;
+  readonly endedAt: Date | undefined;
+  /** When its wait, backoff or timeout ends. */
+  readonly until: Date | undefined;
+  readonly attempts: number;
+  /** Copies of what its attempts threw, oldest first. */
+  readonly errors: readonly Error[];
+}
+
+export interface StepDescription extends StepProgress {
+  readonly name: string;
+  readonly kind: "step" | "sleep" | "waitFor" | "call" | "publish" | "child" | "pointOfNoReturn";
+  /** Also the id of its task, event or child run. */
+  readonly key: string;
+  readonly undo: StepProgress | undefined;
+}

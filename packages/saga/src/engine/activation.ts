@@ -1,0 +1,320 @@
+/**
+ * A run in a worker's hands, from its replay until it is suspended, stuck or ended. This loop makes
+ * all of the owner's writes. Where a letter gets in first, the write is dropped and the move is
+ * decided again, so no decision rests on less than the whole journal.
+ */
+import {
+  CancelledError,
+  LeaseLostError,
+  PayloadTooLargeError,
+  TimeoutError,
+  ValidationError,
+} from "@longship/bus-core";
+import {
+  asBuffer,
+  Bell,
+  type Delivery,
+  fromFailure,
+  isPermanent,
+  LONGEST_DELAY,
+  type Payload,
+  toError,
+  toFailure,
+} from "@longship/bus-core/internal";
+import type { SagaSettings } from "../definition.js";
+import type { Entry, Fact } from "../journal/entries.js";
+import type { Journal } from "../journal/journal.js";
+import type { RemoteAction, Work } from "../steps/operation.js";
+import { type Arrival, Attempts } from "./attempts.js";
+import { afterSetback, progressOf, type Setback, stepOf } from "./failures.js";
+import { type Move, nextMove, timeoutError } from "./plan.js";
+import { MismatchError, Script } from "./script.js";
+
+/** A shorter wait is sat out, since suspending and replaying would cost more. */
+const SHORTEST_SUSPENSION = 50;
+const MOST_TAKEOVERS = 20;
+
+/** Another worker has claimed the run. */
+export class FencedError extends LeaseLostError {}
+
+export class Activation {
+  private readonly bell = new Bell();
+  private changed = false;
+  private hasMail = false;
+  private over = false;
+  /** The number of the last entry that this worker wrote or took over. */
+  private mine: number;
+  private readonly script: Script;
+  private readonly doings;
+
+  constructor(
+    private readonly journal: Journal,
+    started: Entry<"started">,
+    saga: SagaSettings,
+    private readonly delivery: Delivery,
+  ) {
+    const { failureRoom } = journal.scope.runtime.payloads;
+    const onChange = () => this.ring();
+    this.mine = journal.state.lastWork;
+    this.script = new Script(journal, started, saga, onChange);
+    this.doings = {
+      attempts: new Attempts(this.script, onChange),
+      sent: new Set<number>(),
+      stopped: new Set<number>(),
+      describe: (error: unknown) => toFailure(error, failureRoom / 2),
+    };
+  }
+
+  /** Says that the journal may have a new letter. */
+  nudge(): void {
+    this.hasMail = true;
+    this.ring();
+  }
+
+  async run(): Promise<void> {
+    try {
+      await this.replay();
+      while (!this.over) await this.turn();
+    } catch (error) {
+      this.doings.attempts.abandon(toError(error));
+      if (!(error instanceof MismatchError)) throw error;
+      await this.insist({ type: "stuck", failure: this.doings.describe(error), step: error.step });
+    } finally {
+      const { attempts } = this.doings;
+      if (attempts.straggling) attempts.abandon(new TimeoutError("The step has timed out."));
+    }
+  }
+
+  private async replay(): Promise<void> {
+    const { script, journal } = this;
+    const { state } = journal;
+    if (state.takeovers >= MOST_TAKEOVERS) {
+      const message = `${MOST_TAKEOVERS} workers in a row died or gave up at the same step of ${journal.label}. Find out why, and resume it.`;
+      return this.insist({
+        type: "stuck",
+        failure: this.doings.describe(new LeaseLostError(message)),
+      });
+    }
+    await script.begin();
+    await script.catchUp();
+    for (let mismatch; (mismatch = script.mismatch()); await script.catchUp()) {
+      if (script.ending || script.pending.size > 0) throw mismatch;
+      await this.awaitFunction();
+    }
+    if (!state.dirty || state.closing) return;
+    for (const { operation } of script.pending.values()) {
+      const work = { operation, action: operation.do, undo: false };
+      const { touched, opened, outcome } = progressOf(state, work);
+      if (!operation.undo || touched || outcome) continue;
+      const unsure = opened && opened.n > state.lastSuspension && !state.replies.has(opened.n);
+      if (work.action.type === "local" || unsure)
+        await this.insist({ type: "cut", ...stepOf(work) });
+    }
+  }
+
+  private async turn(): Promise<void> {
+    const { script, journal, doings } = this;
+    this.changed = false;
+    await script.catchUp();
+    if (this.hasMail) {
+      this.hasMail = false;
+      await journal.refresh();
+    }
+    this.checkOwned();
+    const [arrival] = doings.attempts.arrivals;
+    if (script.custom) await this.saveState(script.custom);
+    else if (arrival) await this.record(arrival);
+    else await this.make(nextMove(script, doings, this.now));
+  }
+
+  private async make(move: Move): Promise<void> {
+    const { journal, doings } = this;
+    switch (move.do) {
+      case "write":
+        await this.write(move.fact, move.payload);
+        return;
+      case "run":
+        for (const work of move.works) {
+          doings.attempts.start(work, progressOf(journal.state, work).retries.length + 1);
+        }
+        return;
+      case "send":
+        return this.send(move.work, move.opened);
+      case "stop":
+        return this.stop(move.work, move.opened);
+      case "take":
+        return this.take(move.work, move.source);
+      case "time out":
+        return this.timeOut(move.work, move.opened);
+      case "wait":
+        return this.wait(move.until, move.events);
+    }
+  }
+
+  private async record(arrival: Arrival): Promise<void> {
+    const { journal, doings } = this;
+    const { work, since } = arrival;
+    if ("result" in arrival) {
+      const done = await this.write({ type: "done", ...stepOf(work), since }, arrival.result);
+      if (done) doings.attempts.shift();
+      return;
+    }
+    const { error, unkept = false } = arrival;
+    const permanent = isPermanent(error);
+    const failure = doings.describe(error);
+    const aborted = !work.undo && journal.state.closing;
+    const setback = { failure, final: permanent || unkept, effect: !permanent, since };
+    if (!(await this.write(afterSetback(journal.state, work, setback, this.now)))) return;
+    doings.attempts.shift();
+    if (!aborted) journal.scope.report(error, journal.id, true);
+  }
+
+  private async send(work: Work<RemoteAction>, opened: Entry<"opened">): Promise<void> {
+    try {
+      await this.journal.persist(() => work.action.send(opened));
+      this.doings.sent.add(opened.n);
+    } catch (error) {
+      const refused = error instanceof ValidationError || error instanceof PayloadTooLargeError;
+      if (!refused && !isPermanent(error)) throw error;
+      await this.fail(work, error, { final: true, effect: false });
+    }
+  }
+
+  private async stop({ action }: Work<RemoteAction>, opened: Entry<"opened">): Promise<void> {
+    await this.journal.persist(async () => action.stop?.(opened));
+    this.doings.stopped.add(opened.n);
+  }
+
+  private async take(work: Work, source: Entry<"event" | "reply">): Promise<void> {
+    const { action } = work;
+    const { journal } = this;
+    if (source.type === "reply" && source.failure && action.type === "remote") {
+      const { permanent: final = false, effect } = source;
+      return this.fail({ ...work, action }, action.explain(fromFailure(source.failure)), {
+        final,
+        effect,
+      });
+    }
+    try {
+      if (!work.undo && work.operation.parse) await this.script.parse(work.operation, source);
+    } catch (error) {
+      if (!(error instanceof ValidationError)) throw error;
+      if (action.type === "remote")
+        return this.fail({ ...work, action }, error, { final: true, effect: true });
+      const dropped =
+        source.type === "event" && (await this.write({ type: "expired", id: source.id }));
+      if (dropped) journal.scope.report(error, journal.id);
+      return;
+    }
+    await this.write({ type: "done", ...stepOf(work), source: source.n });
+  }
+
+  private async timeOut(work: Work, opened: Entry<"opened">): Promise<void> {
+    const { action, operation } = work;
+    if (operation.kind === "sleep") {
+      await this.write({ type: "done", ...stepOf(work) });
+      return;
+    }
+    const error = timeoutError(this.script, work, opened);
+    if (action.type === "remote") {
+      await this.stop({ ...work, action }, opened);
+      return this.fail({ ...work, action }, error, { final: false, effect: true });
+    }
+    await this.write({
+      type: "failed",
+      ...stepOf(work),
+      failure: this.doings.describe(error),
+      effect: false,
+    });
+  }
+
+  private async fail(work: Work<RemoteAction>, error: unknown, how: Omit<Setback, "failure">) {
+    const setback = { failure: this.doings.describe(error), ...how };
+    await this.write(afterSetback(this.journal.state, work, setback, this.now));
+  }
+
+  private async wait(until: number, events: readonly string[]): Promise<void> {
+    const { script, journal, delivery, now } = this;
+    const { attempts } = this.doings;
+    if (this.changed) return;
+    if (attempts.running.size > 0 || attempts.straggling || until - now < SHORTEST_SUSPENSION) {
+      // A hint about a letter can be lost, so the journal is looked at once in each lease too.
+      return this.doze(Math.min(until - now, delivery.queue.scope.settings.lease));
+    }
+    const { closing, failure } = journal.state;
+    if (!script.ending && !failure && (closing ?? script.pending.size === 0))
+      return this.awaitFunction();
+    const timer = until === Infinity ? undefined : Math.min(until, now + LONGEST_DELAY);
+    await this.write({ type: "suspended", until: timer, events: [...events] });
+  }
+
+  /** The function waits for something that is no step, which nothing could wake it from later. */
+  private async awaitFunction(): Promise<void> {
+    const { script, journal } = this;
+    const { clock, timeout } = journal.scope.runtime;
+    const asked = script.operations.size;
+    for (const end = clock.monotonic() + timeout; clock.monotonic() < end;) {
+      if (script.ending || script.operations.size > asked) return;
+      await this.doze(end - clock.monotonic());
+      this.delivery.checkHeld();
+    }
+    throw new MismatchError(
+      undefined,
+      `The function of ${journal.label} has waited ${timeout} ms for something that is not a step.`,
+    );
+  }
+
+  private async doze(delay: number): Promise<void> {
+    const { clock } = this.journal.scope.runtime;
+    this.changed = false;
+    await this.bell.next(this.delivery.signal, { clock, delay });
+    if (!this.changed) this.hasMail = true;
+    this.delivery.signal.throwIfAborted();
+  }
+
+  private async saveState(custom: Payload): Promise<void> {
+    const saved = this.journal.state.custom;
+    const same =
+      saved && asBuffer(saved.body).equals(custom.body) && saved.form?.as === custom.form?.as;
+    if (!same && !(await this.write({ type: "state" }, custom))) return;
+    if (this.script.custom === custom) this.script.custom = undefined;
+  }
+
+  /** False if a letter got in first. */
+  private async write(fact: Fact, payload?: Payload): Promise<boolean> {
+    const { journal } = this;
+    this.checkOwned();
+    const entry = await journal.tryAppend(fact, payload);
+    if (!entry) return false;
+    if (entry.type !== "expired") this.mine = entry.n;
+    if (entry.type === "closing") {
+      const reason = entry.failure ? `has failed: ${entry.failure.message}` : "has returned.";
+      const error = entry.failure && fromFailure(entry.failure);
+      const stands = error instanceof CancelledError;
+      this.doings.attempts.stop(
+        stands ? error : new CancelledError(`The ${journal.label} ${reason}`),
+      );
+    }
+    this.over = entry.type === "suspended" || entry.type === "stuck" || entry.type === "ended";
+    return true;
+  }
+
+  private async insist(fact: Fact): Promise<void> {
+    while (!(await this.write(fact)));
+  }
+
+  private checkOwned(): void {
+    this.delivery.checkHeld();
+    if (this.journal.state.lastWork === this.mine) return;
+    throw new FencedError(`Another worker has taken over ${this.journal.label}.`);
+  }
+
+  private ring(): void {
+    this.changed = true;
+    this.bell.ring();
+  }
+
+  private get now(): number {
+    return Math.max(this.journal.scope.runtime.clock.now(), this.journal.state.floor);
+  }
+}

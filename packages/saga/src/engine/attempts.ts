@@ -1,0 +1,171 @@
+/** The attempts that run in this process for one run, and what has become of them. */
+import { TimeoutError } from "@longship/bus-core";
+import { type Deadline, encodePayload, NO_BYTES, type Payload } from "@longship/bus-core/internal";
+import type { StepContext } from "../api.js";
+import type { LocalAction, Work } from "../steps/operation.js";
+import { type Setting, stepKey, stepLabel } from "../steps/setting.js";
+import { ENTRY_ROOM } from "./script.js";
+
+/** How an attempt ended. `unkept`: it succeeded, with a result that cannot be stored. */
+export type Arrival = { readonly work: Work<LocalAction>; readonly since: number } & (
+  { readonly result: Payload } | { readonly error: unknown; readonly unkept?: boolean }
+);
+
+class Attempt implements StepContext {
+  #controller: AbortController | undefined;
+  #reason: Error | undefined;
+  // Own properties, so that they survive a spread, but worked out only for a step that looks.
+  declare readonly key: string;
+  declare readonly signal: AbortSignal;
+
+  constructor(
+    readonly attempt: number,
+    key: () => string,
+  ) {
+    const signal = () => {
+      this.#controller ??= new AbortController();
+      if (this.#reason) this.#controller.abort(this.#reason);
+      return this.#controller.signal;
+    };
+    Object.defineProperty(this, "key", { enumerable: true, get: key });
+    Object.defineProperty(this, "signal", { enumerable: true, get: signal });
+  }
+
+  static abort(attempt: Attempt, reason: Error): void {
+    attempt.#reason ??= reason;
+    attempt.#controller?.abort(reason);
+  }
+}
+
+interface Running {
+  readonly work: Work<LocalAction>;
+  readonly since: number;
+  readonly context: Attempt;
+  deadline: Deadline | undefined;
+  aborted: boolean;
+}
+
+export class Attempts {
+  /** Oldest first. An attempt counts as running until it has been taken from here. */
+  readonly arrivals: Arrival[] = [];
+  /** By step. A step and its undo never run at once. */
+  readonly running = new Map<string, Running>();
+  /** Those that timed out and have not ended. What they give is ignored. */
+  private readonly stragglers = new Set<Running>();
+
+  constructor(
+    private readonly setting: Setting,
+    private readonly onChange: () => void,
+  ) {}
+
+  get straggling(): boolean {
+    return this.stragglers.size > 0;
+  }
+
+  start(work: Work<LocalAction>, attempt: number): void {
+    const { journal, started } = this.setting;
+    const { clock, deadlines } = journal.scope.runtime;
+    const { operation, action } = work;
+    const context = new Attempt(attempt, () => stepKey(started, operation.name));
+    const running: Running = {
+      work,
+      since: clock.now(),
+      context,
+      deadline: undefined,
+      aborted: false,
+    };
+    const { timeout } = action;
+    if (timeout) running.deadline = deadlines.set(timeout, () => this.timeOut(running, timeout));
+    this.running.set(operation.name, running);
+    void this.call(running);
+  }
+
+  /** Takes the oldest arrival, once it is in the journal. */
+  shift(): void {
+    const arrival = this.arrivals.shift();
+    if (arrival) this.running.delete(arrival.work.operation.name);
+  }
+
+  /** Aborts the steps, but no undo, and waits for each no longer than the saga's grace. */
+  stop(reason: Error): void {
+    const { journal, saga } = this.setting;
+    for (const running of this.running.values()) {
+      if (running.work.undo || running.aborted || this.hasArrived(running)) continue;
+      this.abort(running, reason);
+      const limit = Math.min(saga.grace, running.work.action.timeout ?? Infinity);
+      const giveUp = () => this.arrive(running, { error: reason });
+      running.deadline = journal.scope.runtime.deadlines.set(limit, giveUp);
+    }
+  }
+
+  /** Aborts everything, and waits for nothing. */
+  abandon(reason: Error): void {
+    for (const running of [...this.running.values(), ...this.stragglers]) {
+      this.abort(running, reason);
+    }
+    this.running.clear();
+    this.stragglers.clear();
+  }
+
+  private async call(running: Running): Promise<void> {
+    const { work, context } = running;
+    let outcome;
+    try {
+      const value = await work.action.run(context);
+      outcome = work.undo ? { result: { body: NO_BYTES } } : this.encode(work, value);
+    } catch (error) {
+      outcome = { error };
+    }
+    this.clearDeadline(running);
+    if (this.stragglers.delete(running)) this.onChange();
+    else if (this.running.get(work.operation.name) === running) this.arrive(running, outcome);
+  }
+
+  private encode({ operation: { name } }: Work, value: unknown) {
+    const { journal } = this.setting;
+    const what = `the result of ${stepLabel(journal, name)}`;
+    try {
+      const result = encodePayload(value, what);
+      journal.scope.runtime.payloads.checkSize({ ...ENTRY_ROOM, name }, result, what);
+      return { result };
+    } catch (error) {
+      return { error, unkept: true };
+    }
+  }
+
+  private arrive(running: Running, outcome: { result: Payload } | { error: unknown }): void {
+    if (this.hasArrived(running)) return;
+    this.arrivals.push({ work: running.work, since: running.since, ...outcome });
+    this.onChange();
+  }
+
+  private hasArrived({ work }: Running): boolean {
+    return this.arrivals.some((arrival) => arrival.work === work);
+  }
+
+  private timeOut(running: Running, timeout: number): void {
+    const { journal, saga } = this.setting;
+    const { operation, undo } = running.work;
+    const error = new TimeoutError(
+      `The ${undo ? "undo of " : ""}${stepLabel(journal, operation.name)} ran past its timeout of ${timeout} ms.`,
+    );
+    this.arrive(running, { error });
+    this.abort(running, error);
+    this.stragglers.add(running);
+    running.deadline = journal.scope.runtime.deadlines.set(Math.min(saga.grace, timeout), () => {
+      this.stragglers.delete(running);
+      this.onChange();
+    });
+  }
+
+  private abort(running: Running, reason: Error): void {
+    this.clearDeadline(running);
+    running.aborted = true;
+    Attempt.abort(running.context, reason);
+  }
+
+  private clearDeadline(running: Running): void {
+    if (running.deadline) this.setting.journal.scope.runtime.deadlines.clear(running.deadline);
+    running.deadline = undefined;
+  }
+}

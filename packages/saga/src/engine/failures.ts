@@ -1,0 +1,45 @@
+import { backoffDelay, type Failure } from "@longship/bus-core/internal";
+import type { Fact } from "../journal/entries.js";
+import { Progress, type RunState } from "../journal/state.js";
+import type { LocalAction, RemoteAction, Work } from "../steps/operation.js";
+
+export interface Setback {
+  readonly failure: Failure;
+  /** No other attempt would do better. */
+  readonly final: boolean;
+  /** This attempt may have taken effect. */
+  readonly effect: boolean;
+  readonly since?: number | undefined;
+}
+
+const UNTOUCHED = new Progress();
+
+export function progressOf(state: RunState, { operation, undo }: Work): Progress {
+  return state.steps.get(operation.name)?.[undo ? "undo" : "do"] ?? UNTOUCHED;
+}
+
+/** The fields by which an entry names its step. */
+export function stepOf({ operation, undo }: Work) {
+  return { step: operation.name, kind: operation.kind, undo: undo || undefined };
+}
+
+/** What follows a failed attempt: another one, the step's failure, or a wait for `resume`. */
+export function afterSetback(
+  state: RunState,
+  work: Work<LocalAction | RemoteAction>,
+  { failure, final, effect, since }: Setback,
+  now: number,
+): Fact {
+  const { action, undo } = work;
+  const { spent, touched } = progressOf(state, work);
+  const about = { ...stepOf(work), since, failure };
+  const over = !undo && state.closing !== undefined;
+  const forward = !undo && state.committed;
+  // A task has had its attempts in its own queue.
+  const attempts = forward ? Infinity : action.type === "local" ? action.attempts : 1;
+  if (!over && !final && action.backoff && spent + 1 < attempts) {
+    return { type: "retry", ...about, until: now + backoffDelay(action.backoff, spent + 1) };
+  }
+  if (undo || (!over && forward && action.backoff)) return { type: "retry", ...about };
+  return { type: "failed", ...about, effect: effect || touched };
+}

@@ -1,0 +1,115 @@
+/** A run's journal as it is stored. Anyone may append a letter; only the run's owner appends the rest. */
+import { decodeRecord, failure, type Payload, payloadForm } from "@longship/bus-core/internal";
+import { z } from "zod";
+
+export const STATUSES = [
+  "stuck",
+  "compensating",
+  "running",
+  "waiting",
+  "compensated",
+  "completed",
+] as const;
+
+/** Past this many entries a run takes no more steps or events. Its undos still run. */
+export const LONGEST_JOURNAL = 25_000;
+
+/** Where the outcome of a remote step goes. `ticket` is the number of the step's `opened` entry. */
+export const returnAddress = z.object({ run: z.string(), uid: z.string(), ticket: z.int() });
+const parent = returnAddress.extend({ saga: z.string(), version: z.string() });
+export type Parent = z.output<typeof parent>;
+
+const shape = <const Type extends string, Fields extends z.ZodRawShape>(
+  type: Type,
+  fields: Fields,
+) => z.object({ type: z.literal(type), ...fields });
+
+const letters = [
+  /** Body: the input. `uid` tells this run from any that had its id before. */
+  shape("started", {
+    uid: z.uuid(),
+    version: z.string(),
+    deadline: z.number().optional(),
+    parent: parent.optional(),
+  }),
+  /** Body: the event's data. */
+  shape("event", { name: z.string(), id: z.string(), sent: z.number() }),
+  /** An event is given up: its run never started, or its data is invalid. */
+  shape("expired", { id: z.string() }),
+  /** With a `parent` it is the parent's undo, which reaches a completed run too. */
+  shape("cancel", { reason: z.string().optional(), parent: parent.optional() }),
+  shape("resume", { stuck: z.int() }),
+  /** Body: the output of a task or child run. `effect` is false if it is known to have had none. */
+  shape("reply", {
+    uid: z.string(),
+    ticket: z.int(),
+    sent: z.number(),
+    failure: failure.optional(),
+    permanent: z.boolean().optional(),
+    effect: z.boolean(),
+  }),
+  /** A timer has fired, so this time has come, whatever a worker's clock says. */
+  shape("due", { until: z.number() }),
+] as const;
+export const letter = z.discriminatedUnion("type", letters);
+export type Letter = z.output<typeof letter>;
+
+const kind = z.enum(["step", "sleep", "waitFor", "call", "publish", "child", "pointOfNoReturn"]);
+export type Kind = z.output<typeof kind>;
+/** `since` is when the attempt began. */
+const step = { step: z.string(), kind, undo: z.boolean().optional(), since: z.number().optional() };
+
+const fact = z.discriminatedUnion("type", [
+  ...letters,
+  shape("claimed", {}),
+  /** The step has begun. Written only where that must be known before its outcome. */
+  shape("opened", { ...step, until: z.number().optional() }),
+  /** A crash may have cut the step off. */
+  shape("cut", step),
+  /** An attempt failed. Without `until`, there is no other before the run is resumed. */
+  shape("retry", { ...step, failure, until: z.number().optional() }),
+  /** Body: the result, unless that is the body of the event or reply numbered `source`. */
+  shape("done", { ...step, source: z.int().optional() }),
+  shape("failed", { ...step, failure, effect: z.boolean() }),
+  /** Body: what `setState` gave. */
+  shape("state", {}),
+  /** The function is over, and hears of no later outcome. With a `failure`, undoing follows. */
+  shape("closing", { failure: failure.optional() }),
+  shape("suspended", { until: z.number().optional(), events: z.array(z.string()) }),
+  shape("stuck", { failure, step: z.string().optional() }),
+  /** Body: the output. */
+  shape("ended", { failure: failure.optional() }),
+  /** Replaces a journal that holds only expired events. Its number is -1. */
+  shape("cleared", {}),
+]);
+export type Fact = z.output<typeof fact>;
+
+const stamp = {
+  /** Counts from 0. */
+  n: z.int(),
+  at: z.number(),
+  /** The run's, after this entry, so that its last entry tells it. Absent before the start. */
+  status: z.enum(STATUSES).optional(),
+  /** From here on the run belongs to whoever has the lease on this wake. */
+  owner: z.string().optional(),
+  form: payloadForm.optional(),
+};
+const head = z.discriminatedUnion(
+  "type",
+  fact.options.map((option) => option.extend(stamp)) as [z.ZodObject],
+);
+
+export type Entry<Type extends Fact["type"] = Fact["type"]> = Extract<Fact, { type: Type }> &
+  z.output<z.ZodObject<typeof stamp>> &
+  Payload;
+
+export function decodeEntry(bytes: Uint8Array, what: string): Entry {
+  const record = decodeRecord(bytes, head, what);
+  return Object.assign(record.head, { body: record.body }) as Entry;
+}
+
+const LETTERS = new Set<string>(letters.map((option) => option.shape.type.value));
+
+export function isLetter({ type }: Fact): boolean {
+  return LETTERS.has(type);
+}

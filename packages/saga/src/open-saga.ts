@@ -1,0 +1,57 @@
+import { type MessageBus, ValidationError } from "@longship/bus-core";
+import { callOptions, checkText, duration, parseOptions, text } from "@longship/bus-core/internal";
+import { v7 as uuid } from "uuid";
+import type { SagaRuns } from "./api.js";
+import { type SagaDefinition, type SagaSettings, settingsOf } from "./definition.js";
+import { Journal } from "./journal/journal.js";
+import { listRuns } from "./runs/list.js";
+import { openRun } from "./runs/run.js";
+import { startRun } from "./runs/start.js";
+import { SagaScope } from "./scope.js";
+import { startWorker } from "./worker/worker.js";
+
+const startOptions = callOptions.extend({ id: text.optional(), deadline: duration(1).optional() });
+
+/** New runs get the version of `saga`. Its workers also serve the runs of the `older` versions. */
+export function openSaga<Output, Sent>(
+  bus: MessageBus,
+  saga: SagaDefinition<never, Output, Sent>,
+  ...older: SagaDefinition<never>[]
+): SagaRuns<Sent, Output> {
+  const newest = settingsOf(saga);
+  const versions = [newest, ...older.map(settingsOf)] as const;
+  const scope = SagaScope.of(bus, newest.name);
+  checkVersions(scope, versions);
+  const runs: SagaRuns = {
+    name: newest.name,
+
+    async start(input, given) {
+      const { id = uuid(), deadline, signal } = parseOptions(startOptions, given, "start");
+      const journal = new Journal(scope, id);
+      const fresh = await scope.runtime.calls.run(
+        () => `start ${journal.label}`,
+        { signal },
+        () => startRun(journal, newest, input, { deadline }),
+      );
+      return { ...openRun(scope, newest, id), duplicate: !fresh };
+    },
+
+    get(id) {
+      checkText(id, "A run's id");
+      return openRun(scope, newest, id);
+    },
+
+    list: (options) => listRuns(scope, options),
+    work: (options) => startWorker(scope, versions, options),
+  };
+  return runs as SagaRuns<Sent, Output>;
+}
+
+function checkVersions({ name, label }: SagaScope, versions: readonly SagaSettings[]): void {
+  if (versions.some((saga) => saga.name !== name)) {
+    throw new ValidationError(`The older versions of ${label} must have its name.`);
+  }
+  if (new Set(versions.map((saga) => saga.version)).size < versions.length) {
+    throw new ValidationError(`Each definition of ${label} needs a \`version\` of its own.`);
+  }
+}

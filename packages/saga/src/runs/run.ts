@@ -1,0 +1,110 @@
+/** `Run` as users call it. */
+import { NotFoundError, SagaFailedError } from "@longship/bus-core";
+import {
+  callOptions,
+  duration,
+  fromFailure,
+  parseOptions,
+  quote,
+  text,
+  toDefinition,
+  validate,
+} from "@longship/bus-core/internal";
+import { v7 as uuid } from "uuid";
+import type { Run } from "../api.js";
+import type { SagaSettings } from "../definition.js";
+import type { Entry, Letter } from "../journal/entries.js";
+import { Journal } from "../journal/journal.js";
+import { admits } from "../journal/letters.js";
+import type { SagaScope } from "../scope.js";
+import { stuckError } from "../worker/debts.js";
+import { describeRun } from "./describe.js";
+import { signalRun } from "./signal.js";
+
+const resultOptions = callOptions.extend({ wait: duration(1).optional() });
+const signalOptions = callOptions.extend({ id: text.optional() });
+const cancelOptions = callOptions.extend({ reason: text.optional() });
+
+export function openRun(scope: SagaScope, saga: SagaSettings, id: string): Run {
+  const { calls } = scope.runtime;
+  const open = () => new Journal(scope, id);
+  const what = (verb: string) => () => `${verb} ${open().label}`;
+
+  async function load(): Promise<[Journal, Entry<"started">]> {
+    const journal = open();
+    await journal.refresh();
+    if (!journal.state.started) throw missing(journal);
+    return [journal, journal.state.started];
+  }
+
+  return {
+    id,
+
+    async result(given) {
+      const { wait = Infinity, signal } = parseOptions(resultOptions, given, "result");
+      const limits = { timeout: wait, signal };
+      return calls.wait(what("get the result of"), limits, (ended) => awaitResult(open(), ended));
+    },
+
+    async describe(given) {
+      const options = parseOptions(callOptions, given, "describe");
+      return calls.run(what("describe"), options, async () => describeRun(...(await load())));
+    },
+
+    async signal(event, data, given) {
+      const { name, schema } = toDefinition("event", event);
+      const { id = uuid(), signal } = parseOptions(signalOptions, given, "signal");
+      return calls.run(what("signal"), { signal }, async () => {
+        if (schema) await validate(schema, data, `event ${quote(name)} for ${scope.label}`);
+        return signalRun(open(), saga, { name, id, data });
+      });
+    },
+
+    async cancel(given) {
+      const { reason, signal } = parseOptions(cancelOptions, given, "cancel");
+      return calls.run(what("cancel"), { signal }, async () => {
+        const [journal, { version }] = await load();
+        const letter: Letter = { type: "cancel", reason };
+        if (admits(journal.state, letter)) await scope.wakes.send(journal, version, letter);
+        const { cancel, failure, committed } = journal.state;
+        return !committed && (cancel ?? failure) !== undefined;
+      });
+    },
+
+    async resume(given) {
+      return calls.run(what("resume"), parseOptions(callOptions, given, "resume"), async () => {
+        const [journal, { version }] = await load();
+        const { resting } = journal.state;
+        if (resting?.type !== "stuck") return false;
+        await scope.wakes.send(journal, version, { type: "resume", stuck: resting.n });
+        return true;
+      });
+    },
+  };
+}
+
+/** A run that is not there is given the bus's timeout to appear, as one that a topic starts needs. */
+async function awaitResult(journal: Journal, signal: AbortSignal): Promise<unknown> {
+  const { runtime, ends } = journal.scope;
+  const patience = runtime.clock.monotonic() + runtime.timeout;
+  const look = async () => {
+    const last = await journal.last();
+    if (!last?.status && runtime.clock.monotonic() >= patience) throw missing(journal);
+    if (last?.status !== "stuck") return last?.type === "ended" ? last : undefined;
+    await journal.refresh();
+    const { resting } = journal.state;
+    if (resting?.type === "stuck") throw stuckError(journal, resting);
+    return journal.state.ended;
+  };
+  const ended = await ends.until(journal.token, look, signal);
+  if (!ended.failure) return runtime.payloads.read(ended);
+  const cause = fromFailure(ended.failure);
+  throw new SagaFailedError(`The ${journal.label} was undone: ${cause.message}`, {
+    status: "compensated",
+    cause,
+  });
+}
+
+function missing(journal: Journal): NotFoundError {
+  return new NotFoundError(`There is no ${journal.label}: it has not started, or has expired.`);
+}

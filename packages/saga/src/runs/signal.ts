@@ -1,0 +1,27 @@
+import { OverflowError } from "@longship/bus-core";
+import { encodePayload, quote } from "@longship/bus-core/internal";
+import type { SagaSettings } from "../definition.js";
+import { type Letter, LONGEST_JOURNAL } from "../journal/entries.js";
+import type { Journal } from "../journal/journal.js";
+import { admits } from "../journal/letters.js";
+
+/** Says whether the run has the event. The journal keeps it as it was sent, for `waitFor` to parse. */
+export async function signalRun(
+  journal: Journal,
+  saga: SagaSettings,
+  { name, id, data }: { name: string; id: string; data: unknown },
+): Promise<boolean> {
+  const { runtime, wakes, label } = journal.scope;
+  const payload = encodePayload(data, `event ${quote(name)} for ${label}`);
+  const letter: Letter = { type: "event", name, id, sent: runtime.clock.now() };
+  await journal.refresh();
+  if (admits(journal.state, letter)) {
+    if (journal.state.entries.length >= LONGEST_JOURNAL) {
+      throw new OverflowError(
+        `Cannot signal ${journal.label}: its journal is at its limit of ${LONGEST_JOURNAL} entries.`,
+      );
+    }
+    await wakes.send(journal, journal.state.started?.version ?? saga.version, letter, payload);
+  }
+  return journal.state.eventIds.has(id);
+}

@@ -1,0 +1,26 @@
+import { encodePayload, validate } from "@longship/bus-core/internal";
+import { v7 as uuid } from "uuid";
+import type { SagaSettings } from "../definition.js";
+import type { Letter, Parent } from "../journal/entries.js";
+import type { Journal } from "../journal/journal.js";
+
+/** Gives false if the id had a run already. The journal keeps the input as its schema gave it. */
+export async function startRun(
+  journal: Journal,
+  saga: SagaSettings,
+  input: unknown,
+  { parent, deadline = saga.deadline }: { parent?: Parent; deadline?: number | undefined } = {},
+): Promise<boolean> {
+  const { runtime, wakes, label } = journal.scope;
+  const what = `input for ${label}`;
+  const parsed = saga.input ? await validate(saga.input, input, what) : input;
+  const letter: Letter = {
+    type: "started",
+    uid: uuid(),
+    version: saga.version,
+    deadline: deadline && runtime.clock.now() + deadline,
+    parent,
+  };
+  await wakes.send(journal, saga.version, letter, encodePayload(parsed, `the ${what}`));
+  return journal.state.started?.uid === letter.uid;
+}

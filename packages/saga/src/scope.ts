@@ -1,0 +1,40 @@
+import type { MessageBus } from "@longship/bus-core";
+import { quote, type Runtime, runtimeOf, type Space } from "@longship/bus-core/internal";
+import { StatusIndex } from "./journal/status-index.js";
+import { Wakes } from "./wakes.js";
+
+/** Where one saga's runs are kept, whatever their versions. */
+export class SagaScope {
+  readonly runtime: Runtime;
+  readonly label: string;
+  readonly journals: Space;
+  readonly index: StatusIndex;
+  readonly wakes: Wakes;
+  /** Hints, by run, that it has ended or is stuck. */
+  readonly ends;
+  /** Hints, by run, that its owner has a letter to read. */
+  readonly letters;
+
+  private constructor(
+    readonly bus: MessageBus,
+    readonly name: string,
+  ) {
+    const runtime = (this.runtime = runtimeOf(bus));
+    const space = (kind: string) =>
+      runtime.space(runtime.nameOf(kind, name), { source: "saga", name });
+    this.label = `saga ${quote(name)}`;
+    this.journals = space("saga-journal");
+    this.index = new StatusIndex(space("saga-index"), (error) => this.report(error));
+    this.wakes = new Wakes(this);
+    this.ends = runtime.notices(this.index.space);
+    this.letters = runtime.notices(this.journals);
+  }
+
+  static of(bus: MessageBus, name: string): SagaScope {
+    return runtimeOf(bus).once(`saga ${name}`, () => new SagaScope(bus, name));
+  }
+
+  report(error: unknown, id?: string, handler?: boolean): void {
+    this.runtime.report(error, { source: "saga", name: this.name, id, handler });
+  }
+}

@@ -1,0 +1,50 @@
+/** The steps that run code in the worker: `step` and `publish`. */
+import {
+  type EventDefinition,
+  PayloadTooLargeError,
+  PermanentError,
+  ValidationError,
+} from "@longship/bus-core";
+import { parseOptions, toDefinition } from "@longship/bus-core/internal";
+import type { SagaEventOptions, StepContext } from "../api.js";
+import type { Operation } from "./operation.js";
+import { publishOptions, stepOptions } from "./options.js";
+import { retriesOf, type Setting, snapshot, stepLabel } from "./setting.js";
+import { undoAction } from "./undo.js";
+
+export function localStep(setting: Setting, name: string, given: unknown): Operation {
+  const options = parseOptions(stepOptions, given, stepLabel(setting.journal, name));
+  const retries = retriesOf(setting, options);
+  return {
+    name,
+    kind: "step",
+    do: { type: "local", ...retries, run: options.do },
+    undo: undoAction(setting, name, options.undo, retries),
+  };
+}
+
+export function publishStep(
+  setting: Setting,
+  name: string,
+  event: { topic: string | EventDefinition; data: unknown; options?: SagaEventOptions<unknown> },
+): Operation {
+  const label = stepLabel(setting.journal, name);
+  const { type, key, headers } = parseOptions(publishOptions, event.options, label);
+  const topic = setting.journal.scope.bus.topic(toDefinition("event", event.topic));
+  const data = snapshot(event.data, `the event of ${label}`);
+  const options = { type, key, headers: headers && Object.fromEntries(headers) };
+  const run = async ({ key: id }: StepContext) => {
+    try {
+      await topic.publish(data(), { ...options, id });
+    } catch (error) {
+      if (!(error instanceof ValidationError || error instanceof PayloadTooLargeError)) throw error;
+      throw new PermanentError(error.message, { cause: error });
+    }
+  };
+  const { backoff } = retriesOf(setting, {});
+  return {
+    name,
+    kind: "publish",
+    do: { type: "local", attempts: Infinity, backoff, timeout: undefined, announced: true, run },
+  };
+}

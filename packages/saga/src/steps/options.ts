@@ -1,0 +1,48 @@
+import {
+  attemptsOption,
+  backoffOption,
+  callback,
+  duration,
+  eventOptions,
+  taskOptions,
+} from "@longship/bus-core/internal";
+import { z } from "zod";
+import type { StepContext, UndoContext } from "../api.js";
+
+export const retryOptions = {
+  attempts: attemptsOption.optional(),
+  undoAttempts: attemptsOption.optional(),
+  backoff: backoffOption.unwrap().optional(),
+  timeout: duration(1).optional(),
+};
+export type RetrySettings = z.output<z.ZodObject<typeof retryOptions>>;
+
+const undo = z
+  .union(
+    [
+      callback<(context: UndoContext<unknown>) => unknown>(),
+      z.strictObject({
+        task: z.union([z.string(), z.looseObject({ kind: z.literal("task"), name: z.string() })]),
+        data: callback<(context: { key: string; result: unknown }) => unknown>(),
+      }),
+    ],
+    "expected a function, or { task, data }",
+  )
+  .optional();
+export type UndoSettings = z.output<typeof undo>;
+
+export const stepOptions = z.strictObject({
+  ...retryOptions,
+  do: callback<(context: StepContext) => unknown>(),
+  undo,
+});
+
+export const remoteOptions = taskOptions
+  .pick({ key: true, priority: true, headers: true })
+  .extend({ ...retryOptions, undo })
+  .omit({ attempts: true });
+export type RemoteSettings = z.output<typeof remoteOptions>;
+
+export const waitOptions = z.strictObject({ timeout: duration().optional() });
+export const sleepLength = duration();
+export const publishOptions = eventOptions.pick({ type: true, key: true, headers: true });

@@ -1,0 +1,59 @@
+/** A step, or an undo, that a worker of some task queue carries out. */
+import { RemoteError, type TaskDefinition } from "@longship/bus-core";
+import {
+  type Backoff,
+  encodePayload,
+  Queue,
+  queueOptions,
+  QueueScope,
+  quote,
+  type TaskHead,
+  validate,
+} from "@longship/bus-core/internal";
+import type { Entry } from "../journal/entries.js";
+import type { RemoteAction } from "./operation.js";
+import { type Setting, stepKey } from "./setting.js";
+
+interface TaskSettings extends Pick<TaskHead, "key" | "priority" | "headers"> {
+  readonly task: TaskDefinition;
+  readonly data: () => unknown;
+  readonly backoff: Backoff;
+  readonly timeout: number | undefined;
+}
+
+export function taskAction(setting: Setting, name: string, given: TaskSettings): RemoteAction {
+  const { journal, started } = setting;
+  const { runtime, wakes } = journal.scope;
+  const { task, data, backoff, timeout, key, priority, headers } = given;
+  const what = `task for queue ${quote(task.name)}`;
+  const queue = runtime.once(`saga calls ${task.name}`, () => {
+    const owner = { source: "queue", name: task.name } as const;
+    return new Queue(new QueueScope(runtime, owner, queueOptions.parse({}), {}));
+  });
+  const idOf = ({ undo }: Entry<"opened">) => stepKey(started, name) + (undo ? "-undo" : "");
+
+  async function send(opened: Entry<"opened">): Promise<void> {
+    const value = await data();
+    await validate(task.input, value, what);
+    const { n: ticket, at } = opened;
+    const context = { run: journal.id, uid: started.uid, ticket };
+    const reply = { queue: wakes.queue(started.version).scope.name, context };
+    // The id stays, for the handler to tell a repeat by. Only a repeat of this very send is dropped.
+    const uid = `${started.uid}-${ticket}`;
+    const head: TaskHead = { id: idOf(opened), uid, at, key, priority, headers, reply };
+    const payload = encodePayload(value, `a ${what}`);
+    const { bytes, form } = await runtime.payloads.record(head, payload, `a ${what}`);
+    const appended = await queue.producer.store({ body: bytes, id: `step-${uid}`, priority }, key);
+    if (appended !== "stored") await runtime.payloads.release(form);
+    if (appended === "full") throw queue.producer.fullError();
+  }
+
+  return {
+    type: "remote",
+    backoff,
+    timeout,
+    send,
+    stop: (opened) => queue.control.cancel(idOf(opened), opened.at),
+    explain: (cause) => new RemoteError(`The ${what} failed: ${cause.message}`, { cause }),
+  };
+}

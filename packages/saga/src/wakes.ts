@@ -1,0 +1,120 @@
+/**
+ * A wake is a task that makes a worker look at a run, and may carry a letter for its journal. Every
+ * letter is a wake before it is an entry, so a sender that dies leaves no run asleep over its mail.
+ */
+import { FormatError, QueueFullError } from "@longship/bus-core";
+import {
+  backoffOption,
+  describeIssues,
+  failure,
+  NO_BYTES,
+  type Payload,
+  Queue,
+  queueOptions,
+  QueueScope,
+  type TaskHead,
+} from "@longship/bus-core/internal";
+import { v7 as uuid } from "uuid";
+import { z } from "zod";
+import { type Entry, type Letter, letter, returnAddress } from "./journal/entries.js";
+import type { Journal } from "./journal/journal.js";
+import type { SagaScope } from "./scope.js";
+
+const wake = z.object({ run: z.string(), letter: letter.optional() });
+export type Wake = z.output<typeof wake>;
+
+const taskReply = z.object({
+  context: returnAddress,
+  ending: z.string(),
+  attempts: z.int(),
+  failure: failure.optional(),
+});
+
+interface Parcel {
+  readonly payload?: Payload | undefined;
+  readonly due?: number | undefined;
+}
+
+/** A wake is never given up, since it may be all that keeps its run going. */
+const SETTINGS = {
+  ...queueOptions.parse({ attempts: Infinity }),
+  backoff: backoffOption.parse({ initial: 250 }),
+};
+
+export class Wakes {
+  private readonly queues = new Map<string, Queue>();
+
+  constructor(private readonly scope: SagaScope) {}
+
+  /** Each version has its own, so a worker gets only runs that it has the code for. */
+  queue(version: string, lease = SETTINGS.lease): Queue {
+    const { runtime, name } = this.scope;
+    const key = `${lease} ${version}`;
+    let queue = this.queues.get(key);
+    if (!queue) {
+      const owner = { source: "saga", name, version } as const;
+      queue = new Queue(new QueueScope(runtime, owner, { ...SETTINGS, lease }, { raw: true }));
+      this.queues.set(key, queue);
+    }
+    return queue;
+  }
+
+  /** The broker's names for the queues of all versions. */
+  async queueNames(): Promise<string[]> {
+    const { runtime, name } = this.scope;
+    const prefix = `${runtime.nameOf("saga", name)}__`;
+    return (await runtime.link.send(({ queues }) => queues.list(prefix))).sort();
+  }
+
+  async post(version: string, about: Wake, { payload, due }: Parcel = {}): Promise<void> {
+    const { runtime, label } = this.scope;
+    const id = about.letter?.type === "started" ? about.letter.uid : uuid();
+    const head: TaskHead = { id, at: runtime.clock.now(), about };
+    const { bytes, form } = await runtime.payloads.record(
+      head,
+      payload ?? { body: NO_BYTES },
+      `a value for ${label}`,
+    );
+    const appended = await this.queue(version).broker.append({ body: bytes, due });
+    if (appended !== "stored") await runtime.payloads.release(form);
+    if (appended === "full") {
+      throw new QueueFullError(`Cannot wake a run of ${label}: the broker has no room.`);
+    }
+  }
+
+  /** Posts a letter and then journals it, so that it takes effect at once and in order. */
+  async send(
+    journal: Journal,
+    version: string,
+    letter: Letter,
+    payload?: Payload,
+  ): Promise<Entry | undefined> {
+    await this.post(version, { run: journal.id, letter }, { payload });
+    if (letter.type === "started") return journal.deliver(letter, payload, () => letter.uid);
+    const entry = await journal.deliver(letter, payload);
+    if (entry && journal.state.owned) this.scope.letters.send(journal.token);
+    return entry;
+  }
+}
+
+/** What a task of a saga's queue asks for. A remote step's worker sends its outcome in a form of its own. */
+export function readWake({ about, at }: TaskHead): Wake {
+  const isReply = (about as { type?: unknown } | undefined)?.type === "reply";
+  const parsed = (isReply ? taskReply : wake).safeParse(about);
+  if (!parsed.success) {
+    throw new FormatError(`Cannot read a saga's wake: ${describeIssues(parsed.error.issues)}`);
+  }
+  if ("run" in parsed.data) return parsed.data;
+  const { context, ending, attempts } = parsed.data;
+  const cancelled = { name: "CancelledError", message: "It was cancelled." };
+  const letter: Letter = {
+    type: "reply",
+    uid: context.uid,
+    ticket: context.ticket,
+    sent: at,
+    failure: ending === "cancelled" ? cancelled : parsed.data.failure,
+    permanent: ["permanent", "invalid", "unreadable", "cancelled"].includes(ending),
+    effect: attempts > (ending === "permanent" ? 1 : 0),
+  };
+  return { run: context.run, letter };
+}

@@ -1,0 +1,107 @@
+/**
+ * What a worker does with a wake: it journals the wake's letter, works on the run if that needs a
+ * worker, and then does what the run owes others. The ack comes last, and all before it is safe to
+ * repeat, so a crash at any point costs only a second delivery.
+ */
+import { ClosedError, LeaseLostError } from "@longship/bus-core";
+import { type Delivery, LONGEST_DELAY, type Payload } from "@longship/bus-core/internal";
+import type { SagaSettings } from "../definition.js";
+import { Activation, FencedError } from "../engine/activation.js";
+import { Journal } from "../journal/journal.js";
+import { admits } from "../journal/letters.js";
+import type { SagaScope } from "../scope.js";
+import { readWake, type Wake } from "../wakes.js";
+import { expireEvent, keepEarlyEvent } from "./early-events.js";
+import { answerParent, settleDebts } from "./debts.js";
+
+export class WakeHandler {
+  /** Who wants to hear of a run's letters, by the run's token. */
+  private readonly listeners = new Map<string, () => void>();
+
+  constructor(private readonly scope: SagaScope) {}
+
+  nudge(token: string): void {
+    this.listeners.get(token)?.();
+  }
+
+  /** Never rejects. The worker acks the wake unless it has been put back. */
+  async handle(saga: SagaSettings, delivery: Delivery): Promise<void> {
+    let wake: Wake | undefined;
+    try {
+      wake = readWake(delivery.leased.head);
+      await this.serve(saga, delivery, wake);
+    } catch (error) {
+      const { settings } = delivery.queue.scope;
+      if (delivery.settling) return;
+      if (!(error instanceof ClosedError)) this.scope.report(error, wake?.run);
+      // The other worker may hold this very wake, so an ack could leave the run with none.
+      const pause = Math.min(settings.lease * 2 ** (delivery.leased.attempt - 1), LONGEST_DELAY);
+      const fenced = error instanceof FencedError;
+      if (fenced || !(error instanceof LeaseLostError)) {
+        void delivery.fail(new Error("The wake failed."), "failed", fenced ? pause : undefined);
+      }
+    }
+  }
+
+  private async serve(saga: SagaSettings, delivery: Delivery, wake: Wake): Promise<void> {
+    const { queue, leased } = delivery;
+    const { letter } = wake;
+    const journal = new Journal(this.scope, wake.run);
+    journal.persist = (work) => queue.leases.persist(leased.held, work);
+    await journal.refresh();
+    if (letter?.type === "expired") return expireEvent(journal, letter);
+
+    if (await this.claim(journal, saga, delivery, wake))
+      await this.activate(journal, saga, delivery);
+    else if (journal.state.owned) this.scope.letters.send(journal.token);
+
+    const { started, ended, owned, resting } = journal.state;
+    if (letter?.type === "event" && !started) await keepEarlyEvent(journal, saga, letter);
+    if (letter?.type === "cancel" && letter.parent && (ended || !started)) {
+      await answerParent(journal, letter.parent);
+    }
+    if (started && started.version !== saga.version && !owned && !resting) {
+      await journal.persist(() => this.scope.wakes.post(started.version, { run: journal.id }));
+    }
+    await settleDebts(journal, leased.head.id);
+  }
+
+  /** Delivers the letter, and says whether the run is now this worker's. */
+  private async claim(journal: Journal, saga: SagaSettings, delivery: Delivery, { letter }: Wake) {
+    const { head, body, attempt } = delivery.leased;
+    const isOurs = () => (journal.state.started?.version ?? saga.version) === saga.version;
+    let claimed = false;
+    if (letter && admits(journal.state, letter)) {
+      const { payloads } = this.scope.runtime;
+      const payload: Payload = await journal.persist(() =>
+        payloads.load({ form: head.form, body }),
+      );
+      const ownerOf = () =>
+        isOurs() && journal.state.needsWorkerAfter(letter) ? head.id : undefined;
+      const entry = await journal.deliver(letter, payload, ownerOf);
+      claimed = entry?.owner !== undefined && journal.state.lastWork === entry.n;
+    }
+    while (!claimed) {
+      const { started, owner, owned, resting, lastWork } = journal.state;
+      if (!started || !isOurs() || resting || (owned && owner !== head.id)) return false;
+      // The start names its wake as the owner, so the first worker to get that need not claim it.
+      if (owned && lastWork === started.n && attempt === 1 && head.spent === undefined) return true;
+      const entry = await journal.tryAppend({ type: "claimed" }, undefined, head.id);
+      claimed = entry !== undefined && journal.state.lastWork === entry.n;
+    }
+    return true;
+  }
+
+  private async activate(journal: Journal, saga: SagaSettings, delivery: Delivery): Promise<void> {
+    const { started } = journal.state;
+    if (!started) return;
+    const activation = new Activation(journal, started, saga, delivery);
+    const listener = () => activation.nudge();
+    this.listeners.set(journal.token, listener);
+    try {
+      await activation.run();
+    } finally {
+      if (this.listeners.get(journal.token) === listener) this.listeners.delete(journal.token);
+    }
+  }
+}

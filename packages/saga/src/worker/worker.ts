@@ -1,0 +1,73 @@
+import type { CloseOptions, Worker } from "@longship/bus-core";
+import {
+  count,
+  deliveryOptions,
+  parseOptions,
+  QueueWorker,
+  signal,
+} from "@longship/bus-core/internal";
+import { z } from "zod";
+import type { SagaSettings } from "../definition.js";
+import type { SagaScope } from "../scope.js";
+import { sweep } from "./retention.js";
+import { routeEvent, routesOf } from "./topics.js";
+import { WakeHandler } from "./wake-handler.js";
+
+const workOptions = z.strictObject({
+  concurrency: count.max(100_000).default(10),
+  lease: deliveryOptions.lease,
+  signal,
+});
+
+/** A worker on each version's queue and each correlated topic, which close as one. */
+export async function startWorker(
+  scope: SagaScope,
+  versions: readonly [SagaSettings, ...SagaSettings[]],
+  given: unknown,
+): Promise<Worker> {
+  const { concurrency, lease, signal } = parseOptions(workOptions, given, "work");
+  const { runtime, wakes, name, label } = scope;
+  const [newest] = versions;
+  const handler = new WakeHandler(scope);
+  const workers: Worker[] = [];
+  runtime.checkOpen(`work on ${label}`);
+  const stopListening = await runtime.calls.run(`work on ${label}`, { signal }, () =>
+    scope.letters.listen((token) => handler.nudge(token)),
+  );
+  const close = async (options?: CloseOptions) => {
+    await Promise.all(workers.map((worker) => worker.close(options)));
+    stopListening();
+  };
+
+  try {
+    for (const saga of versions) {
+      const queue = wakes.queue(saga.version, lease);
+      const worker = new QueueWorker(queue, concurrency, (wake) => handler.handle(saga, wake));
+      workers.push(await worker.start({ signal }));
+      const { runs: retention } = saga.retention;
+      if (saga !== newest || retention === Infinity) continue;
+      const sweeping = () => sweep(scope, retention, worker.stopping);
+      worker.alsoAwait(runtime.repeat({ source: "saga", name }, worker.stopping, sweeping));
+    }
+    for (const [topic, routes] of routesOf(versions)) {
+      const member = await scope.bus
+        .topic(topic)
+        .consume(
+          `saga ${name}`.slice(0, 1024),
+          (event) => routeEvent(scope, newest, routes.get(event.type), event),
+          {
+            types: [...routes.keys()],
+            attempts: 20,
+            concurrency,
+            lease,
+            signal,
+          },
+        );
+      workers.push(member);
+    }
+  } catch (error) {
+    await close({ grace: 0 });
+    throw error;
+  }
+  return { close, [Symbol.asyncDispose]: () => close() };
+}
