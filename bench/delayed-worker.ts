@@ -1,0 +1,32 @@
+/** The worker that bench/delayed.ts measures. It needs `--expose-gc`, and a server's address. */
+import { createBus } from "longship";
+import { natsTransport } from "longship/nats";
+
+export interface Memory {
+  /** Heap and buffers that survive a collection, in bytes. */
+  readonly live: number;
+  readonly resident: number;
+}
+
+const bus = await createBus({ transport: natsTransport({ servers: process.argv.slice(2) }) });
+let left = 0;
+await bus.queue("bench").work(
+  () => {
+    if (--left === 0) process.send?.("done");
+  },
+  { concurrency: 100 },
+);
+
+// A number is how many tasks to expect.
+process.on("message", (message: number | "memory") => {
+  if (message !== "memory") left += message;
+  else {
+    // Buffers that one collection finds dead are only sure to be freed by the next.
+    globalThis.gc?.();
+    globalThis.gc?.();
+    const { heapUsed, external, rss } = process.memoryUsage();
+    process.send?.({ live: heapUsed + external, resident: rss } satisfies Memory);
+  }
+});
+process.once("disconnect", () => void bus.close());
+process.send?.("ready");
