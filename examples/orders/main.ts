@@ -1,0 +1,103 @@
+/** `npm start`: fulfils a file of orders. The saga itself is in saga.ts. */
+import { resolve } from "node:path";
+import { fileURLToPath } from "node:url";
+import { natsBinary, startNats } from "@longship/servers";
+import { MultiBar } from "cli-progress";
+import { Command, Option } from "commander";
+import { createBus, objectOffload, openSaga } from "longship";
+import { memoryTransport } from "longship/memory";
+import { natsTransport } from "longship/nats";
+import { startCrew, WORKERS } from "./crew.js";
+import { reportFaults } from "./faults.js";
+import { fulfil, type Outcome } from "./fulfil.js";
+import type { Order } from "./order.js";
+import { readOrders } from "./read-orders.js";
+import { report } from "./report.js";
+import { orderSaga } from "./saga.js";
+import { FakeServices } from "./services.js";
+
+const SAMPLE = fileURLToPath(new URL("orders.jsonl", import.meta.url));
+/** The broker keeps each run's slip, so for a longer file than this they are compressed. */
+const MOST_UNCOMPRESSED = 100;
+
+interface Job {
+  readonly orders: Order[];
+  readonly services: FakeServices;
+  readonly gzip: boolean;
+  readonly log: (line: string) => void;
+  readonly onEnd: () => void;
+}
+
+async function onNats({ orders, services, gzip, log, onEnd }: Job): Promise<Outcome[]> {
+  await using server = await startNats();
+  const { url } = server;
+  await using crew = await startCrew({ url, gzip, services, killAfter: orders.length, log });
+  await using bus = await createBus({
+    transport: natsTransport({ servers: url }),
+    largePayloads: objectOffload({ gzip }),
+  });
+  reportFaults(bus);
+  return await fulfil(bus, services, orders, { signal: crew.failed, onEnd });
+}
+
+async function inMemory({ orders, services, gzip, onEnd }: Job): Promise<Outcome[]> {
+  await using bus = await createBus({
+    transport: memoryTransport(),
+    largePayloads: objectOffload({ gzip }),
+  });
+  reportFaults(bus);
+  await openSaga(bus, orderSaga(services)).work();
+  return await fulfil(bus, services, orders, { onEnd });
+}
+
+async function useNats(asked: string | undefined): Promise<boolean> {
+  if (asked === "memory") return false;
+  if (await natsBinary("2.14")) return true;
+  const missing = `No nats-server 2.14 could be had for ${process.platform}-${process.arch}`;
+  if (asked) throw new Error(`${missing}. Put one on the PATH, or use --transport memory.`);
+  console.log(`${missing}, so the memory transport stands in.`);
+  return false;
+}
+
+async function main(file: string | undefined, { transport }: { transport?: string }) {
+  // npm runs scripts in the package's folder, and says in INIT_CWD where the user was.
+  const orders = await readOrders(file ? resolve(process.env.INIT_CWD ?? ".", file) : SAMPLE);
+  const nats = await useNats(transport);
+  const where = nats ? `on NATS, with ${WORKERS} worker processes` : "in memory, in this process";
+  console.log(`Fulfilling ${orders.length} orders ${where}: reserve, charge, render, ship.`);
+
+  const format = "{bar} {value}/{total} runs ended";
+  const bars = new MultiBar({ format, noTTYOutput: true, linewrap: true });
+  const bar = bars.create(orders.length, 0);
+  const services = new FakeServices();
+  const outcomes = await (nats ? onNats : inMemory)({
+    orders,
+    services,
+    gzip: orders.length > MOST_UNCOMPRESSED,
+    log: (line) => (process.stderr.isTTY ? bars.log(`${line}\n`) : console.log(line)),
+    onEnd: () => bar.increment(),
+  }).finally(() => bars.stop());
+
+  const { text, ok } = report(outcomes, services);
+  console.log(`\n${text}`);
+  if (!ok) process.exitCode = 1;
+}
+
+await new Command("npm start --")
+  .description("Fulfils orders with a saga, and checks that the ledgers balance afterwards.")
+  .argument(
+    "[file]",
+    "orders as JSON Lines or a JSON array (default: examples/orders/orders.jsonl)",
+  )
+  .addOption(
+    new Option(
+      "--transport <name>",
+      "default: nats, if there is a server for this machine",
+    ).choices(["nats", "memory"]),
+  )
+  .action(main)
+  .parseAsync()
+  .catch((error: unknown) => {
+    console.error(error instanceof Error ? error.message : error);
+    process.exitCode = 2;
+  });

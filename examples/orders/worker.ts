@@ -1,0 +1,22 @@
+/** One worker process. Its arguments are the address of the NATS server, and whether to compress. */
+import { createBus, objectOffload, openSaga } from "longship";
+import { natsTransport } from "longship/nats";
+import { reportFaults } from "./faults.js";
+import { remoteServices } from "./remote-services.js";
+import { orderSaga } from "./saga.js";
+
+const [servers = "", gzip] = process.argv.slice(2);
+const bus = await createBus({
+  transport: natsTransport({ servers }),
+  name: `order worker ${process.pid}`,
+  largePayloads: objectOffload({ gzip: gzip === "true" }),
+});
+reportFaults(bus);
+
+// The lease is how long the runs of a dead worker wait before another takes them over.
+await openSaga(bus, orderSaga(remoteServices())).work({ concurrency: 4, lease: "5s" });
+
+if (process.connected) {
+  process.once("disconnect", () => void bus.close({ grace: "1s" }));
+  process.send?.("ready");
+} else await bus.close();
