@@ -5,7 +5,7 @@ import type { DeadLetter, DeadLetters } from "../api.js";
 import { type Failure, failure, fromFailure, toError } from "../codec/failure.js";
 import { decodeRecord, encodeRecord } from "../codec/record.js";
 import { validate } from "../definitions.js";
-import { NotFoundError } from "../errors.js";
+import { ClosedError, NotFoundError } from "../errors.js";
 import { checkText, quote, toToken } from "../names.js";
 import { callOptions, type CallOptions, parseOptions, text } from "../options.js";
 import type { Entry } from "../ports.js";
@@ -52,7 +52,13 @@ export class DeadLetterStore implements DeadLetters {
     const owned = ownedForm(task?.head);
     const maxAge = owned?.object !== undefined && (await this.space.ensure()).settings.maxAge;
     // The broker removes an old letter without telling anyone, so its object must expire too.
-    const form = maxAge && death.reason !== "unreadable" && (await payloads.copy(owned, maxAge));
+    // If no copy can be made, the letter makes do with the task's own.
+    const form =
+      maxAge &&
+      death.reason !== "unreadable" &&
+      (await payloads.copy(owned, maxAge).catch((error: unknown) => {
+        if (isOutage(error) || error instanceof ClosedError) throw error;
+      }));
     const record = task && form ? toItem(task, { form }).body : bytes;
     const push = task ? toToken(uidOf(task.head)) : uuid();
     const key = `${LETTERS}${toToken(idOf(bytes, task))}.${push}`;

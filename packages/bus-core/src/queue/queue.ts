@@ -110,7 +110,7 @@ export class Queue {
     for (const form of forms) await payloads.release(form);
     if (payloads.offloads) await this.deadLetters.purge();
     await this.deadLetters.space.destroy();
-    await this.results.space.destroy();
+    await this.results.destroy();
   }
 
   /** Runs one of the user's calls, which `verb` names: "pause" for "pause queue "mail"". */

@@ -1,12 +1,14 @@
 import { z } from "zod";
 import { type Failure, failure, fromFailure } from "../codec/failure.js";
 import { encodePayload, NO_BYTES, type Payload, payloadForm } from "../codec/payload.js";
+import type { Lifetime } from "../codec/payloads.js";
 import { decodeRecord } from "../codec/record.js";
 import { validate } from "../definitions.js";
-import { CancelledError, RemoteError } from "../errors.js";
+import { CancelledError, FormatError, RemoteError } from "../errors.js";
 import { quote, toToken } from "../names.js";
 import { DAY } from "../options.js";
 import type { Entry } from "../ports.js";
+import { unlessMissing } from "../runtime/provision.js";
 import type { Space } from "../runtime/space.js";
 import type { QueueScope } from "./scope.js";
 
@@ -41,29 +43,34 @@ export class Results {
   async record(id: string, at: number, { output, ...head }: Result, { ifNone = false } = {}) {
     const key = keyOf("result", id);
     const { bytes, form } = await this.encode({ at, ...head }, output ?? { body: NO_BYTES });
-    for (let expect = 0; ;) {
+    for (let existing: Entry | undefined; ;) {
+      const expect = existing?.revision ?? 0;
       const written = await this.space.append({ key, body: bytes, expect, replace: expect > 0 });
-      if (written !== "conflict") break;
-      const existing = await this.space.last(key);
+      if (written !== "conflict") {
+        if (existing) await this.release(existing);
+        break;
+      }
+      existing = await this.space.last(key);
       if (existing && (ifNone || decode(existing).head.at >= at)) {
         await this.scope.runtime.payloads.release(form);
         break;
       }
-      expect = existing?.revision ?? 0;
     }
     this.notices.send(toToken(id));
   }
 
   async setProgress(id: string, value: unknown): Promise<void> {
     const payload = encodePayload(value, `the progress of a task of ${this.scope.label}`);
-    const { bytes } = await this.encode({ at: this.scope.runtime.clock.now() }, payload);
+    // A report is replaced unseen, so its object must expire even where results never do.
+    const head = { at: this.scope.runtime.clock.now() };
+    const { bytes } = await this.encode(head, payload, DEFAULT_RETENTION);
     await this.space.put(keyOf("progress", id), bytes);
     this.notices.send(toToken(id));
   }
 
   async progress(id: string): Promise<unknown> {
     const entry = await this.space.last(keyOf("progress", id));
-    return entry && this.read(entry);
+    return entry && (await this.readReport(entry))?.value;
   }
 
   async wait(id: string, onProgress: ((value: unknown) => void) | undefined, signal: AbortSignal) {
@@ -73,7 +80,8 @@ export class Results {
       const progress = onProgress && (await this.space.last(keyOf("progress", id)));
       if (progress && progress.revision > reported) {
         reported = progress.revision;
-        onProgress(await this.read(progress));
+        const report = await this.readReport(progress);
+        if (report) onProgress(report.value);
       }
       return result;
     };
@@ -93,17 +101,43 @@ export class Results {
 
   /** Removes an id's result and progress, but none that is newer than `through`. */
   async forget(id: string, through: number): Promise<void> {
+    const old =
+      this.scope.runtime.payloads.offloads && (await this.space.last(keyOf("result", id)));
     await this.space.drop(`task.${toToken(id)}.`, through);
+    if (old && old.revision <= through) await this.release(old);
+  }
+
+  async destroy(): Promise<void> {
+    if (this.scope.runtime.payloads.offloads) {
+      for await (const entry of this.space.scan("task.")) await this.release(entry);
+    }
+    await this.space.destroy();
   }
 
   private get notices() {
     return this.scope.runtime.notices(this.space);
   }
 
-  private async encode(head: object, payload: Payload) {
+  private async encode(head: object, payload: Payload, unlimited: Lifetime = "kept") {
     const { runtime, label } = this.scope;
-    const lifetime = async () => (await this.space.ensure()).settings.maxAge || "kept";
+    const lifetime = async () => (await this.space.ensure()).settings.maxAge || unlimited;
     return runtime.payloads.record(head, payload, `the result of a task of ${label}`, lifetime);
+  }
+
+  private async release(entry: Entry): Promise<void> {
+    try {
+      await this.scope.runtime.payloads.release(decode(entry).head.form);
+    } catch (error) {
+      if (!(error instanceof FormatError)) throw error;
+    }
+  }
+
+  /** Undefined if the report's object has expired. */
+  private readReport(entry: Entry): Promise<{ value: unknown } | undefined> {
+    return unlessMissing(
+      this.read(entry).then((value) => ({ value })),
+      undefined,
+    );
   }
 
   private read(entry: Entry): Promise<unknown> {
