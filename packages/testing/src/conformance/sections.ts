@@ -15,6 +15,7 @@ import { leases } from "./leases.js";
 import { losses } from "./losses.js";
 import { messages } from "./messages.js";
 import { names } from "./names.js";
+import { objects } from "./objects.js";
 import { floods, outages } from "./outages.js";
 import { payloads } from "./payloads.js";
 import { leasingPort } from "./ports/leasing.js";
@@ -56,6 +57,7 @@ export const sections: readonly Section[] = [
   topicGroups,
   topicRetention,
   payloads,
+  ...objects,
   names,
   badOptions,
   closing,
