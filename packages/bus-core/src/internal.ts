@@ -19,6 +19,7 @@ export * from "./queue/worker.js";
 export * from "./runtime/bell.js";
 export * from "./runtime/deadlines.js";
 export * from "./runtime/link.js";
+export * from "./runtime/notices.js";
 export * from "./runtime/runtime.js";
 export * from "./runtime/signals.js";
 export * from "./runtime/space.js";

@@ -53,7 +53,7 @@ export interface SagaDefinition<Input = unknown, Output = unknown, Sent = Input>
   Omit<SagaOptions<Input, Output, Sent>, "input" | "startedBy">
 > {
   readonly kind: "saga";
-  readonly input?: Schema<Sent> | undefined;
+  readonly input?: Schema<Sent, unknown> | undefined;
   readonly startedBy?: Correlation | undefined;
 }
 

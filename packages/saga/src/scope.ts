@@ -1,5 +1,11 @@
 import type { MessageBus } from "@longship/bus-core";
-import { quote, type Runtime, runtimeOf, type Space } from "@longship/bus-core/internal";
+import {
+  type Notices,
+  quote,
+  type Runtime,
+  runtimeOf,
+  type Space,
+} from "@longship/bus-core/internal";
 import { StatusIndex } from "./journal/status-index.js";
 import { Wakes } from "./wakes.js";
 
@@ -11,9 +17,9 @@ export class SagaScope {
   readonly index: StatusIndex;
   readonly wakes: Wakes;
   /** Hints, by run, that it has ended or is stuck. */
-  readonly ends;
+  readonly ends: Notices;
   /** Hints, by run, that its owner has a letter to read. */
-  readonly letters;
+  readonly letters: Notices;
 
   private constructor(
     readonly bus: MessageBus,

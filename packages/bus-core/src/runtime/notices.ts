@@ -44,7 +44,7 @@ export class Notices {
     signal.addEventListener("abort", hint);
     try {
       const { clock } = this.link.connection;
-      for (const since = clock.monotonic(); ; ) {
+      for (const since = clock.monotonic(); ;) {
         signal.throwIfAborted();
         hinted = false;
         try {

@@ -94,10 +94,11 @@ const stamp = {
   owner: z.string().optional(),
   form: payloadForm.optional(),
 };
-const head = z.discriminatedUnion(
-  "type",
-  fact.options.map((option) => option.extend(stamp)) as [z.ZodObject],
-);
+const [first, ...rest] = fact.options;
+const head = z.discriminatedUnion("type", [
+  first.extend(stamp),
+  ...rest.map((option) => option.extend(stamp)),
+]);
 
 export type Entry<Type extends Fact["type"] = Fact["type"]> = Extract<Fact, { type: Type }> &
   z.output<z.ZodObject<typeof stamp>> &
@@ -105,7 +106,7 @@ export type Entry<Type extends Fact["type"] = Fact["type"]> = Extract<Fact, { ty
 
 export function decodeEntry(bytes: Uint8Array, what: string): Entry {
   const record = decodeRecord(bytes, head, what);
-  return Object.assign(record.head, { body: record.body }) as Entry;
+  return Object.assign(record.head, { body: record.body });
 }
 
 const LETTERS = new Set<string>(letters.map((option) => option.shape.type.value));

@@ -29,9 +29,9 @@ export class Journal {
   }
 
   /** The latest entry alone, which tells the status. */
-  async last(): Promise<Entry | undefined> {
+  async last(): Promise<(Entry & { revision: number }) | undefined> {
     const stored = await this.scope.journals.last(this.key);
-    return stored && this.decode(stored.body);
+    return stored && Object.assign(this.decode(stored.body), { revision: stored.revision });
   }
 
   /** Reads what has been appended since the last look, and gives those entries' bytes. */

@@ -1,7 +1,7 @@
 /**
- * Lets runs be found by status. A mark is written before the run first has that status, and stays
- * until its end, so it only says where to look: the journal decides. Running runs cost no mark,
- * since each has a wake in the queue.
+ * Lets runs be found by status. A mark is written before the entry that gives the run that status,
+ * so it only says where to look: the journal decides. Running runs cost no mark, since each has a
+ * wake in the queue. The marks of ended runs, in the order of their ends, also drive retention.
  */
 import { decodeRecord, encodeRecord, type Space } from "@longship/bus-core/internal";
 import { z } from "zod";
@@ -10,11 +10,10 @@ import type { Journal } from "./journal.js";
 import type { RunState } from "./state.js";
 
 const OPEN: readonly RunStatus[] = ["waiting", "compensating", "stuck"];
+export const ENDED = ["completed", "compensated"] as const;
 
 const markHead = z.object({
   id: z.string(),
-  /** For an ended run: its journal's last revision. */
-  revision: z.int().optional(),
   /** Its journal must be read before it is removed: it holds objects, or has a parent. */
   tied: z.boolean().optional(),
 });
@@ -28,24 +27,22 @@ export class StatusIndex {
   ) {}
 
   needsMark(state: RunState, status: RunStatus | undefined): status is RunStatus {
-    return status !== undefined && !state.statuses.has(status) && OPEN.includes(status);
+    return status !== undefined && status !== "running" && !state.statuses.has(status);
   }
 
-  async mark({ id, token }: Journal, status: RunStatus, more?: Omit<Mark, "id">): Promise<void> {
-    const write = { key: `${status}.${token}`, body: encodeRecord({ id, ...more }) };
-    // Replacing is dear on some brokers, and a key is nearly always new.
-    const written = await this.space.append({ ...write, expect: 0 });
-    if (written === "conflict") await this.space.put(write.key, write.body);
-  }
-
-  /** Files an ended run under its status, in the order of ends. Safe to repeat. */
-  async markEnded(journal: Journal): Promise<void> {
-    const { state, revision, token } = journal;
+  async mark({ id, token, state }: Journal, status: RunStatus): Promise<void> {
     const tied = state.started?.parent ?? state.entries.some(({ form }) => form?.object);
-    const status = state.failure ? "compensated" : "completed";
-    await this.mark(journal, status, { revision, tied: tied ? true : undefined });
-    for (const earlier of OPEN) {
-      if (state.statuses.has(earlier)) await this.space.drop(`${earlier}.${token}`);
+    const key = `${status}.${token}`;
+    const body = encodeRecord({ id, tied: tied ? true : undefined });
+    // Replacing is dear on some brokers, and a key is nearly always new.
+    const written = await this.space.append({ key, body, expect: 0 });
+    if (written === "conflict") await this.space.put(key, body);
+  }
+
+  /** Removes the marks that an ended run had on its way. */
+  async tidy({ state, token }: Journal): Promise<void> {
+    for (const status of OPEN) {
+      if (state.statuses.has(status)) await this.space.drop(`${status}.${token}`);
     }
   }
 

@@ -1,6 +1,9 @@
+import { FormatError } from "@longship/bus-core";
 import { sleep } from "@longship/bus-core/internal";
 import type { Entry as Stored } from "@longship/bus-core/transport";
+import type { RunStatus } from "../api.js";
 import { Journal } from "../journal/journal.js";
+import { ENDED } from "../journal/status-index.js";
 import { SagaScope } from "../scope.js";
 
 const PAGE = 64;
@@ -10,12 +13,13 @@ export async function sweep(scope: SagaScope, retention: number, signal: AbortSi
   const { clock } = scope.runtime;
   const { space } = scope.index;
   let next = clock.now() + retention;
-  for (const selector of ["completed.", "compensated."]) {
+  for (const status of ENDED) {
+    const selector = `${status}.`;
     for (let limit = 1; !signal.aborted; limit = PAGE) {
       const marks = await space.read(selector, { after: 0, limit });
       const kept = marks.find(({ time }) => time + retention > clock.now());
       const due = kept ? marks.slice(0, marks.indexOf(kept)) : marks;
-      await Promise.all(due.map((mark) => expire(scope, mark)));
+      await Promise.all(due.map((mark) => expire(scope, status, mark)));
       const last = due.at(-1);
       if (last) await space.drop(selector, last.revision);
       if (kept) next = Math.min(next, kept.time + retention);
@@ -26,20 +30,34 @@ export async function sweep(scope: SagaScope, retention: number, signal: AbortSi
   await sleep(clock, Math.max(next - clock.now(), Math.min(retention / 10, 60_000)), signal);
 }
 
-async function expire(scope: SagaScope, stored: Stored): Promise<void> {
+async function expire(scope: SagaScope, status: RunStatus, stored: Stored): Promise<void> {
   const mark = scope.index.read(stored.body);
-  if (mark?.revision === undefined) return;
+  if (!mark) return;
   const journal = new Journal(scope, mark.id);
-  if (!mark.tied) return journal.remove(mark.revision);
-  await journal.refresh();
-  // It has been opened again by its parent, or its id has a new run.
-  if (journal.revision !== mark.revision) return;
-  const { started, failure } = journal.state;
-  if (started?.parent && !failure) {
-    const { saga, run } = started.parent;
-    const parent = await new Journal(SagaScope.of(scope.bus, saga), run).last();
-    // The parent may yet undo it.
-    if (parent?.status && parent.status !== "compensated") return scope.index.markEnded(journal);
+  const later = () => scope.index.space.put(stored.key, stored.body);
+  try {
+    const last = await journal.last();
+    if (!last?.status) return;
+    if (last.type !== "ended") await later();
+    else if (last.status !== status) return;
+    else if (!mark.tied && !last.form?.object) await journal.remove(last.revision);
+    else {
+      await journal.refresh();
+      await (journal.revision !== last.revision || (await mayBeUndone(journal))
+        ? later()
+        : journal.remove());
+    }
+  } catch (error) {
+    if (!(error instanceof FormatError)) throw error;
+    scope.report(error, mark.id);
+    await later();
   }
-  await journal.remove();
+}
+
+/** A completed child stays for as long as its parent does, which may yet undo it. */
+async function mayBeUndone({ state, scope }: Journal): Promise<boolean> {
+  const parent = state.started?.parent;
+  if (!parent || state.failure) return false;
+  const last = await new Journal(SagaScope.of(scope.bus, parent.saga), parent.run).last();
+  return last?.status !== undefined && last.status !== "compensated";
 }

@@ -7,53 +7,73 @@ import { ClosedError, LeaseLostError } from "@longship/bus-core";
 import { type Delivery, LONGEST_DELAY, type Payload } from "@longship/bus-core/internal";
 import type { SagaSettings } from "../definition.js";
 import { Activation, FencedError } from "../engine/activation.js";
+import type { Letter } from "../journal/entries.js";
 import { Journal } from "../journal/journal.js";
 import { admits } from "../journal/letters.js";
 import type { SagaScope } from "../scope.js";
-import { readWake, type Wake } from "../wakes.js";
+import { readWake } from "../wakes.js";
 import { expireEvent, keepEarlyEvent } from "./early-events.js";
 import { answerParent, settleDebts } from "./debts.js";
 
+/** One wake in this worker's hands. */
+interface Visit {
+  readonly saga: SagaSettings;
+  readonly delivery: Delivery;
+  readonly journal: Journal;
+  readonly letter: Letter | undefined;
+  /** A hint has come since the journal was first read. */
+  hasMail?: boolean;
+  activation?: Activation;
+}
+
 export class WakeHandler {
-  /** Who wants to hear of a run's letters, by the run's token. */
-  private readonly listeners = new Map<string, () => void>();
+  private readonly visits = new Set<Visit>();
 
   constructor(private readonly scope: SagaScope) {}
 
   nudge(token: string): void {
-    this.listeners.get(token)?.();
+    for (const visit of this.visits) {
+      if (visit.journal.token !== token) continue;
+      visit.hasMail = true;
+      visit.activation?.nudge();
+    }
   }
 
   /** Never rejects. The worker acks the wake unless it has been put back. */
   async handle(saga: SagaSettings, delivery: Delivery): Promise<void> {
-    let wake: Wake | undefined;
+    let visit: Visit | undefined;
     try {
-      wake = readWake(delivery.leased.head);
-      await this.serve(saga, delivery, wake);
+      const { run, letter } = readWake(delivery.leased.head);
+      visit = { saga, delivery, letter, journal: new Journal(this.scope, run) };
+      this.visits.add(visit);
+      await this.serve(visit);
     } catch (error) {
       const { settings } = delivery.queue.scope;
       if (delivery.settling) return;
-      if (!(error instanceof ClosedError)) this.scope.report(error, wake?.run);
+      if (!(error instanceof ClosedError)) this.scope.report(error, visit?.journal.id);
       // The other worker may hold this very wake, so an ack could leave the run with none.
       const pause = Math.min(settings.lease * 2 ** (delivery.leased.attempt - 1), LONGEST_DELAY);
       const fenced = error instanceof FencedError;
       if (fenced || !(error instanceof LeaseLostError)) {
         void delivery.fail(new Error("The wake failed."), "failed", fenced ? pause : undefined);
       }
+    } finally {
+      if (visit) this.visits.delete(visit);
     }
   }
 
-  private async serve(saga: SagaSettings, delivery: Delivery, wake: Wake): Promise<void> {
+  private async serve(visit: Visit): Promise<void> {
+    const { saga, delivery, journal, letter } = visit;
     const { queue, leased } = delivery;
-    const { letter } = wake;
-    const journal = new Journal(this.scope, wake.run);
     journal.persist = (work) => queue.leases.persist(leased.held, work);
     await journal.refresh();
     if (letter?.type === "expired") return expireEvent(journal, letter);
 
-    if (await this.claim(journal, saga, delivery, wake))
-      await this.activate(journal, saga, delivery);
-    else if (journal.state.owned) this.scope.letters.send(journal.token);
+    if ((await this.claim(visit)) && journal.state.started) {
+      visit.activation = new Activation(journal, journal.state.started, saga, delivery);
+      if (visit.hasMail) visit.activation.nudge();
+      await visit.activation.run();
+    } else if (journal.state.owned) this.scope.letters.send(journal.token);
 
     const { started, ended, owned, resting } = journal.state;
     if (letter?.type === "event" && !started) await keepEarlyEvent(journal, saga, letter);
@@ -67,7 +87,7 @@ export class WakeHandler {
   }
 
   /** Delivers the letter, and says whether the run is now this worker's. */
-  private async claim(journal: Journal, saga: SagaSettings, delivery: Delivery, { letter }: Wake) {
+  private async claim({ journal, saga, delivery, letter }: Visit): Promise<boolean> {
     const { head, body, attempt } = delivery.leased;
     const isOurs = () => (journal.state.started?.version ?? saga.version) === saga.version;
     let claimed = false;
@@ -90,18 +110,5 @@ export class WakeHandler {
       claimed = entry !== undefined && journal.state.lastWork === entry.n;
     }
     return true;
-  }
-
-  private async activate(journal: Journal, saga: SagaSettings, delivery: Delivery): Promise<void> {
-    const { started } = journal.state;
-    if (!started) return;
-    const activation = new Activation(journal, started, saga, delivery);
-    const listener = () => activation.nudge();
-    this.listeners.set(journal.token, listener);
-    try {
-      await activation.run();
-    } finally {
-      if (this.listeners.get(journal.token) === listener) this.listeners.delete(journal.token);
-    }
   }
 }
