@@ -25,6 +25,7 @@ import { spacesPort } from "./ports/spaces.js";
 import { storePort } from "./ports/store.js";
 import { requests } from "./requests.js";
 import { results } from "./results.js";
+import { sagas } from "./sagas/index.js";
 import { schedules } from "./schedules.js";
 import { tasks } from "./tasks.js";
 import { topicGroups } from "./topic-groups.js";
@@ -58,6 +59,7 @@ export const sections: readonly Section[] = [
   topicRetention,
   payloads,
   ...objects,
+  ...sagas,
   names,
   badOptions,
   closing,
