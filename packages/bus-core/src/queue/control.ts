@@ -28,6 +28,8 @@ export interface ControlHooks {
 export class Control {
   readonly prefix: string;
   readonly changed = new Bell();
+  /** Set while a change is being read that was hinted at. No task starts before it is known. */
+  catchingUp: Promise<unknown> | undefined;
   private flow = sharedController();
   private pauseRevision = 0;
   private loaded = false;
@@ -54,7 +56,12 @@ export class Control {
       this.apply(entries, whole);
     };
     this.loaded = false;
-    follow(runtime, this.prefix, { context, signal, apply });
+    void runtime.repeat(context, signal, async () => {
+      const stop = await runtime.notices(runtime.control).listen((key) => this.catchUp(key));
+      follow(runtime, this.prefix, { context, signal, apply });
+      while (!signal.aborted) await this.changed.next(signal);
+      stop();
+    });
     void runtime.repeat(context, signal, () => this.sweep(signal));
   }
 
@@ -94,9 +101,24 @@ export class Control {
   }
 
   private async write(key: string, head: object): Promise<void> {
+    const { runtime } = this.scope;
     const body = encodeRecord(head);
-    const revision = await this.scope.runtime.control.put(key, body);
+    const revision = await runtime.control.put(key, body);
     if (this.loaded) this.apply([{ key, body, revision }], false);
+    runtime.notices(runtime.control).send(key);
+  }
+
+  /** A task that is pushed after a pause can outrun the watch, but not the hint sent before it. */
+  private catchUp(key: string): void {
+    if (!this.loaded || !key.startsWith(this.prefix) || !/^[\w=-]+(\.[\w=-]+)+$/.test(key)) return;
+    const reading = this.scope.runtime.control
+      .last(key)
+      .then((entry) => entry && this.apply([entry], false));
+    // If the read fails, the watch still brings the change.
+    const all = Promise.allSettled([this.catchingUp, reading]).then(() => {
+      if (this.catchingUp === all) this.catchingUp = undefined;
+    });
+    this.catchingUp = all;
   }
 
   private apply(entries: readonly Note[], whole: boolean): void {

@@ -90,6 +90,7 @@ export class Intake {
     }
 
     if (this.limiter) await this.limiter.admit(signal);
+    if (control.catchingUp) await control.catchingUp;
     if (!leases.isHeld(held)) throw leases.lostError();
     if (control.isCancelled(head)) return void (await outcomes.finish(task, { kind: "cancelled" }));
     if (!signal.aborted && !control.flowing.aborted) return new Delivery(this.queue, task, data);

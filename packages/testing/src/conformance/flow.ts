@@ -96,6 +96,22 @@ export const flow: Section = {
       assert.equal(await queue.isPaused(), false);
     },
 
+    async "starts no task that is pushed right after a pause, on a worker that is idle"(t) {
+      let runs = 0;
+      await (await t.bus()).queue("jobs").work(() => void (runs += 1));
+      const bus = await t.bus();
+      const queue = bus.queue("jobs");
+      for (const round of range(15)) {
+        await bus.queue("other").pause();
+        await queue.pause();
+        await queue.push(round);
+        await t.elapse(30);
+        assert.equal(runs, round);
+        await queue.resume();
+        await t.until(() => runs > round);
+      }
+    },
+
     async "stays paused after the process that paused it has gone, and pauses no other queue"(t) {
       const operator = await t.bus();
       await operator.queue("jobs").pause();
