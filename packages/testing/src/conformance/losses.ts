@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { NotFoundError } from "@longship/bus-core";
-import { assertSameMembers } from "./harness/lists.js";
+import { assertSameMembers, range } from "./harness/lists.js";
 import { OUTAGE_ECHOES } from "./harness/outage.js";
 import { planned } from "./harness/planned.js";
 import { LEASE, untilHolds } from "./harness/queue-state.js";
@@ -115,6 +115,18 @@ export const losses: Section = {
         .ack()
         .catch((error: unknown) => assert.equal((error as { code?: string }).code, "LEASE_LOST"));
       assert.equal((await other.queue("jobs", { lease: 1000 }).pull()).data, "new");
+    },
+
+    async "loses no task of a queue that its worker creates again while it is being deleted"(t) {
+      t.allow(NotFoundError);
+      const [worker, operator] = [await t.bus(), await t.bus()];
+      const ran: unknown[] = [];
+      const names = range(10).map((n) => `jobs-${n}`);
+      for (const name of names) await worker.queue(name).work(({ data }) => void ran.push(data));
+      for (const name of names) await operator.queue(name).delete();
+      await Promise.all(names.map((name) => operator.queue(name).push(name)));
+      await t.until(() => ran.length >= names.length);
+      assertSameMembers(ran, names);
     },
 
     async "reports a queue that is deleted under its worker, which goes on"(t) {

@@ -19,6 +19,7 @@ export const CODES = {
   serverFull: 10023,
   noMessage: 10037,
   offForAccount: 10039,
+  notCreated: 10049,
   nameInUse: 10058,
   noStream: 10059,
   subjectsInUse: 10065,

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import { BrokerError, NotFoundError } from "@longship/bus-core";
-import { DEFAULT_DEDUPE_WINDOW } from "@longship/bus-core/transport";
+import { DEFAULT_DEDUPE_WINDOW, sleep, systemClock } from "@longship/bus-core/transport";
 import type { StreamInfo } from "nats";
 import type { StreamSettings } from "../options.js";
 import { NANOS_PER_MS } from "./delivery.js";
@@ -22,6 +22,13 @@ export interface Blueprint {
 const RACES = 5;
 const SHORTEST_SPAN = 100;
 
+/**
+ * An older server frees a stream's name first and removes its folder afterwards. A stream that is
+ * created in between loses its files: it confirms writes, and can never read them. So whoever finds
+ * a stream gone waits this long, and whoever deletes one also deletes any that came too soon.
+ */
+const REMOVAL_TIME = 1000;
+
 /** A length of time as the server takes it: in nanoseconds, and 100 ms at the least. */
 export function toSpan(milliseconds: number): number {
   return Math.max(Math.ceil(milliseconds), SHORTEST_SPAN) * NANOS_PER_MS;
@@ -29,6 +36,8 @@ export function toSpan(milliseconds: number): number {
 
 /** Creates, changes, lists and deletes streams. */
 export class Streams {
+  private readonly defined = new Set<string>();
+
   constructor(
     private readonly jetstream: JetStream,
     private readonly settings: StreamSettings,
@@ -46,12 +55,14 @@ export class Streams {
   async define(name: string, blueprint: Blueprint): Promise<void> {
     for (let tries = 1; ; tries++) {
       try {
-        const info = (await this.find(name)) ?? (await this.create(name, blueprint));
-        await this.update(name, info, blueprint);
+        const found = (await this.find(name)) ?? (await this.findAfterRemoval(name));
+        await this.update(name, found ?? (await this.create(name, blueprint)), blueprint);
+        if (this.removesLate) this.defined.add(name);
         return;
       } catch (error) {
-        const raced =
-          error instanceof NotFoundError || isRefused(error, CODES.nameInUse, CODES.subjectsInUse);
+        // A delete may take the folder away in which the server is creating a stream.
+        const rivalry = [CODES.nameInUse, CODES.subjectsInUse, CODES.notCreated];
+        const raced = error instanceof NotFoundError || isRefused(error, ...rivalry);
         if (!raced || tries === RACES) throw error;
       }
     }
@@ -73,15 +84,27 @@ export class Streams {
 
   /** Leaves alone a stream of that name that has another layout. */
   async destroy(name: string, layout: Blueprint["layout"]): Promise<void> {
-    const info = await this.find(name);
-    if (!info || !layout.subjects.every((subject) => info.config.subjects?.includes(subject)))
-      return;
-    try {
-      await this.jetstream.call("STREAM.DELETE", [name]);
-    } catch (error) {
-      // The loser of two racing deletes gets one of several errors.
-      if (await this.find(name)) throw error;
+    for (let left = this.removesLate ? RACES : 1; left > 0; left--) {
+      const subjects = (await this.find(name))?.config.subjects;
+      if (!layout.subjects.every((subject) => subjects?.includes(subject))) return;
+      try {
+        await this.jetstream.call("STREAM.DELETE", [name]);
+        this.defined.delete(name);
+      } catch (error) {
+        // The loser of two racing deletes gets one of several errors.
+        if (await this.find(name)) throw error;
+      }
     }
+  }
+
+  private get removesLate(): boolean {
+    return !this.jetstream.line.serverIsAtLeast(2, 14);
+  }
+
+  private async findAfterRemoval(name: string): Promise<StreamInfo | undefined> {
+    if (!this.defined.has(name)) return undefined;
+    await sleep(systemClock, REMOVAL_TIME, this.jetstream.line.closing);
+    return this.find(name);
   }
 
   private create(name: string, { layout, initial, changes }: Blueprint): Promise<StreamInfo> {
