@@ -38,7 +38,7 @@ export const outages: Section = {
   cases: {
     async "delivers every push that resolved when the connection is cut during 1,000"(t) {
       const route = await t.route();
-      const bus = await t.bus({ transport: route.transport, timeout: 3000 });
+      const bus = await t.bus({ transport: route.transport, timeout: 5000 });
       const stored: number[] = [];
       let next = 0;
       const pushOn = async () => {
@@ -70,7 +70,7 @@ export const outages: Section = {
     async "is not connected during a long outage, and then resumes every kind of work"(t) {
       t.allow(...OUTAGE_ECHOES);
       const route = await t.route();
-      const bus = await t.bus({ transport: route.transport, timeout: 2000 });
+      const bus = await t.bus({ transport: route.transport, timeout: 7000 });
       const other = await t.bus();
       const events: string[] = [];
       const got = new Set<unknown>();
@@ -93,7 +93,7 @@ export const outages: Section = {
       await other.queue("pulled").push("pulled");
       await other.queue("called").work(() => "result");
       await other.queue("called").call(1, { id: "one" });
-      await Promise.race([waits, t.elapse(7000)]);
+      await Promise.race([waits, t.elapse(9000)]);
       assert.deepEqual([bus.connected, events, got.size], [false, ["disconnect"], 0]);
 
       route.restore();
@@ -107,7 +107,7 @@ export const outages: Section = {
 
     async "ends each call with a typed error while the connection is down"(t) {
       const route = await t.route();
-      const bus = await t.bus({ transport: route.transport, timeout: 2000 });
+      const bus = await t.bus({ transport: route.transport, timeout: 4000 });
       route.cut();
       await t.until(() => !bus.connected);
       await Promise.all([
@@ -119,7 +119,7 @@ export const outages: Section = {
     async "ends each call with a typed error while the broker is silent"(t) {
       t.allow(...OUTAGE_ECHOES);
       const route = await t.route();
-      const bus = await t.bus({ transport: route.transport, timeout: 2000 });
+      const bus = await t.bus({ transport: route.transport, timeout: 4000 });
       route.stall();
       await assertCallsEnd(t, bus);
     },

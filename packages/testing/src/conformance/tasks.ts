@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { LeaseLostError, QueueEmptyError } from "@longship/bus-core";
 import { assertSameMembers, range } from "./harness/lists.js";
+import { metered } from "./harness/metered.js";
 import { planned } from "./harness/planned.js";
 import { counts, untilHolds } from "./harness/queue-state.js";
 import { assertRefused } from "./harness/refusal.js";
@@ -85,9 +86,9 @@ export const tasks: Section = {
     },
 
     async "waits for a task for longer than the bus's timeout"(t) {
-      const pulling = (await t.bus({ timeout: 3000 })).queue("jobs").pull();
+      const pulling = (await t.bus({ timeout: 5000 })).queue("jobs").pull();
       const queue = (await t.bus()).queue("jobs");
-      await Promise.all([pulling, t.elapse(3500).then(() => queue.push("late"))]);
+      await Promise.all([pulling, t.elapse(5500).then(() => queue.push("late"))]);
       assert.equal((await pulling).data, "late");
     },
 
@@ -168,6 +169,16 @@ export const tasks: Section = {
       await queue.pushMany(range(2000).map((data) => ({ data })));
       await untilHolds(t, queue);
       assertSameMembers(ran, range(2000));
+    },
+
+    async "spends one append, one lease and one settlement on a plain task, and nothing else"(t) {
+      const { transport, moved } = metered((await t.route()).transport);
+      const queue = (await t.bus({ transport })).queue("jobs");
+      await queue.work(() => undefined, { concurrency: 5 });
+      for (const n of range(20)) await queue.push(n);
+      await untilHolds(t, queue);
+      const least = { appended: 20, leased: 20, settled: 20, written: 0, published: 0 };
+      await t.untilEqual(() => moved, least);
     },
 
     async "snoozes a task without spending an attempt"(t) {

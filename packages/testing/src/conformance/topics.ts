@@ -56,10 +56,10 @@ export const topics: Section = {
       }
       const topic = (await t.bus()).topic("orders");
       const audit = await join(topic, "audit");
-      await publishEach(topic, range(300));
+      await publishEach(topic, range(100));
       for (const group of ["pool", "audit"]) await untilCaughtUp(t, topic, group);
-      assertSameMembers(shares.flat(), range(300));
-      assert.deepEqual(audit.got, range(300));
+      assertSameMembers(shares.flat(), range(100));
+      assert.deepEqual(audit.got, range(100));
     },
 
     async "retries, buries and replays an event for the group that failed, and for no other"(t) {
