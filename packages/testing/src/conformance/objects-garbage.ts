@@ -101,8 +101,9 @@ export const objectGarbage: Section = {
       const [collector, resume, bytes] = [await openFiles(t), gate(), randomBytes(CHUNK)];
       const put = files.put("a", pausing(bytes, resume.opened, bytes));
       await t.untilEqual(under.chunkBytes, CHUNK);
-      for (const end = Date.now() + 5 * LEASE; Date.now() < end; await t.elapse(200)) {
+      for (const end = Date.now() + 5 * LEASE; Date.now() < end;) {
         assert.deepEqual(await collector.collect({ grace: 0 }), { uploads: 0, bytes: 0 });
+        await t.elapse(200);
       }
       resume.open();
       await put;
