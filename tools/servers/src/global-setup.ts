@@ -1,7 +1,9 @@
 import { natsServers, NO_INSTALL } from "./nats-binary.js";
+import { redisAvailable } from "./redis-binary.js";
 
 /** Vitest's `globalSetup`: installs the servers once, so that no test file tries again. */
 export default async function setup(): Promise<void> {
   await natsServers();
+  await redisAvailable();
   process.env[NO_INSTALL] = "1";
 }

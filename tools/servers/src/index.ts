@@ -1,3 +1,7 @@
 export { type NatsVersion, natsBinary, natsServers, type NatsAvailability } from "./nats-binary.js";
 export { type NatsServer, type NatsServerOptions, startNats } from "./nats-server.js";
 export { type Proxy, startProxy } from "./proxy.js";
+export { redisAvailable } from "./redis-binary.js";
+export { type RedisCluster, startRedisCluster } from "./redis-cluster.js";
+export { type RedisSentinel, startRedisSentinel } from "./redis-sentinel.js";
+export { type RedisServer, type RedisServerOptions, startRedis } from "./redis-server.js";
