@@ -125,6 +125,11 @@ export interface Item {
   /** It is not leased before this time, and holds up no other item meanwhile. */
   readonly due?: number | undefined;
   readonly priority?: Priority | undefined;
+  /**
+   * It adds to the work, where other writes finish what was accepted. A broker that is short of
+   * room and can choose says "full" only to these, so that workers still drain it.
+   */
+  readonly newWork?: boolean | undefined;
 }
 
 export type Appended = "stored" | "duplicate" | "full";
@@ -240,6 +245,8 @@ export interface Write {
   readonly replace?: boolean | undefined;
   /** As `Item.id`, across the space. Never given together with `expect`. */
   readonly id?: string | undefined;
+  /** As `Item.newWork`. */
+  readonly newWork?: boolean | undefined;
 }
 
 /** The new entry's revision, or why there is none. */

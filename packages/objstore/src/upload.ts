@@ -87,7 +87,7 @@ async function storeChunks(
   }
 
   async function send(body: Uint8Array, before: Promise<void> | undefined, bytes: number) {
-    const revision = await lease.append({ key, body });
+    const revision = await lease.append({ key, body, newWork: true });
     if (revision === "full") throw space.full(name);
     await before;
     if (typeof revision !== "number" || revision <= stored.last) {

@@ -75,7 +75,8 @@ export class Wakes {
       payload ?? { body: NO_BYTES },
       `a value for ${label}`,
     );
-    const appended = await this.queue(version).broker.append({ body: bytes, due });
+    const newWork = about.letter?.type === "started" && !about.letter.parent;
+    const appended = await this.queue(version).broker.append({ body: bytes, due, newWork });
     if (appended !== "stored") await runtime.payloads.release(form);
     if (appended === "full") {
       throw new QueueFullError(`Cannot wake a run of ${label}: the broker has no room.`);

@@ -37,9 +37,9 @@ export class KeyLines {
     this.claims = runtime.space(runtime.nameOf("claims"), context);
   }
 
-  async add(key: string, { body, id }: Item): Promise<Appended> {
+  async add(key: string, { body, id, newWork }: Item): Promise<Appended> {
     const line = LINES + toToken(key);
-    const written = await this.lines.tryAppend({ key: line, body, id });
+    const written = await this.lines.tryAppend({ key: line, body, id, newWork });
     if (written === "full") return written;
     const head = await this.headOf(line);
     if (head?.revision === written) await this.promote(line, { revision: written, body });

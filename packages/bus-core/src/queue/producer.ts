@@ -133,7 +133,12 @@ export class Producer {
       payload,
       `a ${this.what}`,
     );
-    return { item: { body: bytes, id, due, priority: head.priority }, form, stale, known };
+    return {
+      item: { body: bytes, id, due, priority: head.priority, newWork: true },
+      form,
+      stale,
+      known,
+    };
   }
 
   /** The broker holds the limit for plain tasks. Lines are elsewhere, so theirs is checked first. */

@@ -64,7 +64,7 @@ export class EventLog {
       return payloads.record(head, payload, `an ${what}`);
     };
     const { bytes, form } = await (key === undefined ? prepare() : this.order.add(key, prepare()));
-    const write = { key: EVENTS, body: bytes, id: named ? toToken(id) : undefined };
+    const write = { key: EVENTS, body: bytes, id: named ? toToken(id) : undefined, newWork: true };
     const written = await this.space.append(write);
     if (typeof written === "number") await this.sweeper.track(written, form);
     else await payloads.release(form);
