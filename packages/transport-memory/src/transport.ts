@@ -42,7 +42,10 @@ export function memoryTransport(options?: MemoryOptions): Transport {
         store: memoryStore(spaces, session),
         clock,
         maxPayload,
-        close: () => Promise.resolve(session.close()),
+        close() {
+          session.close();
+          return Promise.resolve();
+        },
       });
     },
   };

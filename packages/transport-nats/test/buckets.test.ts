@@ -24,7 +24,7 @@ onEachVersion("a bucket", ({ serve }) => {
     await store.define("OBJ_files", { maxBytes: 100_000 });
     expect(await store.list("OBJ_")).toEqual(["OBJ_files"]);
     expect((await store.describe("OBJ_files"))?.settings.description).toBe("theirs");
-    expect(texts([(await store.last("OBJ_files", DESCRIPTION))!])[0]).toContain(nuid);
+    expect(texts([await store.last("OBJ_files", DESCRIPTION)])[0]).toContain(nuid);
     const chunks = await store.read("OBJ_files", "C.", { after: 0, limit: 10 });
     expect(chunks).toMatchObject([{ key: `C.${nuid}`, body: bytes("text") }]);
   });
@@ -39,7 +39,7 @@ onEachVersion("a bucket", ({ serve }) => {
       { key: DESCRIPTION, body: bytes(JSON.stringify(info)), replace: true },
     ]);
     const bucket = await official.open("files");
-    expect(texts([{ body: (await bucket.getBlob("report"))! }])).toEqual(["text"]);
+    expect(texts([{ body: await bucket.getBlob("report") }])).toEqual(["text"]);
     await bucket.putBlob({ name: "report" }, bytes("changed"));
     expect(await store.describe("OBJ_files")).toMatchObject({ entries: 2 });
   });

@@ -30,7 +30,7 @@ onEachVersion("streams", ({ serve, version }) => {
     const missing = await link.queues.define("q", {}).catch((error) => error);
     expect(missing).toBeInstanceOf(BrokerError);
     await expect(link.store.define("s", {})).rejects.toThrow(/s does not exist.*create: false/);
-    await admin.streams.add({ name: "q", ...JSON.parse(/\{.*\}/.exec(missing.message)![0]) });
+    await admin.streams.add({ name: "q", ...JSON.parse(/\{.*\}/.exec(missing.message)[0]) });
     await link.queues.define("q", {});
     await link.queues.append("q", items("a"));
     expect(texts(await lease(link, "q"))).toEqual(["a"]);

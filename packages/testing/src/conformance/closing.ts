@@ -100,7 +100,7 @@ export const closing: Section = {
       const release = gate();
       let arrived = 0;
       await bus.subscribe(t.subject("ask"), ({ data }) => release.opened.then(() => data));
-      await bus.subscribe(t.subject("ask"), () => void arrived++);
+      await bus.subscribe(t.subject("ask"), () => void (arrived += 1));
       await bus.queue("first", HELD).work(async () => {
         arrived++;
         await release.opened;

@@ -114,7 +114,14 @@ export const failures: Section = {
       ownCause.cause = ownCause;
       const trap = () => assert.fail("looked at");
       const hostile = new Proxy({}, { get: trap, getPrototypeOf: trap, ownKeys: trap });
-      const thrown = [loop, ownCause, new Error("x".repeat(5_000_000)), hostile, undefined, 7n];
+      const thrown: unknown[] = [
+        loop,
+        ownCause,
+        new Error("x".repeat(5_000_000)),
+        hostile,
+        undefined,
+        7n,
+      ];
       const queue = (await t.bus()).queue<number>("jobs", { attempts: 2, backoff: AT_ONCE });
       await queue.pushMany(range(thrown.length + 1).map((data) => ({ data })));
       await queue.work(({ data }) => {

@@ -51,8 +51,12 @@ export const flow: Section = {
       const options = { rateLimit: { max: 3, per: "1h" } };
       const first = await t.bus();
       let runs = 0;
-      await first.queue("jobs", options).work(() => void runs++, { concurrency: 10 });
-      await (await t.bus()).queue("jobs", options).work(() => void runs++, { concurrency: 10 });
+      await first.queue("jobs", options).work(() => void (runs += 1), { concurrency: 10 });
+      await (
+        await t.bus()
+      )
+        .queue("jobs", options)
+        .work(() => void (runs += 1), { concurrency: 10 });
       const queue = (await t.bus()).queue("jobs", options);
       for (const n of range(3)) {
         await queue.push(n);

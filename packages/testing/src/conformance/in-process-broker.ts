@@ -7,19 +7,23 @@ export function inProcessBroker(create: () => Transport): Broker {
   let current = create();
   const backend: Transport = { connect: (options) => current.connect(options) };
   const transport = new FaultyTransport(backend);
-  const stop = () => Promise.resolve(transport.cut());
+  const cutting = (way: FaultyTransport) => () => {
+    way.cut();
+    return Promise.resolve();
+  };
   return {
     transport,
     address: undefined,
     route() {
       const route = new FaultyTransport(transport);
-      return Object.assign(route, { transport: route, close: () => Promise.resolve(route.cut()) });
+      return Object.assign(route, { transport: route, close: cutting(route) });
     },
-    stop,
+    stop: cutting(transport),
     start({ wipe }) {
       if (wipe) current = create();
-      return Promise.resolve(transport.restore());
+      transport.restore();
+      return Promise.resolve();
     },
-    close: stop,
+    close: cutting(transport),
   };
 }

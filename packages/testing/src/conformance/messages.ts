@@ -123,7 +123,7 @@ export const messages: Section = {
       let started = 0;
       let arrived = 0;
       await bus.subscribe(t.subject("n"), () => (started++, release.opened), { concurrency: 3 });
-      await bus.subscribe(t.subject("n"), () => void arrived++);
+      await bus.subscribe(t.subject("n"), () => void (arrived += 1));
       for (const n of range(10)) await bus.publish(t.subject("n"), n);
       await t.until(() => arrived === 10);
       assert.equal(started, 3);

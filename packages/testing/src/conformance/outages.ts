@@ -44,7 +44,9 @@ export const outages: Section = {
       const pushOn = async () => {
         while (next < 1000 && bus.connected) {
           const n = next++;
-          const keep = () => void (stored.push(n) === 300 && route.cut());
+          const keep = () => {
+            if (stored.push(n) === 300) route.cut();
+          };
           await bus
             .queue("jobs")
             .push(n)

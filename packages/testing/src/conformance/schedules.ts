@@ -42,7 +42,7 @@ async function runsAfterDowntime(t: Trial, missed?: "skip" | "all"): Promise<num
   await earlier.close();
   const queue = (await t.bus()).queue("jobs");
   let runs = 0;
-  await queue.work(() => void runs++);
+  await queue.work(() => void (runs += 1));
   await t.until(async () => Number((await queue.schedules.list())[0]?.next) > Date.now());
   await t.until(async () => {
     const { ready, active } = await queue.stats();

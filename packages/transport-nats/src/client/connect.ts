@@ -40,7 +40,7 @@ function inTime<T>(work: Promise<T>, target: Target, { signal, timeout }: Connec
     };
     const abort = () => {
       end();
-      reject(signal.reason);
+      reject(signal.reason as Error);
     };
     const fail = (cause: unknown) => {
       end();

@@ -9,7 +9,7 @@ export interface Ack {
   readonly body: Uint8Array;
 }
 
-export const DONE = NO_BYTES;
+export const DONE: Uint8Array = NO_BYTES;
 export const STILL_WORKING = Buffer.from("+WPI");
 
 /** Has the item delivered again after a time, whatever the consumer's `ack_wait`. */

@@ -51,10 +51,7 @@ export function renew(lanes: Lanes, leases: readonly Lease[], duration: number) 
 
 export function settle(lanes: Lanes, settlements: readonly Settlement[]) {
   return byConsumer(settlements, async (source, group) => {
-    const acks = group.map(({ lease }) => ({
-      subject: lease.ackSubject,
-      body: DONE as Uint8Array,
-    }));
+    const acks = group.map(({ lease }) => ({ subject: lease.ackSubject, body: DONE }));
     const replaced = group.some(({ next }) => next)
       ? group.flatMap(({ next }, at) => (next && acks[at] ? [{ next, ack: acks[at] }] : []))
       : [];

@@ -101,9 +101,13 @@ export function simulateChild<Input, Said>(
   const run = async () => {
     bus = await createBus({ transport, namespace, timeout, ...program.options?.() });
     bus.on("error", (error, context) => alive && report({ error, context }));
-    const say = (value: Said) => void (alive && said.push(value));
+    const say = (value: Said) => {
+      if (alive) said.push(value);
+    };
     await program.run({ bus, say, die: () => kill().then(never) }, input);
   };
-  const running = run().catch((error: unknown) => void (alive && fail(error)));
+  const running = run().catch((error: unknown) => {
+    if (alive) fail(error);
+  });
   return { said, started: Promise.race([running, ended.opened]), ended: ended.opened, kill };
 }
