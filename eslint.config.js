@@ -31,7 +31,9 @@ export default defineConfig(
     languageOptions: { parserOptions: { projectService: true } },
     rules: {
       "@typescript-eslint/restrict-template-expressions": ["error", { allowNumber: true }],
-      "@typescript-eslint/no-confusing-void-expression": ["error", { ignoreArrowShorthand: true }],
+      // `return finish()` and `return void (await finish())` are how a branch ends early.
+      "@typescript-eslint/no-confusing-void-expression": "off",
+      "@typescript-eslint/no-meaningless-void-operator": "off",
       "@typescript-eslint/no-unused-vars": ["error", { ignoreRestSiblings: true }],
       // Narrowing survives an `await`, so this rule calls every second look at a flag needless.
       "@typescript-eslint/no-unnecessary-condition": "off",
@@ -47,6 +49,7 @@ export default defineConfig(
   importsOnly("bus-core", []),
   importsOnly("transport-memory", [core]),
   importsOnly("transport-nats", [core, "nats"]),
+  importsOnly("transport-redis", [core, "ioredis"]),
   importsOnly("objstore", [core]),
   importsOnly("saga", [core]),
   importsOnly("testing", [

@@ -1,1 +1,2 @@
-export {};
+export type { RedisTransportOptions } from "./options.js";
+export { redisTransport } from "./transport.js";

@@ -1,0 +1,34 @@
+/** On an inbox, a packet is `<subscription> <head>\n<body>`. Subscription 0 stands for replies. */
+import type { Packet } from "@longship/bus-core/transport";
+import { plainBytes } from "../client/packing.js";
+
+type Head = [subject: string, headers: Packet["headers"], replyTo?: string];
+
+const REPLY_SUBJECT = /^_INBOX\.redis\.([\w-]+)\.\d+$/;
+
+export function toHead({ subject, headers, replyTo }: Packet): string {
+  const head: Head = replyTo === undefined ? [subject, headers] : [subject, headers, replyTo];
+  return `${JSON.stringify(head)}\n`;
+}
+
+/** Undefined for anything else that someone has published on the channel. */
+export function fromFrame(frame: Buffer): { subscription: number; packet: Packet } | undefined {
+  const [space, end] = [frame.indexOf(" "), frame.indexOf("\n")];
+  try {
+    const [subject, headers, replyTo] = JSON.parse(frame.toString("utf8", space, end)) as Head;
+    if (typeof subject !== "string" || typeof headers !== "object" || !headers) return undefined;
+    const packet = { subject, headers, replyTo, body: plainBytes(frame.subarray(end + 1)) };
+    return { subscription: Number(frame.toString("latin1", 0, space)), packet };
+  } catch {
+    return undefined;
+  }
+}
+
+export function replySubject(connection: string, request: number): string {
+  return `_INBOX.redis.${connection}.${request}`;
+}
+
+/** The connection that waits for a reply on this subject, if it is one for replies. */
+export function requesterOf(subject: string): string | undefined {
+  return subject.startsWith("_") ? REPLY_SUBJECT.exec(subject)?.[1] : undefined;
+}

@@ -1,0 +1,3 @@
+import { testRedis } from "./redis-target.js";
+
+await testRedis("Redis Cluster");
