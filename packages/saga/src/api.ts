@@ -50,9 +50,9 @@ export interface Saga {
     options?: SagaEventOptions<Typed>,
   ): Promise<void>;
   /** Runs another saga, which is undone if this one is. Fails with SagaFailedError. */
-  child<Output, Sent>(
+  child<Input, Output, Sent>(
     name: string,
-    saga: SagaDefinition<never, Output, Sent>,
+    saga: SagaDefinition<Input, Output, Sent>,
     input: NoInfer<Sent>,
   ): Promise<Output>;
   /** From here on nothing is undone: steps retry without limit, and a cancel or deadline has no effect. */

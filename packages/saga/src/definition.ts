@@ -50,11 +50,9 @@ export interface SagaOptions<Input, Output, Sent = Input> {
 
 /** What `defineSaga` returns. */
 export interface SagaDefinition<Input = unknown, Output = unknown, Sent = Input> extends Readonly<
-  Omit<SagaOptions<Input, Output, Sent>, "input" | "startedBy">
+  SagaOptions<Input, Output, Sent>
 > {
   readonly kind: "saga";
-  readonly input?: Schema<Sent, unknown> | undefined;
-  readonly startedBy?: Correlation | undefined;
 }
 
 /** What `correlate` returns. */

@@ -13,10 +13,10 @@ import { startWorker } from "./worker/worker.js";
 const startOptions = callOptions.extend({ id: text.optional(), deadline: duration(1).optional() });
 
 /** New runs get the version of `saga`. Its workers also serve the runs of the `older` versions. */
-export function openSaga<Output, Sent>(
+export function openSaga<Input, Output, Sent>(
   bus: MessageBus,
-  saga: SagaDefinition<never, Output, Sent>,
-  ...older: SagaDefinition<never>[]
+  saga: SagaDefinition<Input, Output, Sent>,
+  ...older: Pick<SagaDefinition, "kind" | "name">[]
 ): SagaRuns<Sent, Output> {
   const newest = settingsOf(saga);
   const versions = [newest, ...older.map(settingsOf)] as const;

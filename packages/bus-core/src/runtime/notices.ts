@@ -33,7 +33,7 @@ export class Notices {
 
   /** Calls `look` until it finds something, through outages, or until `signal` aborts. */
   async until<T>(about: string, look: () => Promise<T | undefined>, signal: AbortSignal) {
-    let hinted = false;
+    let hinted: boolean;
     let wake: (() => void) | undefined;
     const hint = () => {
       hinted = true;

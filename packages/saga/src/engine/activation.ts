@@ -3,19 +3,12 @@
  * all of the owner's writes. Where a letter gets in first, the write is dropped and the move is
  * decided again, so no decision rests on less than the whole journal.
  */
-import {
-  CancelledError,
-  LeaseLostError,
-  PayloadTooLargeError,
-  TimeoutError,
-  ValidationError,
-} from "@longship/bus-core";
+import { CancelledError, LeaseLostError, TimeoutError } from "@longship/bus-core";
 import {
   asBuffer,
   Bell,
   type Delivery,
   fromFailure,
-  isPermanent,
   LONGEST_DELAY,
   type Payload,
   toError,
@@ -24,10 +17,11 @@ import {
 import type { SagaSettings } from "../definition.js";
 import type { Entry, Fact } from "../journal/entries.js";
 import type { Journal } from "../journal/journal.js";
-import type { RemoteAction, Work } from "../steps/operation.js";
-import { type Arrival, Attempts } from "./attempts.js";
-import { afterSetback, progressOf, type Setback, stepOf } from "./failures.js";
-import { type Move, nextMove, timeoutError } from "./plan.js";
+import type { Doings, Move } from "./agenda.js";
+import { Attempts } from "./attempts.js";
+import { progressOf, stepOf } from "./failures.js";
+import { Outcomes } from "./outcomes.js";
+import { nextMove } from "./plan.js";
 import { MismatchError, Script } from "./script.js";
 
 /** A shorter wait is sat out, since suspending and replaying would cost more. */
@@ -45,7 +39,8 @@ export class Activation {
   /** The number of the last entry that this worker wrote or took over. */
   private mine: number;
   private readonly script: Script;
-  private readonly doings;
+  private readonly doings: Doings;
+  private readonly outcomes: Outcomes;
 
   constructor(
     private readonly journal: Journal,
@@ -63,6 +58,7 @@ export class Activation {
       stopped: new Set<number>(),
       describe: (error: unknown) => toFailure(error, failureRoom / 2),
     };
+    this.outcomes = new Outcomes(this.script, this.doings, (...entry) => this.write(...entry));
   }
 
   /** Says that the journal may have a new letter. */
@@ -123,8 +119,8 @@ export class Activation {
     this.checkOwned();
     const [arrival] = doings.attempts.arrivals;
     if (script.custom) await this.saveState(script.custom);
-    else if (arrival) await this.record(arrival);
-    else await this.make(nextMove(script, doings, this.now));
+    else if (arrival) await this.outcomes.record(arrival);
+    else await this.make(nextMove(script, doings, journal.now));
   }
 
   private async make(move: Move): Promise<void> {
@@ -139,102 +135,21 @@ export class Activation {
         }
         return;
       case "send":
-        return this.send(move.work, move.opened);
+        return this.outcomes.send(move.work, move.opened);
       case "stop":
-        return this.stop(move.work, move.opened);
+        return this.outcomes.stop(move.work, move.opened);
       case "take":
-        return this.take(move.work, move.source);
+        return this.outcomes.take(move.work, move.source);
       case "time out":
-        return this.timeOut(move.work, move.opened);
+        return this.outcomes.timeOut(move.work, move.opened);
       case "wait":
         return this.wait(move.until, move.events);
     }
   }
 
-  private async record(arrival: Arrival): Promise<void> {
-    const { journal, doings } = this;
-    const { work, since } = arrival;
-    if ("result" in arrival) {
-      const done = await this.write({ type: "done", ...stepOf(work), since }, arrival.result);
-      if (done) doings.attempts.shift();
-      return;
-    }
-    const { error, unkept = false } = arrival;
-    const permanent = isPermanent(error);
-    const failure = doings.describe(error);
-    const aborted = !work.undo && journal.state.closing;
-    const setback = { failure, final: permanent || unkept, effect: !permanent, since };
-    if (!(await this.write(afterSetback(journal.state, work, setback, this.now)))) return;
-    doings.attempts.shift();
-    if (!aborted) journal.scope.report(error, journal.id, true);
-  }
-
-  private async send(work: Work<RemoteAction>, opened: Entry<"opened">): Promise<void> {
-    try {
-      await this.journal.persist(() => work.action.send(opened));
-      this.doings.sent.add(opened.n);
-    } catch (error) {
-      const refused = error instanceof ValidationError || error instanceof PayloadTooLargeError;
-      if (!refused && !isPermanent(error)) throw error;
-      await this.fail(work, error, { final: true, effect: false });
-    }
-  }
-
-  private async stop({ action }: Work<RemoteAction>, opened: Entry<"opened">): Promise<void> {
-    await this.journal.persist(async () => action.stop?.(opened));
-    this.doings.stopped.add(opened.n);
-  }
-
-  private async take(work: Work, source: Entry<"event" | "reply">): Promise<void> {
-    const { action } = work;
-    const { journal } = this;
-    if (source.type === "reply" && source.failure && action.type === "remote") {
-      const { permanent: final = false, effect } = source;
-      return this.fail({ ...work, action }, action.explain(fromFailure(source.failure)), {
-        final,
-        effect,
-      });
-    }
-    try {
-      if (!work.undo && work.operation.parse) await this.script.parse(work.operation, source);
-    } catch (error) {
-      if (!(error instanceof ValidationError)) throw error;
-      if (action.type === "remote")
-        return this.fail({ ...work, action }, error, { final: true, effect: true });
-      const dropped =
-        source.type === "event" && (await this.write({ type: "expired", id: source.id }));
-      if (dropped) journal.scope.report(error, journal.id);
-      return;
-    }
-    await this.write({ type: "done", ...stepOf(work), source: source.n });
-  }
-
-  private async timeOut(work: Work, opened: Entry<"opened">): Promise<void> {
-    const { action, operation } = work;
-    if (operation.kind === "sleep") {
-      await this.write({ type: "done", ...stepOf(work) });
-      return;
-    }
-    const error = timeoutError(this.script, work, opened);
-    if (action.type === "remote") {
-      await this.stop({ ...work, action }, opened);
-      return this.fail({ ...work, action }, error, { final: false, effect: true });
-    }
-    await this.write({
-      type: "failed",
-      ...stepOf(work),
-      failure: this.doings.describe(error),
-      effect: false,
-    });
-  }
-
-  private async fail(work: Work<RemoteAction>, error: unknown, how: Omit<Setback, "failure">) {
-    const setback = { failure: this.doings.describe(error), ...how };
-    await this.write(afterSetback(this.journal.state, work, setback, this.now));
-  }
-
   private async wait(until: number, events: readonly string[]): Promise<void> {
-    const { script, journal, delivery, now } = this;
+    const { script, journal, delivery } = this;
+    const { now } = journal;
     const { attempts } = this.doings;
     if (this.changed) return;
     if (attempts.running.size > 0 || attempts.straggling || until - now < SHORTEST_SUSPENSION) {
@@ -312,9 +227,5 @@ export class Activation {
   private ring(): void {
     this.changed = true;
     this.bell.ring();
-  }
-
-  private get now(): number {
-    return Math.max(this.journal.scope.runtime.clock.now(), this.journal.state.floor);
   }
 }

@@ -28,6 +28,11 @@ export class Journal {
     return `run ${quote(this.id)} of ${this.scope.label}`;
   }
 
+  /** Never before a time that one of the run's timers has fired at. */
+  get now(): number {
+    return Math.max(this.scope.runtime.clock.now(), this.state.floor);
+  }
+
   /** The latest entry alone, which tells the status. */
   async last(): Promise<(Entry & { revision: number }) | undefined> {
     const stored = await this.scope.journals.last(this.key);

@@ -7,7 +7,7 @@ import { planned } from "../harness/planned.js";
 import { assertRefused } from "../harness/refusal.js";
 import type { Section } from "../harness/section.js";
 import { never } from "../harness/waits.js";
-import { causeOf, logged, refusal, serve } from "./harness.js";
+import { causeOf, logged, refusal, serve, untilStatus } from "./harness.js";
 
 export const sagaSteps: Section = {
   title: "saga steps",
@@ -117,13 +117,16 @@ export const sagaSteps: Section = {
             )
             .catch((thrown: unknown) => thrown);
           seen.push({ input, result, error, now: saga.now(), ids: [saga.uuid(), saga.uuid()] });
-          await saga.sleep("replay", 200);
+          await saga.waitFor("replay", "go");
           return result;
         },
       });
-      assert.deepEqual(await (await runs.start(value)).result(), value);
+      const run = await runs.start(value);
+      await untilStatus(t, run, "waiting");
+      await run.signal("go");
+      assert.deepEqual(await run.result(), value);
       const [first, second] = seen as { input: unknown; error: Declined; ids: string[] }[];
-      assert.deepEqual(second ?? first, first);
+      assert.deepEqual(second, first);
       assert.deepEqual(first?.input, value);
       assert.ok(first.error instanceof PermanentError && first.error.cause instanceof RangeError);
       assert.equal(first.error.reason, "funds");

@@ -90,7 +90,7 @@ export const sagaWaiting: Section = {
 
     async "ends the same whichever order a topic's events come in, the start last too"(t) {
       const topic = { topic: "orders" };
-      const { bus, runs } = await serve(t, {
+      const { bus, runs } = await serve<{ order: string }, string>(t, {
         startedBy: correlate(placed, ({ order }) => order, topic),
         receives: [
           correlate(paid, ({ order }) => order, topic),
