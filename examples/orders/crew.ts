@@ -53,7 +53,7 @@ export async function startCrew(options: CrewOptions): Promise<Crew> {
   });
 
   async function stop(): Promise<void> {
-    for (const { worker } of workers) if (worker.connected) worker.disconnect();
+    for (const { worker } of workers) worker.kill("SIGTERM");
     await Promise.all(workers.map(({ exited }) => exited));
   }
 

@@ -16,7 +16,9 @@ reportFaults(bus);
 // The lease is how long the runs of a dead worker wait before another takes them over.
 await openSaga(bus, orderSaga(remoteServices())).work({ concurrency: 4, lease: "5s" });
 
-if (process.connected) {
-  process.once("disconnect", () => void bus.close({ grace: "1s" }));
-  process.send?.("ready");
-} else await bus.close();
+const close = () => void bus.close({ grace: "1s" });
+process.once("SIGTERM", close).once("disconnect", close);
+// From here on only the bus keeps this process alive.
+process.channel?.unref();
+if (process.connected) process.send?.("ready");
+else close();
