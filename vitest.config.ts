@@ -8,6 +8,11 @@ export default defineConfig({
   ssr: { resolve: { conditions } },
   test: {
     include: ["{packages,tools}/*/test/**/*.test.ts", "{examples/test,test}/**/*.test.ts"],
+    typecheck: {
+      enabled: true,
+      include: ["packages/*/test/**/*.test-d.ts"],
+      tsconfig: "tsconfig.types.json",
+    },
     globalSetup: "tools/servers/src/global-setup.ts",
     testTimeout: 60_000,
     hookTimeout: 60_000,
