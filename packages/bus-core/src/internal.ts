@@ -1,4 +1,6 @@
 /** What Longship's own packages build on. It is not for users, and may change in any release. */
+export { isInternalSubject } from "./bus/subject.js";
+export { fromPacket } from "./bus/wire.js";
 export * from "./clock.js";
 export * from "./codec/failure.js";
 export * from "./codec/headers.js";

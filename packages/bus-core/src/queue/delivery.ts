@@ -89,7 +89,8 @@ export class Delivery {
     const { attempt } = this.leased;
     const permanent = isPermanent(error);
     if (this.cancelled || (!permanent && attempt < attempts)) {
-      return this.requeue(attempt, wait ?? backoffDelay(backoff, attempt));
+      const random = scope.runtime.jitter ? Math.random() : 0;
+      return this.requeue(attempt, wait ?? backoffDelay(backoff, attempt, random));
     }
     const death = outcomes.death(permanent ? "permanent" : reason, error, attempt);
     return this.settle(() => outcomes.finish(this.leased, death));

@@ -43,6 +43,8 @@ export class Runtime {
   private readonly parts = new Map<string, unknown>();
   /** Each is run once nothing more can reach the broker. */
   readonly cleanUps = new Set<() => void>();
+  /** A test bus turns it off, so that retries come at times that a test can name. */
+  jitter = true;
   private closed: Promise<void> | undefined;
 
   constructor(

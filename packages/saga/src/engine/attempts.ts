@@ -4,6 +4,7 @@ import { type Deadline, encodePayload, NO_BYTES, type Payload } from "@longship/
 import type { StepContext } from "../api.js";
 import type { LocalAction, Work } from "../steps/operation.js";
 import { type Setting, stepKey, stepLabel } from "../steps/setting.js";
+import { runAttempt } from "./interception.js";
 import { ENTRY_ROOM } from "./script.js";
 
 /** How an attempt ended. `unkept`: it succeeded, with a result that cannot be stored. */
@@ -111,7 +112,7 @@ export class Attempts {
     const { work, context } = running;
     let outcome;
     try {
-      const value = await work.action.run(context);
+      const value = await runAttempt(this.setting.journal, work, context);
       outcome = work.undo ? { result: { body: NO_BYTES } } : this.encode(work, value);
     } catch (error) {
       outcome = { error };

@@ -27,12 +27,13 @@ export function stepLabel({ scope }: Journal, name: string): string {
 }
 
 /** The step's own settings, then its saga's, then the defaults. */
-export function retriesOf({ saga: { steps } }: Setting, given: RetrySettings) {
+export function retriesOf({ saga: { steps }, journal }: Setting, given: RetrySettings) {
+  const backoff = given.backoff ?? steps.backoff ?? DEFAULT_BACKOFF;
   const attempts = given.attempts ?? steps.attempts ?? DEFAULT_ATTEMPTS;
   return {
     attempts,
     undoAttempts: given.undoAttempts ?? steps.undoAttempts ?? attempts,
-    backoff: given.backoff ?? steps.backoff ?? DEFAULT_BACKOFF,
+    backoff: journal.scope.runtime.jitter ? backoff : { ...backoff, jitter: 0 },
     timeout: given.timeout ?? steps.timeout,
   };
 }
