@@ -45,10 +45,10 @@ export class Intake {
   }
 
   /** Gives the task if it is to start now. Any other is dealt with here. Never rejects. */
-  async open(held: Held, signal: AbortSignal): Promise<Delivery | undefined> {
+  async open(held: Held, signal: AbortSignal, deadline = Infinity): Promise<Delivery | undefined> {
     const { leases, scope } = this.queue;
     try {
-      return await leases.persist(held, () => this.admit(held, signal));
+      return await leases.persist(held, () => this.admit(held, signal, deadline));
     } catch (error) {
       leases.release(held);
       scope.report(error);
@@ -56,7 +56,11 @@ export class Intake {
     }
   }
 
-  private async admit(held: Held, signal: AbortSignal): Promise<Delivery | undefined> {
+  private async admit(
+    held: Held,
+    signal: AbortSignal,
+    deadline: number,
+  ): Promise<Delivery | undefined> {
     const { scope, outcomes, keys, leases, control } = this.queue;
     let stored: StoredTask;
     try {
@@ -89,11 +93,13 @@ export class Intake {
       return this.bury(task, problem, error);
     }
 
-    if (this.limiter) await this.limiter.admit(signal);
+    const admitted = !this.limiter || (await this.limiter.admit(signal, deadline));
     if (control.catchingUp) await control.catchingUp;
     if (!leases.isHeld(held)) throw leases.lostError();
     if (control.isCancelled(head)) return void (await outcomes.finish(task, { kind: "cancelled" }));
-    if (!signal.aborted && !control.flowing.aborted) return new Delivery(this.queue, task, data);
+    if (admitted && !signal.aborted && !control.flowing.aborted) {
+      return new Delivery(this.queue, task, data);
+    }
     return void (await outcomes.requeue(task, task.attempt - 1, 0));
   }
 

@@ -56,7 +56,7 @@ export class Puller {
       try {
         await this.queue.ready(signal);
         const [held] = await this.queue.intake.take(1, Math.ceil(left()), signal);
-        const delivery = held && (await this.queue.intake.open(held, signal));
+        const delivery = held && (await this.queue.intake.open(held, signal, end));
         if (delivery && (await this.handOut(delivery, signal))) return delivery.task;
         if (!held && left() === 0) return undefined;
       } catch (error) {

@@ -36,13 +36,18 @@ export class RateLimiter {
     return (this.recent(now)[0]?.[0] ?? now + Math.min(this.limit.per, 100)) - now;
   }
 
-  /** Resolves once one attempt may start, or when `signal` aborts. */
-  async admit(signal: AbortSignal): Promise<void> {
+  /** Waits until one attempt may start. False if `signal` aborts, or if that is past `deadline`. */
+  async admit(signal: AbortSignal, deadline: number): Promise<boolean> {
+    const { clock } = this.scope.runtime;
     this.waiting++;
     try {
-      while (!signal.aborted && !(await this.requests.add(null))) {
-        await sleep(this.scope.runtime.clock, this.free() > 0 ? 0 : this.nextRoom, signal);
+      while (!signal.aborted) {
+        if (await this.requests.add(null)) return true;
+        const pause = this.free() > 0 ? 0 : this.nextRoom;
+        if (clock.monotonic() + pause > deadline) break;
+        await sleep(clock, pause, signal);
       }
+      return false;
     } finally {
       this.waiting--;
     }
