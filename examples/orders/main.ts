@@ -1,12 +1,11 @@
 /** `npm start`: fulfils a file of orders. The saga itself is in saga.ts. */
 import { resolve } from "node:path";
 import { fileURLToPath } from "node:url";
-import { natsBinary, startNats } from "@longship/servers";
+import { natsBinary, startNats, startRedis } from "@longship/servers";
 import { MultiBar } from "cli-progress";
 import { Command, Option } from "commander";
 import { createBus, objectOffload, openSaga } from "longship";
 import { memoryTransport } from "longship/memory";
-import { natsTransport } from "longship/nats";
 import { startCrew, WORKERS } from "./crew.js";
 import { reportFaults } from "./faults.js";
 import { fulfil, type Outcome } from "./fulfil.js";
@@ -15,10 +14,13 @@ import { readOrders } from "./read-orders.js";
 import { report } from "./report.js";
 import { orderSaga } from "./saga.js";
 import { FakeServices } from "./services.js";
+import { transportFor } from "./transport.js";
 
 const SAMPLE = fileURLToPath(new URL("orders.jsonl", import.meta.url));
 /** The broker keeps each run's slip, so for a longer file than this they are compressed. */
 const MOST_UNCOMPRESSED = 100;
+
+type Broker = "NATS" | "Redis";
 
 interface Job {
   readonly orders: Order[];
@@ -28,12 +30,13 @@ interface Job {
   readonly onEnd: () => void;
 }
 
-async function onNats({ orders, services, gzip, log, onEnd }: Job): Promise<Outcome[]> {
-  await using server = await startNats();
+async function onBroker(broker: Broker, job: Job): Promise<Outcome[]> {
+  const { orders, services, gzip, log, onEnd } = job;
+  await using server = await (broker === "Redis" ? startRedis() : startNats());
   const { url } = server;
   await using crew = await startCrew({ url, gzip, services, killAfter: orders.length, log });
   await using bus = await createBus({
-    transport: natsTransport({ servers: url }),
+    transport: transportFor(url),
     largePayloads: objectOffload({ gzip }),
   });
   reportFaults(bus);
@@ -50,27 +53,31 @@ async function inMemory({ orders, services, gzip, onEnd }: Job): Promise<Outcome
   return await fulfil(bus, services, orders, { onEnd });
 }
 
-async function useNats(asked: string | undefined): Promise<boolean> {
-  if (asked === "memory") return false;
-  if (await natsBinary("2.14")) return true;
+async function chooseBroker(asked: string | undefined): Promise<Broker | undefined> {
+  if (asked === "memory") return undefined;
+  if (asked === "redis") return "Redis";
+  if (await natsBinary("2.14")) return "NATS";
   const missing = `No nats-server 2.14 could be had for ${process.platform}-${process.arch}`;
   if (asked) throw new Error(`${missing}. Put one on the PATH, or use --transport memory.`);
   console.log(`${missing}, so the memory transport stands in.`);
-  return false;
+  return undefined;
 }
 
 async function main(file: string | undefined, { transport }: { transport?: string }) {
   // npm runs scripts in the package's folder, and says in INIT_CWD where the user was.
   const orders = await readOrders(file ? resolve(process.env.INIT_CWD ?? ".", file) : SAMPLE);
-  const nats = await useNats(transport);
-  const where = nats ? `on NATS, with ${WORKERS} worker processes` : "in memory, in this process";
+  const broker = await chooseBroker(transport);
+  const where = broker
+    ? `on ${broker}, with ${WORKERS} worker processes`
+    : "in memory, in this process";
   console.log(`Fulfilling ${orders.length} orders ${where}: reserve, charge, render, ship.`);
 
   const format = "{bar} {value}/{total} runs ended";
   const bars = new MultiBar({ format, noTTYOutput: true, linewrap: true });
   const bar = bars.create(orders.length, 0);
   const services = new FakeServices();
-  const outcomes = await (nats ? onNats : inMemory)({
+  const run = broker ? (job: Job) => onBroker(broker, job) : inMemory;
+  const outcomes = await run({
     orders,
     services,
     gzip: orders.length > MOST_UNCOMPRESSED,
@@ -93,7 +100,7 @@ await new Command("npm start --")
     new Option(
       "--transport <name>",
       "default: nats, if there is a server for this machine",
-    ).choices(["nats", "memory"]),
+    ).choices(["nats", "redis", "memory"]),
   )
   .action(main)
   .parseAsync()

@@ -1,13 +1,13 @@
-/** One worker process. Its arguments are the address of the NATS server, and whether to compress. */
+/** One worker process. Its arguments are the address of the broker, and whether to compress. */
 import { createBus, objectOffload, openSaga } from "longship";
-import { natsTransport } from "longship/nats";
 import { reportFaults } from "./faults.js";
 import { remoteServices } from "./remote-services.js";
 import { orderSaga } from "./saga.js";
+import { transportFor } from "./transport.js";
 
-const [servers = "", gzip] = process.argv.slice(2);
+const [url = "", gzip] = process.argv.slice(2);
 const bus = await createBus({
-  transport: natsTransport({ servers }),
+  transport: transportFor(url),
   name: `order worker ${process.pid}`,
   largePayloads: objectOffload({ gzip: gzip === "true" }),
 });

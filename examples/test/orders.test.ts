@@ -1,11 +1,12 @@
 import { mkdtemp, rm, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { natsServers } from "@longship/servers";
+import { natsServers, redisAvailable } from "@longship/servers";
 import { afterAll, describe, expect, test } from "vitest";
 import { runExample } from "./run-example.js";
 
 const { available } = (await natsServers()).find(({ version }) => version === "2.14");
+const hasRedis = await redisAvailable();
 const folder = await mkdtemp(join(tmpdir(), "longship-orders-"));
 afterAll(() => rm(folder, { recursive: true }));
 
@@ -42,6 +43,13 @@ describe("the order example", { timeout: 180_000 }, () => {
     expect(result.stdout).toMatch(/Killed worker \d/);
     // Three cards lose their first answer, and the killed worker's charge is made again.
     expect(repeatsIn(result.stdout)).toBeGreaterThanOrEqual(4);
+  });
+
+  test.skipIf(!hasRedis)("balances on Redis although a worker is killed", async () => {
+    const result = await runExample("orders", { args: ["--transport", "redis"] });
+    expectSampleFulfilled(result);
+    expect(result.stdout).toContain("on Redis, with 3 worker processes");
+    expect(result.stdout).toMatch(/Killed worker \d/);
   });
 
   test("runs the same saga in memory", async () => {
