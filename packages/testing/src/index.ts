@@ -1,3 +1,4 @@
-export * from "./conformance/index.js";
-export { createTestBus, type TestBus } from "./bus/test-bus.js";
+export type * from "./bus/api.js";
+export { createTestBus } from "./bus/test-bus.js";
 export { type ClockOptions, createTestClock, type TestClock } from "./clock/virtual-clock.js";
+export * from "./conformance/index.js";

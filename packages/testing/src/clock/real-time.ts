@@ -1,12 +1,18 @@
 /** The event loop and the system's timers, taken now so that a test's fake timers cannot stop them. */
+import type { Bell } from "@longship/bus-core/internal";
+
 const { setImmediate, setTimeout, clearTimeout } = globalThis;
 
 export function nextTurn(): Promise<void> {
   return new Promise((resolve) => setImmediate(resolve));
 }
 
-/** The returned function cancels. */
-export function setRealTimer(delay: number, fire: () => void): () => void {
-  const timer = setTimeout(fire, delay);
-  return () => clearTimeout(timer);
+/** Waits for the bell for at most `limit` real milliseconds, and says whether it rang. */
+export async function ringsWithin(bell: Bell, limit: number): Promise<boolean> {
+  const late = new AbortController();
+  // After a stall, I/O that is already done gets its turn first.
+  const timer = setTimeout(() => setImmediate(() => late.abort(null)), limit);
+  await bell.next(late.signal);
+  clearTimeout(timer);
+  return !late.signal.aborted;
 }

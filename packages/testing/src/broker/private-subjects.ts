@@ -1,0 +1,77 @@
+import { Bell, DAY, fromPacket, NO_BYTES } from "@longship/bus-core/internal";
+import type { Packet, PubSub } from "@longship/bus-core/transport";
+import { ringsWithin } from "../clock/real-time.js";
+import type { Traffic } from "./traffic.js";
+
+const PROBE_PATIENCE = 1000;
+
+/** Subjects have no namespace, so tests that share a broker get a prefix each. */
+export class PrivateSubjects {
+  private readonly prefix: string;
+  private readonly probeSubject: string;
+  private readonly replySubjects = new Set<string>();
+  /** The ids of requests that have neither reached a subscriber nor been refused. */
+  private readonly unheard = new Set<string>();
+  private readonly echoed = new Bell();
+  private listening: Promise<unknown> | undefined;
+  private probes = 0;
+  private echoes = 0;
+
+  constructor(
+    private readonly inner: PubSub,
+    namespace: string,
+    private readonly traffic: Traffic,
+  ) {
+    this.prefix = `${namespace}.`;
+    this.probeSubject = `${namespace}-probe`;
+  }
+
+  readonly port: PubSub = {
+    publish: (packet) => this.traffic.track(this.inner.publish(this.outward(packet))),
+
+    subscribe: async (pattern, group, receive) => {
+      const { inner, traffic, prefix } = this;
+      const inward = (packet: Packet) => {
+        if (packet.replyTo !== undefined) {
+          this.replySubjects.add(packet.replyTo);
+          this.unheard.delete(fromPacket(packet).envelope.id);
+        }
+        traffic.note();
+        receive({ ...packet, subject: packet.subject.slice(prefix.length) });
+      };
+      const end = await traffic.track(inner.subscribe(prefix + pattern, group, inward));
+      return () => traffic.track(end());
+    },
+
+    request: async (packet) => {
+      const { id } = fromPacket(packet).envelope;
+      this.unheard.add(id);
+      this.traffic.note();
+      try {
+        // The bus keeps the deadline, on the test's clock.
+        return await this.inner.request(this.outward(packet), DAY);
+      } finally {
+        this.unheard.delete(id);
+        this.traffic.note();
+      }
+    },
+  };
+
+  /** A probe that has come back has all earlier messages ahead of it. */
+  async inTransit(): Promise<boolean> {
+    const { inner, probeSubject: subject } = this;
+    await (this.listening ??= inner.subscribe(subject, undefined, ({ headers }) => {
+      this.echoes = Number(headers.Probe);
+      this.echoed.ring();
+    }));
+    const probe = ++this.probes;
+    await inner.publish({ subject, headers: { Probe: String(probe) }, body: NO_BYTES });
+    while (this.echoes < probe) if (!(await ringsWithin(this.echoed, PROBE_PATIENCE))) return true;
+    return this.unheard.size > 0;
+  }
+
+  private outward(packet: Packet): Packet {
+    const { subject } = packet;
+    return this.replySubjects.has(subject) ? packet : { ...packet, subject: this.prefix + subject };
+  }
+}
