@@ -1,9 +1,13 @@
 import { memoryTransport } from "longship/memory";
 import { inProcessBroker, testTransport } from "longship/testing";
 import { describe, test } from "vitest";
-import { child } from "./child-command.js";
+import { bundledChild } from "./child-command.js";
 
 testTransport(
   { describe, test },
-  { name: "memory", start: () => inProcessBroker(memoryTransport), child },
+  {
+    name: "memory",
+    start: () => inProcessBroker(memoryTransport),
+    child: bundledChild("child.ts"),
+  },
 );

@@ -8,7 +8,7 @@ import {
 import { redisTransport } from "longship/redis";
 import { type Broker, type Route, testTransport } from "longship/testing";
 import { describe, test } from "vitest";
-import { child } from "./child-command.js";
+import { bundledChild } from "./child-command.js";
 
 export async function testRedis(name: "Redis" | "Redis Cluster"): Promise<void> {
   const start = async (): Promise<Broker> => {
@@ -20,7 +20,7 @@ export async function testRedis(name: "Redis" | "Redis Cluster"): Promise<void> 
   };
   testTransport(
     { describe: describe.skipIf(!(await redisAvailable())), test },
-    { name, start, child: { ...child, script: new URL("redis-child.ts", import.meta.url) } },
+    { name, start, child: bundledChild("redis-child.ts") },
   );
 }
 

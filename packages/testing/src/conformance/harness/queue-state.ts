@@ -5,7 +5,7 @@ import type { Trial } from "./trial.js";
 export const AT_ONCE = { initial: 0 };
 
 /** Short enough to wait out, and long enough for a heartbeat to keep on a busy machine. */
-export const LEASE = 2000;
+export const LEASE = 4000;
 
 export function counts(given: Partial<QueueStats> = {}): QueueStats {
   return { ready: 0, active: 0, delayed: 0, dead: 0, ...given };
