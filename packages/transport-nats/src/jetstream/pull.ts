@@ -12,6 +12,8 @@ export interface PullRequest {
   /** How long to wait for the first message. The pull ends as soon as no more are at hand. */
   readonly wait: number;
   readonly signal: AbortSignal;
+  /** How long the pull may go on after `signal` aborts, to end by itself. */
+  readonly linger?: number;
 }
 
 export interface Pulled {
@@ -58,7 +60,7 @@ export class Puller {
 
   start(request: PullRequest): Pull {
     const { line } = this;
-    const { stream, consumer, signal } = request;
+    const { stream, consumer, signal, linger } = request;
     line.check();
     const subject = `$JS.API.CONSUMER.MSG.NEXT.${stream}.${consumer}`;
     const inbox = this.spare.pop() ?? this.openInbox();
@@ -70,6 +72,7 @@ export class Puller {
     const silence = (beats ? HEARTBEAT : wait) + GRACE;
     let { batch } = request;
     let ending = false;
+    let lingering: NodeJS.Timeout | undefined;
     let resolve: (pulled: Pulled) => void;
     let reject: (error: Error) => void;
     const pulled = new Promise<Pulled>((...settle) => ([resolve, reject] = settle));
@@ -78,7 +81,8 @@ export class Puller {
       if (ending) return;
       ending = true;
       line.waits.remove(waiting);
-      signal.removeEventListener("abort", stop);
+      signal.removeEventListener("abort", aborted);
+      clearTimeout(lingering);
       finish();
     };
     const ended = (how: Pulled["end"]) =>
@@ -92,6 +96,7 @@ export class Puller {
     const abandon = (how: Pulled["end"]) =>
       end(() => void line.drain(inbox.subscription).then(() => resolve({ messages, end: how })));
     const stop = () => abandon("stopped");
+    const aborted = linger ? () => void (lingering = setTimeout(stop, linger)) : stop;
     const waiting: Wait = {
       due: performance.now() + silence,
       expire: () => abandon("unsure"),
@@ -137,7 +142,7 @@ export class Puller {
     if (signal.aborted) ended("stopped");
     else {
       line.waits.add(waiting);
-      signal.addEventListener("abort", stop);
+      signal.addEventListener("abort", aborted);
       ask(true);
     }
     return { pulled, stop };

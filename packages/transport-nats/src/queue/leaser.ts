@@ -12,6 +12,11 @@ const SIDE_LANE_POLL = 500;
 /** Well under what the server buffers for a client before it cuts it off as too slow. */
 const PULL_BYTES = 16 * 1024 * 1024;
 const RETRY_PAUSE = 100;
+/**
+ * A pull can only be stopped by unsubscribing, and an item that the server picks at that instant is
+ * leased to nobody. Pushes often follow right on a pause or a close, so those get time to arrive.
+ */
+const LINGER = 250;
 
 /**
  * Leases from a queue. It waits on the normal lane alone, because pulls that wait on several could
@@ -29,7 +34,9 @@ export class Leaser {
 
   async lease(request: LeaseRequest): Promise<NatsLease[]> {
     const { wait, duration, signal } = request;
-    const end = performance.now() + Math.min(wait, duration / 3, LONGEST_CALL);
+    // 2.9 loses count of deliveries when a pull and a lease end together, so they are kept apart.
+    const share = duration * (0.26 + Math.random() * 0.06);
+    const end = performance.now() + Math.min(wait, share, LONGEST_CALL);
     this.lanes.jetstream.line.check();
     try {
       for (let overtime = false; !signal.aborted; overtime = performance.now() >= end) {
@@ -92,7 +99,7 @@ export class Leaser {
         const consumer = await owner.ready(use);
         const wait = patience?.wakings === this.wakings ? patience.until - performance.now() : 0;
         const request = { stream: queue, consumer, batch: max, maxBytes: PULL_BYTES, wait, signal };
-        const pull = jetstream.puller.start(request);
+        const pull = jetstream.puller.start({ ...request, linger: LINGER });
         if (wait > 0) this.waiting.add(pull);
         const { messages, end } = await pull.pulled.finally(() => this.waiting.delete(pull));
         if (end === "stopped") this.clearStoppedPull(consumer);
