@@ -1,10 +1,10 @@
 /** Processes on one memory broker and a virtual clock, any of which can die at a chosen write. */
-import { createBus, objectOffload } from "longship";
+import { ClosedError, createBus, objectOffload } from "longship";
 import { memoryTransport } from "longship/memory";
 import { createTestClock } from "longship/testing";
 
 const DIED = Symbol("died");
-const never = () => new Promise(() => undefined);
+const gone = () => Promise.reject(new ClosedError("This process has died."));
 
 export class Fleet {
   clock = createTestClock();
@@ -34,7 +34,7 @@ export class Fleet {
 
   /** Keeps a process running. */
   serve(main) {
-    void this.run((process) => main(process).then(never));
+    void this.run((process) => main(process).then(() => process.death));
   }
 
   /** The ports, with no deaths. */
@@ -66,13 +66,13 @@ export class Fleet {
             ? port.watch
             : (...args) =>
                 process.alive
-                  ? port[method](...args).finally(() => process.alive || never())
-                  : never(),
+                  ? port[method](...args).finally(() => process.alive || gone())
+                  : gone(),
       });
     const write = async (line, work) => {
-      if (!process.alive) return never();
+      if (!process.alive) return gone();
       const count = this.writes.push(line);
-      if (this.crashes.has(`before ${count}`)) return (process.kill(), never());
+      if (this.crashes.has(`before ${count}`)) return (process.kill(), gone());
       const working = work();
       if (this.crashes.has(`after ${count}`)) await working.finally(process.kill);
       return working;

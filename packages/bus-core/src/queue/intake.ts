@@ -12,6 +12,7 @@ import type { Leased } from "./outcomes.js";
 import type { Queue } from "./queue.js";
 import { RateLimiter } from "./rate-limit.js";
 import { decodeTask, type StoredTask } from "./record.js";
+import { wasAnswered } from "./replies.js";
 
 /** The way out of a queue, for workers and pulls alike: which tasks may start, and with what data. */
 export class Intake {
@@ -76,6 +77,10 @@ export class Intake {
       return void (await leases.settle(held));
     }
     if (control.isCancelled(head)) return void (await outcomes.finish(task, { kind: "cancelled" }));
+    if (deliveries > 1 && (await wasAnswered(scope, head))) {
+      const answered = { ...task, head: { ...head, reply: undefined } };
+      return void (await outcomes.finish(answered, { kind: "done" }));
+    }
     if (deliveries > 1 && task.attempt > scope.settings.attempts) {
       const message = `The last attempt at task ${quote(head.id)} of ${scope.label} outlived its lease: its worker died, hung or lost its connection.`;
       return this.bury(task, "abandoned", new LeaseLostError(message));

@@ -2,30 +2,18 @@
  * What is written when a task ends. The ack comes after everything that the task owes others, and
  * each write is safe to repeat, so a crash in between costs only a second delivery.
  */
-import { v7 as uuid } from "uuid";
-import { type Failure, toFailure } from "../codec/failure.js";
-import { NO_BYTES, type Payload } from "../codec/payload.js";
-import { toToken } from "../names.js";
-import { lostError } from "../runtime/provision.js";
-import { BrokerQueue } from "./broker-queue.js";
+import { toFailure } from "../codec/failure.js";
+import type { Payload } from "../codec/payload.js";
 import type { Death } from "./dead-letters.js";
 import type { Held } from "./lease.js";
 import type { Queue } from "./queue.js";
-import { ownedForm, type StoredTask, type TaskHead, toItem, uidOf } from "./record.js";
+import { ownedForm, type StoredTask, toItem } from "./record.js";
+import { sendReply } from "./replies.js";
 
 export type Ending =
   | { readonly kind: "done"; readonly output?: Payload | undefined }
   | { readonly kind: "cancelled" }
   | ({ readonly kind: "dead" } & Death);
-
-/** The `about` of the task that carries an outcome to `TaskHead.reply`. Its data is the output. */
-export interface Reply {
-  readonly type: "reply";
-  readonly context: unknown;
-  readonly ending: "done" | "cancelled" | Death["reason"];
-  readonly attempts: number;
-  readonly failure?: Failure | undefined;
-}
 
 /** A task in this process's hands. */
 export interface Leased extends StoredTask {
@@ -57,7 +45,7 @@ export class Outcomes {
         cancelled: ending.kind === "cancelled" || undefined,
       });
     }
-    if (head.reply) await this.reply(task, head.reply, ending);
+    if (head.reply) await sendReply(this.queue, task, head.reply, ending);
     if (head.key !== undefined && head.turn) await keys.finish(head.key, head.turn);
     await leases.settle(held);
     if (form?.object !== undefined) await scope.runtime.payloads.release(form);
@@ -75,28 +63,5 @@ export class Outcomes {
     const { kind, ...death } = this.death("unreadable", error, 0);
     await this.queue.deadLetters.add(held.lease.body, undefined, death);
     await this.queue.leases.settle(held);
-  }
-
-  private async reply(task: Leased, to: NonNullable<TaskHead["reply"]>, ending: Ending) {
-    const { scope, producer } = this.queue;
-    const { runtime } = scope;
-    const about: Reply = {
-      type: "reply",
-      context: to.context,
-      ending: ending.kind === "dead" ? ending.reason : ending.kind,
-      attempts: ending.kind === "dead" ? ending.attempts : task.attempt,
-      failure: ending.kind === "dead" ? ending.failure : undefined,
-    };
-    const what = `the result of a task of ${scope.label}`;
-    const head = { id: uuid(), at: runtime.clock.now(), about };
-    const output = (ending.kind === "done" && ending.output) || { body: NO_BYTES };
-    const { bytes, form } = await runtime.payloads.record(head, output, what);
-    const onLost = () => scope.report(lostError(to.queue));
-    const target = runtime.once(`replies ${to.queue}`, () => {
-      return new BrokerQueue(runtime.link, to.queue, { onLost });
-    });
-    const appended = await target.append({ body: bytes, id: `reply-${toToken(uidOf(task.head))}` });
-    if (appended !== "stored") await runtime.payloads.release(form);
-    if (appended === "full") throw producer.fullError();
   }
 }

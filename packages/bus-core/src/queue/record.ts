@@ -6,6 +6,21 @@ import { decodeRecord, encodeRecord, type StoredRecord } from "../codec/record.j
 import type { Item } from "../ports.js";
 import { priority } from "./options.js";
 
+const brokerName = z.string().regex(/^[\w-]{1,230}$/);
+
+const replyAddress = z.object({
+  /** The outcome goes to this queue, as a `Reply`. */
+  queue: brokerName,
+  context: z.unknown(),
+  /** It has arrived once this log holds a record whose head has `fields`. */
+  receipt: z.object({
+    space: brokerName,
+    key: z.string().regex(/^[\w-]+(\.[\w-]+)+$/),
+    fields: z.record(z.string(), z.union([z.string(), z.number()])),
+  }),
+});
+export type ReplyAddress = z.output<typeof replyAddress>;
+
 const taskHead = z.object({
   id: z.string(),
   /** Tells this push from others with the same id. Left out where the id does that already. */
@@ -29,8 +44,7 @@ const taskHead = z.object({
   /** Which entry of the key's line this is a copy of, and which copy. */
   turn: z.object({ revision: z.int(), token: z.string() }).optional(),
   keep: z.boolean().optional(),
-  /** The outcome goes to this queue, as a `Reply`. */
-  reply: z.object({ queue: z.string().regex(/^[\w-]{1,230}$/), context: z.unknown() }).optional(),
+  reply: replyAddress.optional(),
   /** What a task of Longship's own is about, beside its data. */
   about: z.unknown().optional(),
   /** An event's type. */

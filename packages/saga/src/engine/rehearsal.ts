@@ -1,6 +1,5 @@
 import type { MessageBus } from "@longship/bus-core";
 import { type SagaSettings, settingsOf } from "../definition.js";
-import type { Kind } from "../journal/entries.js";
 import { Journal } from "../journal/journal.js";
 import { SagaScope } from "../scope.js";
 import { Script } from "./script.js";
@@ -23,13 +22,16 @@ export class Rehearsal {
     await this.journal.refresh();
   }
 
-  /** The steps that the function asks for, given the journal as it was at the last `refresh`. */
-  async replay(): Promise<{ name: string; kind: Kind }[]> {
+  /**
+   * Runs the function as far as the journal of the last `refresh` takes it. `detour` waits while
+   * the function is busy with something that is not a step, and says whether it was.
+   */
+  async replay(detour: () => Promise<boolean>): Promise<void> {
     const { started } = this.state;
-    if (!started) return [];
+    if (!started) return;
     const script = new Script(this.journal, started, this.saga, () => undefined);
     await script.begin();
-    await script.catchUp();
-    return [...script.operations.values()];
+    do await script.catchUp();
+    while (await detour());
   }
 }

@@ -11,10 +11,10 @@ const NO_PAYLOAD: Payload = { body: NO_BYTES };
 export class Journal {
   state = new RunState();
   readonly token: string;
+  readonly key: string;
   revision = 0;
   /** Runs each call to the broker. A worker has it try again through an outage. */
   persist: <T>(work: () => Promise<T>) => Promise<T> = (work) => work();
-  private readonly key: string;
 
   constructor(
     readonly scope: SagaScope,

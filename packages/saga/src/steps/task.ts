@@ -23,7 +23,7 @@ interface TaskSettings extends Pick<TaskHead, "key" | "priority" | "headers"> {
 
 export function taskAction(setting: Setting, name: string, given: TaskSettings): RemoteAction {
   const { journal, started } = setting;
-  const { runtime, wakes } = journal.scope;
+  const { runtime, wakes, journals } = journal.scope;
   const { task, data, backoff, timeout, key, priority, headers } = given;
   const what = `task for queue ${quote(task.name)}`;
   const queue = runtime.once(`saga calls ${task.name}`, () => {
@@ -37,7 +37,9 @@ export function taskAction(setting: Setting, name: string, given: TaskSettings):
     await validate(task.input, value, what);
     const { n: ticket, at } = opened;
     const context = { run: journal.id, uid: started.uid, ticket };
-    const reply = { queue: wakes.queue(started.version).scope.name, context };
+    const fields = { type: "reply", uid: started.uid, ticket };
+    const receipt = { space: journals.name, key: journal.key, fields };
+    const reply = { queue: wakes.queue(started.version).scope.name, context, receipt };
     // The id stays, for the handler to tell a repeat by. Only a repeat of this very send is dropped.
     const uid = `${started.uid}-${ticket}`;
     const head: TaskHead = { id: idOf(opened), uid, at, key, priority, headers, reply };
