@@ -32,7 +32,7 @@ export async function serve<Input = undefined, Output = unknown>(
   const bus = await t.bus(options);
   const saga = defineSaga<Input, Output>({ name: "flow", steps: QUICK, ...spec });
   const runs = openSaga(bus, saga);
-  const worker = await runs.work({ lease: LEASE * 10, ...work });
+  const worker = await runs.work({ lease: LEASE * 5, ...work });
   return { bus, saga, runs, worker };
 }
 
