@@ -48,12 +48,12 @@ export async function createTestBus(options?: TestBusOptions): Promise<TestBus> 
 export class Rig {
   readonly clock: VirtualClock;
   readonly jobs: Jobs;
+  readonly verdict = new Verdict(() => this.faults.disturbed);
   /** Stands around each call of the user's code. */
   intercept: Invoke = async (_, run) => await run();
   private readonly settings;
   private readonly namespace = `test-${randomBytes(6).toString("hex")}`;
   private readonly network = new Network(() => this.clock.stir());
-  private readonly verdict = new Verdict(() => this.faults.disturbed);
   private readonly faults: Saboteur;
   private readonly recorder: Recorder;
   private readonly handled: Records<HandledRecord>;

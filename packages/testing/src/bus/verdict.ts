@@ -12,6 +12,8 @@ const MOST_CAUSES = 8;
 
 export class Verdict {
   readonly reported: { error: Error; context: ErrorContext }[] = [];
+  /** No error fails the test. */
+  lenient = false;
   private unexpected: Error[] = [];
   private readonly patterns: ErrorPattern[] = [];
   private readonly waits = new Set<(error: Error) => void>();
@@ -23,7 +25,7 @@ export class Verdict {
   report(error: Error, context: ErrorContext): void {
     this.reported.push({ error, context });
     const echo = error instanceof LeaseLostError || error instanceof ConnectionError;
-    if (echo && this.disturbed()) return;
+    if (this.lenient || (echo && this.disturbed())) return;
     if (this.patterns.some((pattern) => fits(pattern, error))) return;
     this.unexpected.push(error);
     if (!this.holding) for (const reject of this.waits) reject(error);
