@@ -1,12 +1,7 @@
 /** The worker that bench/delayed.ts measures. It needs `--expose-gc`, and a server's address. */
 import { createBus } from "longship";
 import { natsTransport } from "longship/nats";
-
-export interface Memory {
-  /** Heap and buffers that survive a collection, in bytes. */
-  readonly live: number;
-  readonly resident: number;
-}
+import { measureMemory } from "./measures.js";
 
 const bus = await createBus({ transport: natsTransport({ servers: process.argv.slice(2) }) });
 let left = 0;
@@ -20,13 +15,7 @@ await bus.queue("bench").work(
 // A number is how many tasks to expect.
 process.on("message", (message: number | "memory") => {
   if (message !== "memory") left += message;
-  else {
-    // Buffers that one collection finds dead are only sure to be freed by the next.
-    globalThis.gc?.();
-    globalThis.gc?.();
-    const { heapUsed, external, rss } = process.memoryUsage();
-    process.send?.({ live: heapUsed + external, resident: rss } satisfies Memory);
-  }
+  else process.send?.(measureMemory());
 });
 process.once("disconnect", () => void bus.close());
 process.send?.("ready");

@@ -12,7 +12,7 @@ import { type NatsVersion, startNats } from "@longship/servers";
 import { createBus } from "longship";
 import { natsTransport } from "longship/nats";
 import { z } from "zod";
-import type { Memory } from "./delayed-worker.js";
+import { median, type Memory } from "./measures.js";
 
 const TARGET = { rate: 0.8, memory: 1.1 };
 const IN_FLIGHT = 100;
@@ -90,10 +90,6 @@ async function compare(title: string, loaded: Rig, usual: Rig, pairs: number): P
     `  ${title}: ${perSecond("loaded")} against ${perSecond("usual")} tasks a second, ratio ${median(ratios).toFixed(2)} (pairs ${range})`,
   );
   return median(ratios);
-}
-
-function median(numbers: number[]): number {
-  return numbers.toSorted((a, b) => a - b)[numbers.length >> 1] ?? NaN;
 }
 
 async function measure(version: NatsVersion): Promise<boolean> {

@@ -1,0 +1,89 @@
+import { createBus, defineSaga, FormatError, openSaga, OverflowError } from "longship";
+import { memoryTransport } from "longship/memory";
+import { createTestClock } from "longship/testing";
+import { expect, onTestFinished, test } from "vitest";
+
+async function setUp(spec) {
+  const clock = createTestClock();
+  const transport = memoryTransport({ clock });
+  const bus = await createBus({ transport });
+  const errors = [];
+  bus.on("error", (error, { id }) => errors.push({ id, error }));
+  onTestFinished(() => clock.until(bus.close({ grace: 0 })));
+  const runs = openSaga(bus, defineSaga({ name: "flow", ...spec }));
+  return { clock, transport, runs, errors };
+}
+
+test("a run that outgrows its journal is undone, with an error that gives the limit", async () => {
+  let undone = false;
+  const { runs } = await setUp({
+    async run(saga) {
+      await saga.step("first", { do: () => 0, undo: () => (undone = true) });
+      for (let index = 0; ; index++) await saga.step(`step ${index}`, () => index);
+    },
+  });
+  await runs.work();
+  const { cause } = await (await runs.start()).result().catch((error) => error);
+  expect(cause).toBeInstanceOf(OverflowError);
+  expect(cause.message).toMatch(/limit of 25000 entries, at step "step 24998"/);
+  expect(undone).toBe(true);
+});
+
+test("a function may briefly await what is no step, but is stuck if that never ends", async () => {
+  const { clock, runs } = await setUp({
+    async run(saga, length) {
+      await clock.sleep(length);
+      await saga.sleep("replay", "1m");
+      return "done";
+    },
+  });
+  await runs.work();
+  expect(await clock.until((await runs.start("1s")).result())).toBe("done");
+  await expect(clock.until((await runs.start("1h")).result())).rejects.toThrow(/stuck.*not a step/);
+});
+
+test("a step that takes down twenty workers makes its run stuck, until it is resumed", async () => {
+  let starts = 0;
+  const { clock, runs } = await setUp({
+    run: (saga) => saga.step("poison", () => (++starts <= 20 ? new Promise(() => 0) : "done")),
+  });
+  const run = await runs.start();
+  for (let workers = 0; workers < 21; workers++) {
+    const worker = await runs.work();
+    await clock.idle();
+    await clock.until(worker.close({ grace: 0 }));
+  }
+  expect([starts, (await run.describe()).status]).toEqual([20, "stuck"]);
+  await runs.work();
+  await run.resume();
+  expect(await run.result()).toBe("done");
+});
+
+test.each([
+  ["damaged", "not a record", /damaged/],
+  ["newer", '{"v":2}\n', /version 2/],
+])("a %s entry stops only its own run, and is kept and reported", async (_, entry, message) => {
+  const { clock, transport, runs, errors } = await setUp({
+    run: (saga) => saga.sleep("nap", "1m"),
+  });
+  await runs.work();
+  const [bad, good] = [await runs.start(0, { id: "bad" }), await runs.start(0)];
+  await clock.idle();
+  const { store } = await transport.connect({});
+  const space = "LS_longship__saga-journal__flow";
+  await store.append(space, [{ key: "run.bad", body: Buffer.from(entry) }]);
+  await clock.until(good.result());
+  await expect(bad.describe()).rejects.toThrow(message);
+  expect(errors[0]).toEqual({ id: "bad", error: expect.any(FormatError) });
+  expect(Buffer.from((await store.last(space, "run.bad")).body).toString()).toBe(entry);
+});
+
+test("a sleep of years ends on time, though no timer is longer than a year", async () => {
+  const { clock, runs } = await setUp({
+    run: (saga) => saga.sleep("long", "1000d").then(saga.now),
+  });
+  await runs.work();
+  const run = await runs.start();
+  const { startedAt } = await run.describe();
+  expect((await clock.until(run.result(), { limit: "1001d" })) - startedAt).toBe(1000 * 86_400_000);
+});
