@@ -41,11 +41,15 @@ export function toSource(given: unknown): Source {
 export async function fileSource(path: string | URL): Promise<Source> {
   const file = await open(path);
   const close = () => void file.close().catch(ignore);
+  // One buffer fills while the other is taken.
   async function* pieces() {
-    const buffer = Buffer.allocUnsafe(FILE_READ);
-    for (;;) {
-      const { bytesRead } = await file.read(buffer, 0, buffer.length, null);
+    let spare = Buffer.allocUnsafe(FILE_READ);
+    for (let reading = file.read(Buffer.allocUnsafe(FILE_READ)); ;) {
+      const { buffer, bytesRead } = await reading;
       if (bytesRead === 0) return;
+      reading = file.read(spare);
+      reading.catch(ignore);
+      spare = buffer;
       yield buffer.subarray(0, bytesRead);
     }
   }
