@@ -44,6 +44,22 @@ describeRedis("the bounds of Redis's scripts", () => {
     expect(await commandsAmong(500, "run.x")).toEqual(await commandsAmong(50_000, "run.y"));
   });
 
+  it("give each of many reads of last entries its own, however large they are", async () => {
+    const { store } = await start();
+    await store.define("s", {});
+    const sizes = [0, 1_000_000, undefined, 5];
+    const stored = range(40).filter((n) => sizes[n % 4] !== undefined);
+    await store.append(
+      "s",
+      stored.map((n) => ({ key: `a.${n}`, body: new Uint8Array(sizes[n % 4]) })),
+    );
+    const asked = [...range(600), 1, 1, 2];
+    const entries = await Promise.all(asked.map((n) => store.last("s", `a.${n}`)));
+    expect(entries.map((entry) => entry && [entry.key, entry.body.length])).toEqual(
+      asked.map((n) => (stored.includes(n) ? [`a.${n}`, sizes[n % 4]] : undefined)),
+    );
+  });
+
   it("drop and expire a long log in several steps, and show none of what has expired", async () => {
     const { server, store } = await start();
     await store.define("s", {});

@@ -1,10 +1,20 @@
-import { ConnectionError, FormatError, NoRespondersError } from "@longship/bus-core";
+import { ClosedError, ConnectionError, FormatError, NoRespondersError } from "@longship/bus-core";
 import { systemClock } from "@longship/bus-core/transport";
 import { startProxy, startRedis } from "@longship/servers";
 import { Redis } from "ioredis";
 import { expect, it, onTestFinished, vi } from "vitest";
 import { redisTransport } from "../src/index.js";
-import { describeRedis, elapse, keysOf, openBus, own, range, stat, until } from "./harness.js";
+import {
+  describeRedis,
+  elapse,
+  keysOf,
+  openBus,
+  openPorts,
+  own,
+  range,
+  stat,
+  until,
+} from "./harness.js";
 
 describeRedis("a connection to Redis", () => {
   it("reaches one place by URL, by options, and like the caller's own client", async () => {
@@ -86,6 +96,32 @@ describeRedis("a connection to Redis", () => {
     await until(() => expect(bus.connected).toBe(false));
     proxy.restore();
     await until(() => expect(bus.connected).toBe(true));
+  });
+
+  it("stops listening for a queue that nobody waits on, and still gets messages", async () => {
+    const server = await own(startRedis());
+    const ports = await openPorts(redisTransport({ url: server.url, pingInterval: 500 }));
+    const got = [];
+    await ports.pubsub.subscribe("n", undefined, ({ subject }) => got.push(subject));
+    await ports.queues.define("q", {});
+    await ports.lease("q", { wait: 1 });
+    await until(async () =>
+      expect(await server.command("PUBSUB", "CHANNELS", "*{q}*")).toEqual([]),
+    );
+    await ports.pubsub.publish({ subject: "n", headers: {}, body: new Uint8Array() });
+    await until(() => expect([got, ports.events]).toEqual([["n"], []]));
+  });
+
+  it("waits quietly, through several pings, for a silent server at closing", async () => {
+    const proxy = await own(startProxy((await own(startRedis())).port));
+    const url = `redis://127.0.0.1:${proxy.port}`;
+    const { queues, lease, close } = await openPorts(redisTransport({ url, pingInterval: 500 }));
+    await queues.define("q", {});
+    await lease("q", { wait: 1 });
+    proxy.stall();
+    const counting = queues.count("q").catch((error) => error);
+    await close(AbortSignal.timeout(2000));
+    expect(await counting).toBeInstanceOf(ClosedError);
   });
 
   it("tries the next address, and names the last if none answers", async () => {

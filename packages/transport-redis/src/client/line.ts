@@ -159,6 +159,7 @@ export class Line {
 
   private keepPinging(calls: Calls): void {
     this.cancelPing = systemClock.setTimer(this.settings.pingInterval, () => {
+      if (this.closing.signal.aborted) return;
       this.keepPinging(calls);
       // As a script on the routes, this also finds out when their node is no longer the primary.
       this.clock.adjust(calls, this.settings.layout.routes).catch(() => undefined);

@@ -74,9 +74,10 @@ export class Wakes implements Rider {
     return { subscribing, isFirst, leave };
   }
 
-  board({ session }: Calls): Promise<void> {
-    session.listener.listen((name, keys) => this.hear(name.toString(), keys.toString()));
-    return Promise.resolve();
+  async board(calls: Calls): Promise<void> {
+    calls.session.listener.listen((name, keys) => this.hear(name.toString(), keys.toString()));
+    // ioredis 5 stops reading shard messages once no plain channel is left, so one always stays.
+    await calls.tellListener("subscribe", this.line.settings.layout.inboxes);
   }
 
   tend(): void {

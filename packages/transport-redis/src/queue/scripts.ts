@@ -97,11 +97,11 @@ while at <= #packed do
   end
   letters[#letters + 1] = letter
 end
+commit()
 if named > 0 then
   sweepIds(named * 2)
   keepIds()
 end
-commit()
 return { table.concat(letters), tight and 1 or 0, named > 0 and window or -1 }`);
 
 /**

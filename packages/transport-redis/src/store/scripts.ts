@@ -119,11 +119,16 @@ if #reply == 1 and ARGV[6] == '1' and watchedUntil < now + ${LONGEST_SLEEP} then
 end
 return reply`);
 
-/** Takes a key. Gives what `read` does. */
+/** Takes keys. Gives how many of them fitted in a page, and then the last entry of each that has one. */
 export const last = new Script(`${ALWAYS}${KEYS}${LOAD}${LOG}${SHOW}${TRIMMED}
-local reply, number = { epoch }, lastOf(ARGV[2])
-local entry = number > 0 and entryAt(number)
-if entry then show(reply, entry, true) end
+local reply, size = { 0 }, 0
+for at = 2, #ARGV do
+  local number = lastOf(ARGV[at])
+  local entry = number > 0 and entryAt(number)
+  if entry then size = size + show(reply, entry, true) end
+  reply[1] = at - 1
+  if size >= PAGE_BYTES then break end
+end
 return reply`);
 
 /** Takes a selector and a revision. Gives 0, or if entries are left the revision to go on with. */

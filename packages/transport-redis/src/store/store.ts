@@ -13,11 +13,13 @@ import {
 import { Names } from "../catalog.js";
 import { checkSize } from "../client/errors.js";
 import type { Line } from "../client/line.js";
-import { inBatches, MOST_AT_ONCE, plainBytes } from "../client/packing.js";
+import { inBatches, MOST_AT_ONCE } from "../client/packing.js";
 import type { Script } from "../client/script.js";
 import type { Argument } from "../client/socket.js";
 import { Waiter, type Wakes } from "../client/wakes.js";
 import { type NextSweep, Sweeper } from "../sweeper.js";
+import { toEntries } from "./entries.js";
+import { LastReads } from "./last-reads.js";
 import * as scripts from "./scripts.js";
 import { toFields, toInfo } from "./settings.js";
 
@@ -35,6 +37,7 @@ const REFUSED: Record<number, Written> = {
 export class RedisStore implements Store {
   private readonly names: Names;
   private readonly sweeper: Sweeper;
+  private readonly lasts = new LastReads((space, keys) => this.run(scripts.last, space, ...keys));
 
   constructor(
     private readonly line: Line,
@@ -93,8 +96,8 @@ export class RedisStore implements Store {
     return toEntries(await this.readPage(space, selector, page, false));
   }
 
-  async last(space: string, key: string): Promise<Entry | undefined> {
-    return toEntries(await this.run(scripts.last, space, key))[0];
+  last(space: string, key: string): Promise<Entry | undefined> {
+    return this.lasts.add(space, key);
   }
 
   async *watch(space: string, selector: string, from: { after: number; signal: AbortSignal }) {
@@ -147,16 +150,4 @@ export class RedisStore implements Store {
       if (reply !== null) return reply;
     }
   }
-}
-
-function toEntries(reply: Buffer[]): Entry[] {
-  const entries: Entry[] = [];
-  for (let at = 1; at < reply.length; at += 2) {
-    const [id = "", size, key = ""] = String(reply[at]).split(" ");
-    const dash = id.indexOf("-");
-    const [revision, time] = [Number(id.slice(0, dash)), Number(id.slice(dash + 1))];
-    const body = plainBytes(reply[at + 1] as Buffer);
-    entries.push({ key, revision, time, body, size: Number(size) });
-  }
-  return entries;
 }
