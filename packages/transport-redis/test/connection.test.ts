@@ -99,8 +99,9 @@ describeRedis("a connection to Redis", () => {
   });
 
   it("stops listening for a queue that nobody waits on, and still gets messages", async () => {
-    const server = await own(startRedis());
-    const ports = await openPorts(redisTransport({ url: server.url, pingInterval: 500 }));
+    // A busy disk would hold up the server's answers to the quick pings.
+    const server = await own(startRedis({ config: "appendonly no\nsave 3600 1" }));
+    const ports = await openPorts(redisTransport({ url: server.url, pingInterval: 1500 }));
     const got = [];
     await ports.pubsub.subscribe("n", undefined, ({ subject }) => got.push(subject));
     await ports.queues.define("q", {});

@@ -61,21 +61,26 @@ describeRedis("recovery on Redis", () => {
   it("keeps calls under way in order, and applies each once, through SCRIPT FLUSH", async () => {
     const server = await own(startRedis());
     const { store, events } = await openPorts(redisTransport({ url: server.url }));
-    await store.define("s", {});
-    const appends = [];
     let flushing = true;
-    const writing = (async () => {
+    const write = async (space: string) => {
+      await store.define(space, {});
+      const appends = [];
       while (flushing) {
-        appends.push(store.append("s", [{ key: "a.b", body: bytes("") }]));
+        appends.push(
+          store.append(space, [{ key: "a.b", body: new Uint8Array(4000), replace: true }]),
+        );
         await Promise.all([new Promise(setImmediate), appends.at(-20)]);
       }
-    })();
-    while ((await stat(server, "errorstat_NOSCRIPT:count")) < 100) {
+      return (await Promise.all(appends)).flat();
+    };
+    const writers = range(8).map((n) => write(`s${n}`));
+    while ((await stat(server, "errorstat_NOSCRIPT:count")) < 5000) {
       await server.command("SCRIPT", "FLUSH");
     }
     flushing = false;
-    await writing;
-    expect((await Promise.all(appends)).flat()).toEqual(appends.map((_, index) => index + 1));
+    for (const revisions of await Promise.all(writers)) {
+      expect(revisions).toEqual(revisions.map((_, index) => index + 1));
+    }
     expect(events).toEqual([]);
   });
 

@@ -33,7 +33,8 @@ interface Lane {
   readonly place: Place;
   sent: number;
   bounced: Call[];
-  held: Call[];
+  /** Set while new calls must wait for the answers to those that were sent. */
+  held: Call[] | undefined;
   /** How often its calls have gone out again since one last ran. */
   rounds: number;
   cancelPause?: (() => void) | undefined;
@@ -57,10 +58,10 @@ export class Calls {
       this.pending.add(call);
       let lane = this.lanes.get(place.keys[0]);
       if (!lane) {
-        lane = { place, sent: 0, bounced: [], held: [], rounds: 0 };
+        lane = { place, sent: 0, bounced: [], held: undefined, rounds: 0 };
         this.lanes.set(place.keys[0], lane);
       }
-      if (lane.bounced.length > 0) lane.held.push(call);
+      if (lane.held) lane.held.push(call);
       else this.send(lane, call);
     });
   }
@@ -107,22 +108,27 @@ export class Calls {
   }
 
   private bounce(lane: Lane, call: Call, refusal: Refusal, socket: Socket): void {
-    if (refusal.word === "NOSCRIPT") socket.scripts.clear();
+    lane.held ??= [];
+    if (refusal.word === "NOSCRIPT") {
+      socket.scripts.clear();
+      // Their calls may be bouncing too, and the first to restore a script would let later ones by.
+      for (const other of this.lanes.values()) other.held ??= [];
+    }
     if (refusal.word === "MOVED") this.session.redirect(refusal.message, socket);
     if (this.pending.has(call)) lane.bounced.push(call);
   }
 
   private answered(lane: Lane): void {
     if (--lane.sent > 0) return;
-    if (lane.bounced.length === 0) this.lanes.delete(lane.place.keys[0]);
+    if (!lane.held) this.lanes.delete(lane.place.keys[0]);
     else if (lane.rounds++ === 0 || this.pending.size === 0) this.resend(lane);
     else lane.cancelPause = systemClock.setTimer(MIGRATION_PAUSE, () => this.resend(lane));
   }
 
   private resend(lane: Lane): void {
-    const calls = [...lane.bounced, ...lane.held].filter((call) => this.pending.has(call));
+    const calls = [...lane.bounced, ...(lane.held ?? [])].filter((call) => this.pending.has(call));
     lane.bounced = [];
-    lane.held = [];
+    lane.held = undefined;
     for (const call of calls) this.send(lane, call);
     if (calls.length === 0) this.lanes.delete(lane.place.keys[0]);
   }
