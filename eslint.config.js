@@ -42,7 +42,8 @@ export default defineConfig(
     },
   },
   {
-    files: ["**/test/**", "**/*.test.ts", "**/*.js", "*.ts"],
+    // The benchmark's peers are not in the main install, so their types may be missing.
+    files: ["**/test/**", "**/*.test.ts", "**/*.js", "*.ts", "bench/compare/peers/*"],
     extends: [ts.configs.disableTypeChecked],
     rules: { "no-undef": "off" },
   },

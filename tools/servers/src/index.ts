@@ -1,5 +1,6 @@
 export { type NatsVersion, natsBinary, natsServers, type NatsAvailability } from "./nats-binary.js";
 export { type NatsServer, type NatsServerOptions, startNats } from "./nats-server.js";
+export { type PostgresServer, startPostgres } from "./postgres-server.js";
 export { type Proxy, startProxy } from "./proxy.js";
 export { redisAvailable } from "./redis-binary.js";
 export { type RedisCluster, startRedisCluster } from "./redis-cluster.js";

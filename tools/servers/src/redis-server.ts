@@ -1,11 +1,12 @@
 import { type ChildProcess, spawn } from "node:child_process";
 import { once } from "node:events";
 import { mkdtemp, rm, writeFile } from "node:fs/promises";
-import { type AddressInfo, createServer, type Socket } from "node:net";
+import type { Socket } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { Redis } from "ioredis";
+import { freePort } from "./free-port.js";
 import { startGuard } from "./guard.js";
 import { REDIS_MISSING, redisBinary } from "./redis-binary.js";
 
@@ -136,14 +137,6 @@ function configuration(options: RedisServerOptions, folder: string, port: number
   if (role !== "sentinel") lines.push("appendonly yes", 'save ""', "repl-diskless-sync-delay 0");
   if (role === "cluster node") lines.push("cluster-enabled yes", `cluster-port ${bus}`);
   return `${lines.join("\n")}\n${config}\n`;
-}
-
-async function freePort(): Promise<number> {
-  const probe = createServer();
-  await once(probe.listen(0, "127.0.0.1"), "listening");
-  const { port } = probe.address() as AddressInfo;
-  await new Promise((resolve) => probe.close(resolve));
-  return port;
 }
 
 async function command(path: string, name: string, args: (string | number)[]): Promise<unknown> {

@@ -1,0 +1,34 @@
+/** What a library must offer to be measured. Each leaves out the kinds of work that it cannot do. */
+
+export interface Data {
+  readonly n: number;
+  readonly text: string;
+}
+
+export interface Contender {
+  queue?(url: string): Promise<Queue>;
+  /** Three steps in a row, each adding one. Gives the way to run one from its start to its result. */
+  saga?(url: string, concurrency: number): Promise<(data: Data) => Promise<number>>;
+  messages?(url: string): Promise<Messages>;
+}
+
+export interface Queue {
+  /** Resolves once the broker has the task. */
+  push(data: Data): Promise<unknown>;
+  work(handle: (data: Data) => void, concurrency: number): Promise<unknown>;
+  /** How many tasks the broker holds that are not acknowledged. */
+  left(): Promise<number>;
+}
+
+export interface Messages {
+  /** Its result is the reply to a request. */
+  subscribe(handle: (data: Data) => Data | undefined): Promise<unknown>;
+  publish(data: Data): unknown;
+  request(data: Data): Promise<Data>;
+}
+
+export const IN_FLIGHT = 100;
+
+/** 200 bytes as JSON, give or take the digits of `n`. */
+const TEXT = "x".repeat(179);
+export const dataOf = (n: number): Data => ({ n, text: TEXT });
