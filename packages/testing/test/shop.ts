@@ -42,7 +42,7 @@ export function checkout(shop, bug?) {
   if (bug === "assumed result") {
     charge.undo = ({ result }) => shop.revert(result.key, () => (shop.cents -= 500));
   }
-  if (bug === "repeatable undo") charge.undo = ({ key }) => shop.has(key) && (shop.cents -= 500);
+  if (bug === "repeated undo") charge.undo = ({ key }) => shop.has(key) && (shop.cents -= 500);
 
   return defineSaga({
     name: "checkout",

@@ -18,9 +18,9 @@ export interface ExploreOptions<Fakes, Input, Output, Sent, Events extends reado
   allowStuck?: boolean | undefined;
   /** The most faults that are combined in one run. Default 2. */
   maxFaults?: number | undefined;
-  /** The most runs that are spent on combinations. Single faults are all tried. Default 500. */
+  /** The most runs that are spent on combinations. Single faults are all tried. Default 200. */
   maxCombinations?: number | undefined;
-  /** Makes one run, with just these faults. A report says what to pass. */
+  /** Makes one run, with just these faults in this order. A report says what to pass. */
   only?: readonly string[] | undefined;
   /** The run's id. Default `"1"`. */
   id?: string | undefined;

@@ -128,12 +128,13 @@ export class Attempts {
   private async timeOut({ limited, signal }: Attempt): Promise<never> {
     this.failedOnPurpose = true;
     if (limited && !signal.aborted) await this.stage.park(() => once(signal, "abort"));
-    throw new TimeoutError("no answer");
+    return this.fail(new TimeoutError("no answer"));
   }
 
   private fail(error: Error): never {
     this.failedOnPurpose = true;
-    throw error;
+    // A stack would show only the explorer, and is dear to format.
+    throw Object.assign(error, { stack: undefined });
   }
 }
 

@@ -37,7 +37,7 @@ export class Gates {
     this.waiting = this.waiting.filter((gate) => !gate.stale());
     const [oldest, ...others] = this.waiting;
     if (!oldest) return false;
-    const preferred = others.find(({ point }) => this.plot.at(point, ["goes first"]));
+    const preferred = others.find(({ point }) => this.plot.at(point, [`before ${oldest.point}`]));
     if (preferred) this.story.fault(`${preferred.title} gets ahead of ${lower(oldest.title)}.`);
     const gate = preferred ?? oldest;
     this.waiting.splice(this.waiting.indexOf(gate), 1);

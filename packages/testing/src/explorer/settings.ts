@@ -21,7 +21,7 @@ export const exploreOptions = z.strictObject({
   ends: z.enum(["completed", "compensated"]).default("completed"),
   allowStuck: z.boolean().default(false),
   maxFaults: count.default(2),
-  maxCombinations: z.union([z.int().min(0), z.literal(Infinity)]).default(500),
+  maxCombinations: z.union([z.int().min(0), z.literal(Infinity)]).default(200),
   only: z.array(z.string()).optional(),
   id: text.default("1"),
   /** The test bus checks the values. */

@@ -125,7 +125,8 @@ class Trial {
       await this.cast.ready();
       const runs = [...this.cast.runs.values()];
       for (const run of runs) {
-        const detail = await run.catchUp(this.story);
+        // Up to its last fault, this trial goes as an earlier one, which was replayed.
+        const detail = await run.catchUp(this.story, this.plot.pending.length === 0);
         if (detail) return { claim: "is not deterministic", detail };
       }
       const entries = runs.reduce((sum, { state }) => sum + state.entries.length, 0);

@@ -49,15 +49,15 @@ export class WatchedRun {
     return this.live.run(this.definition, saga, input);
   }
 
-  /** Tells what is new in the journal. Gives how a replay of it goes astray, if it does. */
-  async catchUp(story: Story): Promise<string | undefined> {
+  /** Tells what is new in the journal. With `replay`, gives how a replay goes astray, if it does. */
+  async catchUp(story: Story, replay: boolean): Promise<string | undefined> {
     await this.rehearsal.refresh();
     const { entries } = this.state;
     const news = entries.slice(this.told);
     this.told = entries.length;
     for (const entry of news) story.read(entry, entries, this.teller);
     const heard = news.some((it) => (it.type === "done" || it.type === "failed") && !it.undo);
-    if (!this.live || (this.replayed && !heard)) return undefined;
+    if (!replay || !this.live || (this.replayed && !heard)) return undefined;
     await this.rehearsal.replay(() => this.jobs.finish());
     return this.replayed && this.compare(this.live, this.replayed);
   }
