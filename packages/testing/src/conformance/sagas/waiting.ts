@@ -198,7 +198,7 @@ export const sagaWaiting: Section = {
         async run(saga) {
           await saga.waitFor("ready", "ready");
           return Promise.race([
-            saga.sleep("long", 3100).then(() => "long"),
+            saga.sleep("long", 6000).then(() => "long"),
             saga.waitFor("news", "news", { timeout: 3000 }),
           ]);
         },
@@ -210,7 +210,7 @@ export const sagaWaiting: Section = {
         await t.until(async () => (await run.describe()).steps.length === 3);
       await worker.close();
       await early.signal("news", "in time");
-      await t.elapse(3200);
+      await t.elapse(6100);
       await late.signal("news", "too late");
       await openSaga(await t.bus(), saga).work();
       assert.equal(await early.result(), "in time");
