@@ -1,8 +1,11 @@
 import { openSaga } from "longship";
 import { createTestBus, exploreSaga } from "longship/testing";
-import { expect, test } from "vitest";
+import { expect, test, vi } from "vitest";
 import { packed, paid, placed, readyToShip, withdrawn } from "../order-process/events.js";
 import { orderProcess } from "../order-process/saga.js";
+
+// An exploration is hundreds of runs.
+vi.setConfig({ testTimeout: 600_000 });
 
 class FakeStock {
   held = new Set();

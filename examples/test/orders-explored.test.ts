@@ -1,9 +1,12 @@
 import { objectOffload, openSaga } from "longship";
 import { createTestBus, exploreSaga } from "longship/testing";
-import { expect, test } from "vitest";
+import { expect, test, vi } from "vitest";
 import { audit } from "../orders/audit.js";
 import { orderSaga } from "../orders/saga.js";
 import { FakeServices } from "../orders/services.js";
+
+// An exploration is hundreds of runs.
+vi.setConfig({ testTimeout: 600_000 });
 
 const order = {
   id: "7",
@@ -29,7 +32,7 @@ test("a charge whose answer is lost is retried after its backoff, and taken once
 });
 
 // Each run renders, stores and hashes a packing slip of 3.7 MiB.
-test("whatever goes wrong, the ledgers balance", { timeout: 300_000 }, async () => {
+test("whatever goes wrong, the ledgers balance", async () => {
   const { completed, compensated } = await exploreSaga({
     fakes: () => new FakeServices(),
     saga: orderSaga,

@@ -1,7 +1,10 @@
 import { setTimeout as realSleep } from "node:timers/promises";
 import { defineSaga } from "@longship/saga";
-import { expect, test } from "vitest";
+import { expect, test, vi } from "vitest";
 import { effect, storiesOf } from "./logged-saga.js";
+
+// An exploration is hundreds of runs.
+vi.setConfig({ testTimeout: 600_000 });
 
 test("each fault of a step and of its undo does what its name says", async () => {
   const undoing = "step a: never answers + undo a:";

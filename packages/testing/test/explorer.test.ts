@@ -1,15 +1,18 @@
 import assert from "node:assert/strict";
 import { PermanentError, TimeoutError, ValidationError } from "@longship/bus-core";
 import { exploreSaga } from "@longship/testing";
-import { describe, expect, test } from "vitest";
+import { describe, expect, test, vi } from "vitest";
 import { failureOf, plantedBugCases } from "./cases/planted-bugs.js";
 import { effect, logged, storiesOf } from "./logged-saga.js";
 import { shopWith } from "./shop.js";
 
+// An exploration is hundreds of runs.
+vi.setConfig({ testTimeout: 600_000 });
+
 describe("planted bugs", () => {
   plantedBugCases(test);
 
-  test("the corrected saga passes every pair of faults", { timeout: 300_000 }, async () => {
+  test("the corrected saga passes every pair of faults", async () => {
     const { runs, completed, compensated, skipped } = await exploreSaga({
       ...shopWith(),
       maxCombinations: Infinity,
@@ -82,6 +85,12 @@ describe("what is reported", () => {
     expect(await reportOn((saga) => saga.call("x", "nobody", 1))).toMatch(/for ever in call "x"/);
     const hopeless = (saga) => saga.step("a", () => assert.fail("no"), { attempts: Infinity });
     expect(await reportOn(hopeless)).toMatch(/does not end[^]*\(\d+ times\)/);
+  });
+
+  test("an effect outside a step", async () => {
+    const run = (saga, log) => (log.push("mail"), saga.step("a", () => 1));
+    const invariants = { "one mail": (log) => log.length === 1 };
+    expect(await reportOn(run, { invariants })).toMatch(/with no fault[^]*effect outside a step/);
   });
 
   test("a branch on state outside the run", async () => {

@@ -103,7 +103,7 @@ export class TimedQueues {
     const ask = (signal: AbortSignal, wait: number) =>
       this.raw.queues.lease(name, { max, wait, duration: REAL_LEASE, signal });
     const take = async (signal: AbortSignal) => {
-      let reals: Lease[] = [];
+      let reals: Lease[];
       try {
         do reals = await ask(signal, wait && REAL_LEASE);
         while (reals.length === 0 && wait > 0 && !signal.aborted);

@@ -11,6 +11,8 @@ export interface Problem {
 }
 
 const LONGEST_DUMP = 1000;
+const REPLAYED =
+  "\n\nThe function was replayed after each step, so an effect outside a step has happened more than once.";
 
 /** What is wrong with a run that has come to its end, if anything. */
 export async function judge(
@@ -18,13 +20,14 @@ export async function judge(
   fakes: unknown,
   outcome: Outcome,
 ): Promise<Problem | undefined> {
+  const hint = outcome.faults.length === 0 ? REPLAYED : "";
   for (const [name, holds] of Object.entries(invariants)) {
     const claim = `breaks ${quote(name)}`;
     try {
-      if ((await holds(fakes, outcome)) === false) return { claim, detail: dump(fakes) };
+      if ((await holds(fakes, outcome)) === false) return { claim, detail: dump(fakes) + hint };
     } catch (error) {
       const cause = toError(error);
-      return { claim, detail: cause.message.trim(), cause };
+      return { claim, detail: cause.message.trim() + hint, cause };
     }
   }
   // A saga that fails at once would keep most invariants under every fault.

@@ -11,6 +11,7 @@ export interface Stage {
   readonly park: <T>(wait: () => Promise<T>) => Promise<T>;
   /** Whether a cancel would change anything now. */
   readonly mayCancel: () => boolean;
-  readonly cancel: () => Promise<unknown>;
+  /** False if it came too late. */
+  readonly cancel: () => Promise<boolean>;
   readonly crash: () => void;
 }

@@ -50,9 +50,9 @@ export class Waits {
       return true;
     }
     if (fault === "cancel") {
-      const open = () => {
+      const open = async () => {
         story.fault(`The run is cancelled during ${sort.toLowerCase()} ${quote(name)}.`);
-        return cancel();
+        if (!(await cancel())) this.starved ||= !limited;
       };
       gates.add({ ...gate, open, stale: over });
       return true;
