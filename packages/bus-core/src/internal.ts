@@ -18,6 +18,7 @@ export * from "./queue/queue.js";
 export * from "./queue/record.js";
 export * from "./queue/scope.js";
 export * from "./queue/worker.js";
+export * from "./runtime/batcher.js";
 export * from "./runtime/bell.js";
 export * from "./runtime/deadlines.js";
 export * from "./runtime/link.js";

@@ -28,12 +28,12 @@ export function openSaga<Input, Output, Sent>(
     async start(input, given) {
       const { id = uuid(), deadline, signal } = parseOptions(startOptions, given, "start");
       const journal = new Journal(scope, id);
-      const fresh = await scope.runtime.calls.run(
+      const uid = await scope.runtime.calls.run(
         () => `start ${journal.label}`,
         { signal },
         () => startRun(journal, newest, input, { deadline }),
       );
-      return { ...openRun(scope, newest, id), duplicate: !fresh };
+      return Object.assign(openRun(scope, newest, id, uid), { duplicate: uid === undefined });
     },
 
     get(id) {

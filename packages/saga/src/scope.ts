@@ -7,6 +7,7 @@ import {
   type Space,
 } from "@longship/bus-core/internal";
 import { StatusIndex } from "./journal/status-index.js";
+import { Outputs } from "./runs/outputs.js";
 import { Wakes } from "./wakes.js";
 
 /** Where one saga's runs are kept, whatever their versions. */
@@ -16,6 +17,7 @@ export class SagaScope {
   readonly journals: Space;
   readonly index: StatusIndex;
   readonly wakes: Wakes;
+  readonly outputs = new Outputs(this);
   /** Hints, by run, that it has ended or is stuck. */
   readonly ends: Notices;
   /** Hints, by run, that its owner has a letter to read. */
@@ -30,7 +32,9 @@ export class SagaScope {
       runtime.space(runtime.nameOf(kind, name), { source: "saga", name });
     this.label = `saga ${quote(name)}`;
     this.journals = space("saga-journal");
-    this.index = new StatusIndex(space("saga-index"), (error) => this.report(error));
+    this.index = new StatusIndex(space("saga-index"), runtime.payloads.recordLimit, (error) =>
+      this.report(error),
+    );
     this.wakes = new Wakes(this);
     this.ends = runtime.notices(this.index.space);
     this.letters = runtime.notices(this.journals);

@@ -68,7 +68,10 @@ export class Payloads {
 
   /** A record of `head` and a payload, which is offloaded if it must be, by default as "kept". */
   async record(head: object, payload: Payload, what: string, lifetimeOf?: () => Promise<Lifetime>) {
-    const bytes = encodeRecord({ ...head, form: payload.form }, payload.body);
+    const bytes = encodeRecord(
+      payload.form || "form" in head ? { ...head, form: payload.form } : head,
+      payload.body,
+    );
     const limit = this.recordLimit;
     if (this.fits(payload, bytes.length, limit)) return { bytes, form: payload.form };
     const lifetime = (await lifetimeOf?.()) ?? "kept";

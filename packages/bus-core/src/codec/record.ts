@@ -13,7 +13,8 @@ export interface StoredRecord<Head> {
 }
 
 export function encodeRecord(head: object, body: Uint8Array = NO_BYTES): Uint8Array {
-  const line = JSON.stringify({ v: VERSION, ...head });
+  const fields = JSON.stringify(head);
+  const line = `{"v":${VERSION}${fields === "{}" ? "" : ","}${fields.slice(1)}`;
   const length = Buffer.byteLength(line);
   const bytes = Buffer.allocUnsafe(length + 1 + body.length);
   bytes.write(line);

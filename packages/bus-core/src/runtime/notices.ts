@@ -1,6 +1,10 @@
 import { createHash } from "node:crypto";
 import { asBuffer } from "../codec/payload.js";
+import { packetSize } from "../limits.js";
+import { Batcher } from "./batcher.js";
 import { isOutage, type Link } from "./link.js";
+
+type Listener = (about: string, detail: string) => void;
 
 /** Doubles from a second to 30, and then stays at an eighth of the time waited so far. */
 function nextPoll(waited: number): number {
@@ -14,7 +18,8 @@ function nextPoll(waited: number): number {
 export class Notices {
   private readonly subject: string;
   private readonly waiters = new Map<string, Set<() => void>>();
-  private readonly listeners = new Set<(about: string) => void>();
+  private readonly listeners = new Set<Listener>();
+  private readonly outgoing = new Batcher((lines: string[]) => this.publish(lines));
   /** One subscription serves all waiters, and ends with the last. */
   private subscription: Promise<() => Promise<void>> | undefined;
 
@@ -25,10 +30,9 @@ export class Notices {
     this.subject = `$LSN.${createHash("sha1").update(space).digest("base64url")}`;
   }
 
-  /** `about` is any short text that sender and waiter agree on. */
-  send(about: string): void {
-    const packet = { subject: this.subject, headers: {}, body: Buffer.from(about) };
-    this.link.send((ports) => ports.pubsub.publish(packet)).catch(ignore);
+  /** `about` is a word that sender and waiter agree on. `detail` is one short line, for listeners. */
+  send(about: string, detail = ""): void {
+    this.outgoing.add(`${about} ${detail}`).catch(ignore);
   }
 
   /** Calls `look` until it finds something, through outages, or until `signal` aborts. */
@@ -68,7 +72,7 @@ export class Notices {
   }
 
   /** Passes on every hint, until the returned function is called. */
-  async listen(listener: (about: string) => void): Promise<() => void> {
+  async listen(listener: Listener): Promise<() => void> {
     const stop = () => {
       this.listeners.delete(listener);
       this.unsubscribeIfUnused();
@@ -85,17 +89,32 @@ export class Notices {
     for (const about of this.waiters.keys()) this.hint(about);
   }
 
-  private hint(about: string): void {
+  /** Hints of one tick share a message, a line each. */
+  private async publish(lines: string[]): Promise<undefined[]> {
+    const body = Buffer.from(lines.join("\n"));
+    const packet = { subject: this.subject, headers: {}, body };
+    if (lines.length > 1 && packetSize(packet) > this.link.connection.maxPayload) {
+      for (const line of lines) await this.publish([line]);
+    } else await this.link.send((ports) => ports.pubsub.publish(packet));
+    return [];
+  }
+
+  private receive(body: Uint8Array): void {
+    for (const line of asBuffer(body).toString().split("\n")) {
+      const space = line.indexOf(" ");
+      this.hint(line.slice(0, space), line.slice(space + 1));
+    }
+  }
+
+  private hint(about: string, detail = ""): void {
     for (const hint of this.waiters.get(about) ?? []) hint();
-    for (const listener of this.listeners) listener(about);
+    for (const listener of this.listeners) listener(about, detail);
   }
 
   private subscribe(): Promise<unknown> {
     return (this.subscription ??= this.link
       .send(({ pubsub }) =>
-        pubsub.subscribe(this.subject, undefined, ({ body }) =>
-          this.hint(asBuffer(body).toString()),
-        ),
+        pubsub.subscribe(this.subject, undefined, ({ body }) => this.receive(body)),
       )
       .catch((error: unknown) => {
         this.subscription = undefined;

@@ -5,7 +5,7 @@ import type { StepContext } from "../api.js";
 import type { LocalAction, Work } from "../steps/operation.js";
 import { type Setting, stepKey, stepLabel } from "../steps/setting.js";
 import { runAttempt } from "./interception.js";
-import { ENTRY_ROOM } from "./script.js";
+import { checkFits } from "./fits.js";
 
 /** How an attempt ended. `unkept`: it succeeded, with a result that cannot be stored. */
 export type Arrival = { readonly work: Work<LocalAction>; readonly since: number } & (
@@ -127,7 +127,7 @@ export class Attempts {
     const what = `the result of ${stepLabel(journal, name)}`;
     try {
       const result = encodePayload(value, what);
-      journal.scope.runtime.payloads.checkSize({ ...ENTRY_ROOM, name }, result, what);
+      checkFits(journal.scope.runtime, result, name, what);
       return { result };
     } catch (error) {
       return { error, unkept: true };

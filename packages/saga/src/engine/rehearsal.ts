@@ -1,6 +1,8 @@
 import type { MessageBus } from "@longship/bus-core";
+import type { RunDescription } from "../api.js";
 import { type SagaSettings, settingsOf } from "../definition.js";
 import { Journal } from "../journal/journal.js";
+import { describeRun } from "../runs/describe.js";
 import { SagaScope } from "../scope.js";
 import { Script } from "./script.js";
 
@@ -20,6 +22,15 @@ export class Rehearsal {
 
   async refresh(): Promise<void> {
     await this.journal.refresh();
+  }
+
+  /** As `Run.describe` and `Run.result`, without reading the journal again. */
+  async describe(): Promise<(RunDescription & { output: unknown }) | undefined> {
+    const { journal } = this;
+    const { started, ended } = journal.state;
+    const completed = ended && !ended.failure;
+    const output = completed ? await journal.scope.runtime.payloads.read(ended) : undefined;
+    return started && { ...(await describeRun(journal, started)), output };
   }
 
   /**

@@ -17,6 +17,7 @@ import type { Journal } from "../journal/journal.js";
 import type { Operation } from "../steps/operation.js";
 import { type Setting, stepLabel } from "../steps/setting.js";
 import { contextOf } from "./context.js";
+import { checkFits } from "./fits.js";
 
 /** The code does not do what the journal says that it did. */
 export class MismatchError extends LongshipError {
@@ -132,7 +133,7 @@ export class Script implements Setting {
     try {
       const what = `the output of ${label}`;
       const output = encodePayload(await this.saga.run(contextOf(this), input), what);
-      runtime.payloads.checkSize(ENTRY_ROOM, output, what);
+      checkFits(runtime, output, "", what);
       this.ending = { output };
     } catch (error) {
       this.ending = { error };
@@ -169,6 +170,3 @@ export class Script implements Setting {
     return persist(() => scope.runtime.payloads.read(entry));
   }
 }
-
-/** Stands in for the head of an entry, when a value's size is checked before the entry is made. */
-export const ENTRY_ROOM = { room: " ".repeat(512) };

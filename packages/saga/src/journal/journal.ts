@@ -74,12 +74,13 @@ export class Journal {
     const status = state.statusAfter(fact);
     const n = replace ? -1 : state.entries.length;
     const head = { n, at: runtime.clock.now(), status, owner, ...fact };
-    if (index.needsMark(state, status)) await this.persist(() => index.mark(this, status));
+    if (index.needsMark(state, status)) await this.persist(() => index.mark(this, status, head));
     const { bytes, form } = await this.persist(() =>
       runtime.payloads.record(head, payload, `a value of ${this.scope.label}`),
     );
     const write = { key: this.key, body: bytes, expect: this.revision, replace };
-    const entry = { ...head, form, body: form?.object === undefined ? payload.body : NO_BYTES };
+    const body = form?.object === undefined ? payload.body : NO_BYTES;
+    const entry = Object.assign(head, { form, body });
     let tries = 0;
     const written = await this.persist(() => (tries++, journals.append(write)));
     if (typeof written === "number") {

@@ -1,28 +1,39 @@
 /**
  * Lets runs be found by status. A mark is written before the entry that gives the run that status,
  * so it only says where to look: the journal decides. Running runs cost no mark, since each has a
- * wake in the queue. The marks of ended runs, in the order of their ends, also drive retention.
+ * wake in the queue. Runs that end together share a record, and those records also drive retention.
  */
-import { decodeRecord, encodeRecord, type Space } from "@longship/bus-core/internal";
+import { Batcher, decodeRecord, encodeRecord, type Space } from "@longship/bus-core/internal";
 import { z } from "zod";
 import type { RunStatus } from "../api.js";
+import type { Entry } from "./entries.js";
 import type { Journal } from "./journal.js";
 import type { RunState } from "./state.js";
 
 const OPEN: readonly RunStatus[] = ["waiting", "compensating", "stuck"];
 export const ENDED = ["completed", "compensated"] as const;
+export type Ended = (typeof ENDED)[number];
 
-const markHead = z.object({
+const mark = z.object({
   id: z.string(),
-  /** Its journal must be read before it is removed: it holds objects, or has a parent. */
+  /** Those of the entry that it announces. */
+  n: z.int(),
+  at: z.number(),
+  /** The journal must be read before it is removed: it holds objects, or has a parent. */
   tied: z.boolean().optional(),
 });
-
-export type Mark = z.output<typeof markHead>;
+const marks = z.object({ runs: z.array(mark) });
+export type Mark = z.output<typeof mark>;
 
 export class StatusIndex {
+  private readonly ends = {
+    completed: new Batcher((runs: Mark[]) => this.file("completed", runs)),
+    compensated: new Batcher((runs: Mark[]) => this.file("compensated", runs)),
+  };
+
   constructor(
     readonly space: Space,
+    private readonly recordLimit: number,
     private readonly report: (error: unknown) => void,
   ) {}
 
@@ -30,13 +41,18 @@ export class StatusIndex {
     return status !== undefined && status !== "running" && !state.statuses.has(status);
   }
 
-  async mark({ id, token, state }: Journal, status: RunStatus): Promise<void> {
-    const tied = state.started?.parent ?? state.entries.some(({ form }) => form?.object);
-    const key = `${status}.${token}`;
-    const body = encodeRecord({ id, tied: tied ? true : undefined });
-    // Replacing is dear on some brokers, and a key is nearly always new.
-    const written = await this.space.append({ key, body, expect: 0 });
-    if (written === "conflict") await this.space.put(key, body);
+  async mark({ id, token, state }: Journal, status: RunStatus, { n, at }: Pick<Mark, "n" | "at">) {
+    if (status === "completed" || status === "compensated") {
+      const tied = state.started?.parent ?? state.entries.some(({ form }) => form?.object);
+      return this.markEnd(status, { id, n, at, tied: tied ? true : undefined });
+    }
+    // A conflict means that it is there already.
+    const body = encodeRecord({ runs: [{ id, n, at }] });
+    await this.space.append({ key: `${status}.${token}`, body, expect: 0 });
+  }
+
+  markEnd(status: Ended, run: Mark): Promise<void> {
+    return this.ends[status].add(run);
   }
 
   /** Removes the marks that an ended run had on its way. */
@@ -46,12 +62,25 @@ export class StatusIndex {
     }
   }
 
-  read(body: Uint8Array): Mark | undefined {
+  read(body: Uint8Array): Mark[] {
     try {
-      return decodeRecord(body, markHead, "a saga's index").head;
+      return decodeRecord(body, marks, "a saga's index").head.runs;
     } catch (error) {
       this.report(error);
-      return undefined;
+      return [];
     }
   }
+
+  private async file(status: Ended, runs: Mark[]): Promise<undefined[]> {
+    const body = encodeRecord({ runs });
+    if (body.length <= this.recordLimit || runs.length === 1) {
+      await this.space.append({ key: `${status}.runs`, body });
+    } else for (const run of runs) await this.file(status, [run]);
+    return [];
+  }
+}
+
+/** Whether the end that a mark announced is the one that came. */
+export function isEndOf(mark: Pick<Mark, "n" | "at">, last: Entry): boolean {
+  return last.type === "ended" && last.n === mark.n && last.at === mark.at;
 }

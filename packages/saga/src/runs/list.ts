@@ -5,80 +5,90 @@ import { z } from "zod";
 import type { RunStatus, RunSummary } from "../api.js";
 import { STATUSES } from "../journal/entries.js";
 import { Journal } from "../journal/journal.js";
+import { isEndOf, type Mark } from "../journal/status-index.js";
 import type { SagaScope } from "../scope.js";
 import { readWake } from "../wakes.js";
 
 const PAGE = 100;
 
-/** A cursor is a status, a revision in the index or in a queue, and that queue's name. */
+/** A cursor is a status, a revision, and then a queue's name or a place among that record's marks. */
+const CURSOR = RegExp(`^(${STATUSES.join("|")})\\.\\d{1,15}\\.[\\w-]+$`);
 const options = listOptions.extend({
   status: z.enum(STATUSES).optional(),
-  after: z
-    .string()
-    .regex(
-      RegExp(`^(${STATUSES.join("|")})\\.\\d{1,15}\\.[\\w-]*$`),
-      "expected the `cursor` of a listed run",
-    )
-    .optional(),
+  after: z.string().regex(CURSOR, "expected the `cursor` of a listed run").optional(),
 });
 
 interface Candidate {
-  readonly id: string | undefined;
-  readonly revision: number;
+  readonly id: string;
+  readonly place: string;
+  readonly mark?: Mark;
 }
 
 export async function* listRuns(scope: SagaScope, given: unknown): AsyncGenerator<RunSummary> {
   const { status: wanted, after = "", limit, signal } = parseOptions(options, given, "list");
   const call = <T>(work: () => Promise<T>) =>
     scope.runtime.calls.run(`list the runs of ${scope.label}`, { signal }, work);
-  const [fromStatus, fromRevision, fromQueue = ""] = after.split(".");
+  const [from, ...place] = after.split(".");
   let left = limit;
-  for (const status of STATUSES.slice(Math.max(STATUSES.indexOf(fromStatus as RunStatus), 0))) {
+  for (const status of STATUSES.slice(Math.max(STATUSES.indexOf(from as RunStatus), 0))) {
     if (wanted && status !== wanted) continue;
-    const resumed = status === fromStatus;
-    for (const queue of status === "running" ? await call(() => scope.wakes.queueNames()) : [""]) {
-      if (resumed && queue < fromQueue) continue;
-      let revision = resumed && queue === fromQueue ? Number(fromRevision) : 0;
-      for (;;) {
-        const page = { after: revision, limit: Math.min(left, PAGE) };
-        const found = await call(() =>
-          queue ? wakes(scope, queue, page) : marks(scope, status, page),
-        );
-        if (found.length === 0) break;
-        const entries = await call(() => Promise.all(found.map(({ id }) => lastOf(scope, id))));
-        for (const [index, { id, revision: place }] of found.entries()) {
-          const last = entries[index];
-          revision = place;
-          if (id === undefined || last?.status !== status) continue;
-          yield { id, status, updatedAt: new Date(last.at), cursor: `${status}.${place}.${queue}` };
-          if (--left === 0) return;
-        }
+    const [revision = "0", rest = ""] = status === from ? place : [];
+    const candidates =
+      status === "running"
+        ? woken(scope, Number(revision), rest)
+        : marked(scope, status, Number(revision), Number(rest));
+    for (;;) {
+      const page = await call(() => take(candidates, Math.min(left, PAGE)));
+      if (page.length === 0) break;
+      const entries = await call(() => Promise.all(page.map(({ id }) => lastOf(scope, id))));
+      for (const [index, { id, place, mark }] of page.entries()) {
+        const last = entries[index];
+        if (last?.status !== status || (mark && last.type === "ended" && !isEndOf(mark, last)))
+          continue;
+        yield { id, status, updatedAt: new Date(last.at), cursor: `${status}.${place}` };
+        if (--left === 0) return;
       }
     }
   }
 }
 
-async function marks(
-  { index }: SagaScope,
-  status: RunStatus,
-  page: { after: number; limit: number },
-) {
-  const stored = await index.space.read(`${status}.`, page);
-  return stored.map(({ body, revision }): Candidate => ({ id: index.read(body)?.id, revision }));
+async function* marked({ index }: SagaScope, status: RunStatus, from: number, passed: number) {
+  const scan = index.space.scan(`${status}.`, { after: Math.max(from - 1, 0), limit: PAGE });
+  for await (const { body, revision } of scan) {
+    for (const [place, mark] of index.read(body).entries()) {
+      if (revision > from || place > passed)
+        yield { id: mark.id, place: `${revision}.${place}`, mark };
+    }
+  }
 }
 
-/** A run with several wakes is counted at the first of them in the page. */
-async function wakes({ runtime }: SagaScope, name: string, page: { after: number; limit: number }) {
-  const found: Candidate[] = [];
-  const seen = new Set<string | undefined>();
-  const queue = new BrokerQueue(runtime.link, name, { onLost: () => undefined });
-  for await (const { body, revision } of queue.peek(page.after)) {
-    const id = runOf(body);
-    found.push({ id: seen.has(id) ? undefined : id, revision });
-    seen.add(id);
-    if (found.length === page.limit) break;
+/** A run with several wakes close together is counted at the first. */
+async function* woken({ runtime, wakes }: SagaScope, from: number, fromQueue: string) {
+  const recent = new Set<string>();
+  for (const name of await wakes.queueNames()) {
+    if (name < fromQueue) continue;
+    const queue = new BrokerQueue(runtime.link, name, { onLost: () => undefined });
+    for await (const { body, revision } of queue.peek(name === fromQueue ? from : 0)) {
+      const id = runOf(body);
+      if (id === undefined || recent.has(id)) continue;
+      if (recent.size === 10_000) recent.clear();
+      recent.add(id);
+      yield { id, place: `${revision}.${name}` };
+    }
   }
-  return found;
+}
+
+async function take(
+  candidates: AsyncIterator<Candidate, void>,
+  most: number,
+): Promise<Candidate[]> {
+  const page = [];
+  while (page.length < most) {
+    const next = await candidates.next();
+    if (next.done) break;
+    page.push(next.value);
+  }
+  return page;
 }
 
 /** The worker that gets an unreadable wake reports it. */
@@ -91,9 +101,9 @@ function runOf(body: Uint8Array): string | undefined {
   }
 }
 
-async function lastOf(scope: SagaScope, id: string | undefined) {
+async function lastOf(scope: SagaScope, id: string) {
   try {
-    return id === undefined ? undefined : await new Journal(scope, id).last();
+    return await new Journal(scope, id).last();
   } catch (error) {
     if (!(error instanceof FormatError)) throw error;
     scope.report(error, id);

@@ -25,7 +25,8 @@ const resultOptions = callOptions.extend({ wait: duration(1).optional() });
 const signalOptions = callOptions.extend({ id: text.optional() });
 const cancelOptions = callOptions.extend({ reason: text.optional() });
 
-export function openRun(scope: SagaScope, saga: SagaSettings, id: string): Run {
+/** `uid` is given for a run that this process has just started. */
+export function openRun(scope: SagaScope, saga: SagaSettings, id: string, uid?: string): Run {
   const { calls } = scope.runtime;
   const open = () => new Journal(scope, id);
   const what = (verb: string) => () => `${verb} ${open().label}`;
@@ -43,7 +44,19 @@ export function openRun(scope: SagaScope, saga: SagaSettings, id: string): Run {
     async result(given) {
       const { wait = Infinity, signal } = parseOptions(resultOptions, given, "result");
       const limits = { timeout: wait, signal };
-      return calls.wait(what("get the result of"), limits, (ended) => awaitResult(open(), ended));
+      let over = false;
+      let reading: AbortController | undefined;
+      try {
+        return await calls.expect(what("get the result of"), limits, async () => {
+          const heard = uid === undefined ? undefined : await scope.outputs.take(uid);
+          if (heard || over) return heard?.output;
+          reading = new AbortController();
+          return awaitResult(open(), reading.signal);
+        });
+      } finally {
+        over = true;
+        reading?.abort(null);
+      }
     },
 
     async describe(given) {

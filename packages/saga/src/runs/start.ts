@@ -4,14 +4,14 @@ import type { SagaSettings } from "../definition.js";
 import type { Letter, Parent } from "../journal/entries.js";
 import type { Journal } from "../journal/journal.js";
 
-/** Gives false if the id had a run already. The journal keeps the input as its schema gave it. */
+/** Gives the new run's uid, or nothing if the id had a run already. The journal keeps the input as its schema gave it. */
 export async function startRun(
   journal: Journal,
   saga: SagaSettings,
   input: unknown,
   { parent, deadline = saga.deadline }: { parent?: Parent; deadline?: number | undefined } = {},
-): Promise<boolean> {
-  const { runtime, wakes, label } = journal.scope;
+): Promise<string | undefined> {
+  const { runtime, wakes, outputs, label } = journal.scope;
   const what = `input for ${label}`;
   const parsed = saga.input ? await validate(saga.input, input, what) : input;
   const letter: Letter = {
@@ -21,6 +21,7 @@ export async function startRun(
     deadline: deadline && runtime.clock.now() + deadline,
     parent,
   };
+  if (!parent) outputs.expect(letter.uid);
   await wakes.send(journal, saga.version, letter, encodePayload(parsed, `the ${what}`));
-  return journal.state.started?.uid === letter.uid;
+  return journal.state.started?.uid === letter.uid ? letter.uid : undefined;
 }

@@ -3,6 +3,7 @@ import { NotFoundError, SagaFailedError } from "@longship/bus-core";
 import { fromFailure, quote } from "@longship/bus-core/internal";
 import type { Entry, Letter, Parent } from "../journal/entries.js";
 import type { Journal } from "../journal/journal.js";
+import { newsOf } from "../runs/outputs.js";
 import { SagaScope } from "../scope.js";
 
 export async function settleDebts(journal: Journal, wake: string): Promise<void> {
@@ -15,7 +16,7 @@ export async function settleDebts(journal: Journal, wake: string): Promise<void>
     await persist(() => scope.wakes.post(started.version, timer, { due: until }));
   }
   if (state.owner !== wake || !resting || resting.type === "suspended") return;
-  scope.ends.send(journal.token);
+  scope.ends.send(journal.token, newsOf(started, resting));
   if (resting.type === "stuck") return scope.report(stuckError(journal, resting), id);
 
   await persist(() => scope.index.tidy(journal));

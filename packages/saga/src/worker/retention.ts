@@ -1,12 +1,10 @@
 import { FormatError } from "@longship/bus-core";
 import { sleep } from "@longship/bus-core/internal";
-import type { Entry as Stored } from "@longship/bus-core/transport";
-import type { RunStatus } from "../api.js";
 import { Journal } from "../journal/journal.js";
-import { ENDED } from "../journal/status-index.js";
+import { ENDED, type Ended, isEndOf, type Mark } from "../journal/status-index.js";
 import { SagaScope } from "../scope.js";
 
-const PAGE = 64;
+const PAGE = 4;
 
 /** Removes the runs that ended more than `retention` ago, and then waits until there may be more. */
 export async function sweep(scope: SagaScope, retention: number, signal: AbortSignal) {
@@ -19,7 +17,11 @@ export async function sweep(scope: SagaScope, retention: number, signal: AbortSi
       const marks = await space.read(selector, { after: 0, limit });
       const kept = marks.find(({ time }) => time + retention > clock.now());
       const due = kept ? marks.slice(0, marks.indexOf(kept)) : marks;
-      await Promise.all(due.map((mark) => expire(scope, status, mark)));
+      await Promise.all(
+        due
+          .flatMap(({ body }) => scope.index.read(body))
+          .map((mark) => expire(scope, status, mark)),
+      );
       const last = due.at(-1);
       if (last) await space.drop(selector, last.revision);
       if (kept) next = Math.min(next, kept.time + retention);
@@ -30,16 +32,15 @@ export async function sweep(scope: SagaScope, retention: number, signal: AbortSi
   await sleep(clock, Math.max(next - clock.now(), Math.min(retention / 10, 60_000)), signal);
 }
 
-async function expire(scope: SagaScope, status: RunStatus, stored: Stored): Promise<void> {
-  const mark = scope.index.read(stored.body);
-  if (!mark) return;
+async function expire(scope: SagaScope, status: Ended, mark: Mark): Promise<void> {
   const journal = new Journal(scope, mark.id);
-  const later = () => scope.index.space.put(stored.key, stored.body);
+  const later = () => scope.index.markEnd(status, mark);
   try {
     const last = await journal.last();
     if (!last?.status) return;
-    if (last.type !== "ended") await later();
-    else if (last.status !== status) return;
+    // An end that has yet to be written keeps its mark. Any other end has one of its own.
+    if (last.type !== "ended" && last.n < mark.n) await later();
+    else if (!isEndOf(mark, last)) return;
     else if (!mark.tied && !last.form?.object) await journal.remove(last.revision);
     else {
       await journal.refresh();
