@@ -1,9 +1,5 @@
 /** What a library must offer to be measured. Each leaves out the kinds of work that it cannot do. */
-
-export interface Data {
-  readonly n: number;
-  readonly text: string;
-}
+import type { Data } from "../load.js";
 
 export interface Contender {
   queue?(url: string): Promise<Queue>;
@@ -26,9 +22,3 @@ export interface Messages {
   publish(data: Data): unknown;
   request(data: Data): Promise<Data>;
 }
-
-export const IN_FLIGHT = 100;
-
-/** 200 bytes as JSON, give or take the digits of `n`. */
-const TEXT = "x".repeat(179);
-export const dataOf = (n: number): Data => ({ n, text: TEXT });

@@ -1,5 +1,4 @@
 import { cpus } from "node:os";
-import { dataOf, type Data } from "./contender.js";
 
 export interface Measured {
   /** Operations a second. */
@@ -32,28 +31,4 @@ export async function measure(work: (times: number[]) => Promise<number>): Promi
     serverCpu: Math.max(others, 0) / count,
     peakMiB: process.resourceUsage().maxRSS / 1024,
   };
-}
-
-/** Keeps `lanes` operations in flight until there have been `count`, or `length` ms have passed. */
-export async function drive(
-  {
-    lanes,
-    count = Infinity,
-    length = Infinity,
-  }: { lanes: number; count?: number; length?: number },
-  operate: (data: Data) => unknown,
-  times?: number[],
-): Promise<number> {
-  const end = performance.now() + length;
-  let next = 0;
-  const lane = async () => {
-    for (let now = performance.now(); next < count && now < end;) {
-      const started = now;
-      await operate(dataOf(next++));
-      now = performance.now();
-      times?.push(now - started);
-    }
-  };
-  await Promise.all(Array.from({ length: lanes }, lane));
-  return next;
 }

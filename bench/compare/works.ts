@@ -1,8 +1,9 @@
 /** The kinds of work. Each warms up, measures, and checks that all was done and acknowledged. */
 import assert from "node:assert/strict";
 import { setTimeout as sleep } from "node:timers/promises";
-import { type Contender, type Data, IN_FLIGHT, type Queue } from "./contender.js";
-import { drive, measure, type Measured } from "./meter.js";
+import { type Data, drive, IN_FLIGHT, Tally } from "../load.js";
+import type { Contender, Queue } from "./contender.js";
+import { measure, type Measured } from "./meter.js";
 
 const WARM_UP = { lanes: IN_FLIGHT, length: 1500 };
 const FULL = { lanes: IN_FLIGHT, length: 2000 };
@@ -12,20 +13,6 @@ type Work = (contender: Required<Contender>, url: string) => Promise<Measured>;
 
 async function untilEmpty(queue: Queue): Promise<void> {
   while ((await queue.left()) > 0) await sleep(2);
-}
-
-/** Lets code wait until something has happened a number of times. */
-class Tally {
-  count = 0;
-  private goal: { count: number; reached: () => void } | undefined;
-
-  add(): void {
-    if (++this.count === this.goal?.count) this.goal.reached();
-  }
-
-  async reach(count: number): Promise<void> {
-    if (this.count < count) await new Promise<void>((reached) => (this.goal = { count, reached }));
-  }
 }
 
 const sagas =

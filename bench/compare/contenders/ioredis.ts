@@ -1,6 +1,7 @@
 /** ioredis with no library above it: a stream and a consumer group, with automatic pipelining. */
 import { Redis } from "ioredis";
-import type { Contender, Data } from "../contender.js";
+import type { Data } from "../../load.js";
+import type { Contender } from "../contender.js";
 
 type Read = [key: string, entries: [id: string, fields: [string, string]][]][];
 

@@ -1,16 +1,8 @@
-import { createBus, defineSaga, defineTask, openSaga, type Transport } from "longship";
-import { memoryTransport } from "longship/memory";
+import { defineSaga, defineTask, openSaga } from "longship";
 import { z } from "zod";
-import type { Contender, Data } from "../contender.js";
-
-export async function transportFor(url: string): Promise<Transport> {
-  if (url.startsWith("nats:"))
-    return (await import("longship/nats")).natsTransport({ servers: url });
-  if (url.startsWith("redis:")) return (await import("longship/redis")).redisTransport({ url });
-  return memoryTransport();
-}
-
-const connect = async (url: string) => createBus({ transport: await transportFor(url) });
+import { connect } from "../../connect.js";
+import type { Data } from "../../load.js";
+import type { Contender } from "../contender.js";
 
 /** Default settings throughout, but for concurrency. */
 export function longship(variant?: "keyed" | "schema" | "remote"): Contender {

@@ -1,6 +1,7 @@
 /** The `nats` client with no library above it: a work-queue stream on file, and a pull consumer. */
 import { AckPolicy, connect, RetentionPolicy, StorageType } from "nats";
-import type { Contender, Data } from "../contender.js";
+import type { Data } from "../../load.js";
+import type { Contender } from "../contender.js";
 
 const encode = (data: Data) => Buffer.from(JSON.stringify(data));
 

@@ -1,6 +1,7 @@
 /** bee-queue with no events and no jobs kept, in the process or in Redis. */
 import BeeQueue from "bee-queue";
-import type { Contender, Data } from "../contender.js";
+import type { Data } from "../../load.js";
+import type { Contender } from "../contender.js";
 
 export const beeQueue: Contender = {
   async queue(url) {

@@ -1,6 +1,7 @@
 /** BullMQ, removing each job when it completes. A saga is a flow of three jobs, each the next one's child. */
 import { type FlowJob, FlowProducer, Queue, QueueEvents, Worker } from "bullmq";
-import type { Contender, Data } from "../contender.js";
+import type { Data } from "../../load.js";
+import type { Contender } from "../contender.js";
 
 const opts = { removeOnComplete: true };
 

@@ -1,6 +1,7 @@
 /** DBOS at its quickest: a workflow that is called in the process, with no queue before it. */
 import { DBOS } from "@dbos-inc/dbos-sdk";
-import type { Contender, Data } from "../contender.js";
+import type { Data } from "../../load.js";
+import type { Contender } from "../contender.js";
 
 export const dbos: Contender = {
   async saga(systemDatabaseUrl) {
