@@ -59,7 +59,7 @@ describe("installed in an empty folder from a git URL", { timeout: 180_000 }, ()
     const flags = ["--strict", "--module", "nodenext", "--target", "es2022", "--lib", "es2023"];
     await run(app, process.execPath, tsc, ...flags, ...types, "checkout.ts");
     expect(await run(app, process.execPath, "checkout.js")).toEqual({
-      stdout: "reserved oar\npaid for oar\nreserved sail\nreleased sail\nno sale\n",
+      stdout: "reserved oar\npaid for oar\nreserved sail\ncard declined\nreleased sail\nno sale\n",
       stderr: "",
     });
   });
