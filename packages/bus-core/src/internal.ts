@@ -8,6 +8,7 @@ export * from "./codec/payload.js";
 export * from "./codec/payloads.js";
 export * from "./codec/record.js";
 export * from "./definitions.js";
+export * from "./ids.js";
 export * from "./names.js";
 export * from "./options.js";
 export * from "./queue/backoff.js";

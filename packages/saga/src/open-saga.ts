@@ -1,6 +1,12 @@
 import { type MessageBus, ValidationError } from "@longship/bus-core";
-import { callOptions, checkText, duration, parseOptions, text } from "@longship/bus-core/internal";
-import { v7 as uuid } from "uuid";
+import {
+  callOptions,
+  checkText,
+  duration,
+  parseOptions,
+  text,
+  uuid,
+} from "@longship/bus-core/internal";
 import type { SagaRuns } from "./api.js";
 import { type SagaDefinition, type SagaSettings, settingsOf } from "./definition.js";
 import { Journal } from "./journal/journal.js";

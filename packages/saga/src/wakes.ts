@@ -13,8 +13,8 @@ import {
   queueOptions,
   QueueScope,
   type TaskHead,
+  uuid,
 } from "@longship/bus-core/internal";
-import { v7 as uuid } from "uuid";
 import { z } from "zod";
 import { type Entry, type Letter, letter, returnAddress } from "./journal/entries.js";
 import type { Journal } from "./journal/journal.js";

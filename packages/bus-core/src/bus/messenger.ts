@@ -1,9 +1,9 @@
-import { v7 as uuid } from "uuid";
 import type { Message } from "../api.js";
 import { fromFailure, toFailure } from "../codec/failure.js";
 import { encodePayload } from "../codec/payload.js";
 import { type EventDefinition, validate } from "../definitions.js";
 import { RemoteError } from "../errors.js";
+import { uuid } from "../ids.js";
 import { packetSize } from "../limits.js";
 import { quote } from "../names.js";
 import { parseOptions } from "../options.js";

@@ -3,12 +3,12 @@
  * are, so that a native client sees what it expects. The rest travels in `Longship-` headers.
  */
 import { isUtf8 } from "node:buffer";
-import { v7 as uuid } from "uuid";
 import { z } from "zod";
 import { failure } from "../codec/failure.js";
 import { type HeaderPairs, headerPairs } from "../codec/headers.js";
 import { asBuffer, decodePayload, type Payload, payloadForm } from "../codec/payload.js";
 import { FormatError } from "../errors.js";
+import { uuid } from "../ids.js";
 import type { Packet } from "../ports.js";
 
 const ID = "Longship-Id";
@@ -58,9 +58,11 @@ export function fromPacket(packet: Packet): { envelope: Envelope; payload: Paylo
   const id = packet.headers[ID];
   const json = packet.headers[EXTRAS];
   const extra = json === undefined ? {} : parseExtras(json);
-  const ours = (name: string) =>
-    name.startsWith("Longship-") || (name === CONTENT_TYPE && id !== undefined);
-  const headers: HeaderPairs = Object.entries(packet.headers).filter(([name]) => !ours(name));
+  const headers: HeaderPairs = [];
+  for (const name of Object.keys(packet.headers)) {
+    const ours = name.startsWith("Longship-") || (name === CONTENT_TYPE && id !== undefined);
+    if (!ours) headers.push([name, packet.headers[name] ?? ""]);
+  }
   return {
     envelope: {
       id: id ?? uuid(),

@@ -1,11 +1,11 @@
 import { createHash } from "node:crypto";
-import { v7 as uuid } from "uuid";
 import { z } from "zod";
 import type { DeadLetter, DeadLetters } from "../api.js";
 import { type Failure, failure, fromFailure, toError } from "../codec/failure.js";
 import { decodeRecord, encodeRecord } from "../codec/record.js";
 import { validate } from "../definitions.js";
 import { ClosedError, NotFoundError } from "../errors.js";
+import { uuid } from "../ids.js";
 import { checkText, quote, toToken } from "../names.js";
 import { callOptions, type CallOptions, parseOptions, text } from "../options.js";
 import type { Entry } from "../ports.js";

@@ -9,10 +9,10 @@
  * A crash between any two of these leaves a copy in the queue or a push unresolved, and whoever
  * comes next repeats the rest. That can make a second copy; the claim lets only one run.
  */
-import { v7 as uuid } from "uuid";
 import { z } from "zod";
 import { decodeRecord, encodeRecord } from "../codec/record.js";
 import { BrokerError } from "../errors.js";
+import { uuid } from "../ids.js";
 import { toToken } from "../names.js";
 import type { Appended, Entry, Item } from "../ports.js";
 import type { Space } from "../runtime/space.js";

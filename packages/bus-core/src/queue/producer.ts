@@ -1,8 +1,8 @@
-import { v7 as uuid } from "uuid";
 import type { Pushed } from "../api.js";
 import { encodePayload, type Payload } from "../codec/payload.js";
 import { validate } from "../definitions.js";
 import { QueueFullError, ValidationError } from "../errors.js";
+import { uuid } from "../ids.js";
 import { toToken } from "../names.js";
 import type { Appended, Item } from "../ports.js";
 import { Batcher } from "../runtime/batcher.js";

@@ -1,10 +1,10 @@
 /** The way back for the outcome of a task that is a saga's step. */
-import { v7 as uuid } from "uuid";
 import { z } from "zod";
 import type { Failure } from "../codec/failure.js";
 import { NO_BYTES } from "../codec/payload.js";
 import { decodeRecord } from "../codec/record.js";
 import { FormatError } from "../errors.js";
+import { uuid } from "../ids.js";
 import { toToken } from "../names.js";
 import { lostError } from "../runtime/provision.js";
 import { BrokerQueue } from "./broker-queue.js";

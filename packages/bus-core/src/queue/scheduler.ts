@@ -2,8 +2,8 @@
  * Pushes the tasks of a queue's schedules. There is no leader: every process that attends the queue
  * pushes each tick under the same id, and the broker keeps one.
  */
-import { v7 as uuid } from "uuid";
 import { encodeRecord } from "../codec/record.js";
+import { uuid } from "../ids.js";
 import type { Entry } from "../ports.js";
 import { Bell } from "../runtime/bell.js";
 import type { Producer } from "./producer.js";

@@ -1,8 +1,8 @@
-import { v7 as uuid } from "uuid";
 import type { z } from "zod";
 import type { Pushed } from "../api.js";
 import { encodePayload } from "../codec/payload.js";
 import { type EventDefinition, validate } from "../definitions.js";
+import { uuid } from "../ids.js";
 import { quote, toToken } from "../names.js";
 import type { Entry } from "../ports.js";
 import type { TaskHead } from "../queue/record.js";

@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
-import { v7 as uuid } from "uuid";
 import type { Group, TaskHandler, Worker } from "../api.js";
 import { NotFoundError } from "../errors.js";
+import { uuid } from "../ids.js";
 import { parseOptions } from "../options.js";
 import { queueOptions } from "../queue/options.js";
 import { Queue } from "../queue/queue.js";

@@ -9,9 +9,9 @@
  * Events are copied before the position is saved, and under ids of their own, so a takeover loses
  * none and doubles none. An idle group costs nothing: there are no heartbeats.
  */
-import { v7 as uuid } from "uuid";
 import { sleep } from "../clock.js";
 import { ClosedError, NotFoundError } from "../errors.js";
+import { uuid } from "../ids.js";
 import { toToken } from "../names.js";
 import type { Entry } from "../ports.js";
 import type { Queue } from "../queue/queue.js";

@@ -8,9 +8,9 @@ import {
   quote,
   text,
   toDefinition,
+  uuid,
   validate,
 } from "@longship/bus-core/internal";
-import { v7 as uuid } from "uuid";
 import type { Run } from "../api.js";
 import type { SagaSettings } from "../definition.js";
 import type { Entry, Letter } from "../journal/entries.js";

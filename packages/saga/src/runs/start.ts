@@ -1,5 +1,4 @@
-import { encodePayload, validate } from "@longship/bus-core/internal";
-import { v7 as uuid } from "uuid";
+import { encodePayload, uuid, validate } from "@longship/bus-core/internal";
 import type { SagaSettings } from "../definition.js";
 import type { Letter, Parent } from "../journal/entries.js";
 import type { Journal } from "../journal/journal.js";

@@ -30,6 +30,7 @@ class SizingParser extends Parser {
 
 class Dialer extends ProtocolHandler {
   private socket: Socket | undefined;
+  private flushing = false;
 
   /** The client calls this before each dial. */
   override resetOutbound(): void {
@@ -55,6 +56,17 @@ class Dialer extends ProtocolHandler {
       throw error;
     }
     if (this.isClosed()) this.hangUp();
+  }
+
+  /** The client would write after each promise that sends. This writes once they have all run. */
+  override flushPending(): void {
+    if (this.outbound.size() >= this.pendingLimit) return super.flushPending();
+    if (this.flushing) return;
+    this.flushing = true;
+    process.nextTick(() => {
+      this.flushing = false;
+      super.flushPending();
+    });
   }
 
   override disconnect(): void {

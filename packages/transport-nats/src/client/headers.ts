@@ -24,8 +24,10 @@ export function headerBlock(lines: string): HeaderBlock | undefined {
 /** A repeated header has its values joined by commas. Malformed headers read as none. */
 export function readHeaders(message: Msg): Record<string, string> {
   try {
-    const pairs = Array.from(message.headers ?? [], ([name, values]) => [name, values.join(", ")]);
-    return Object.fromEntries(pairs) as Record<string, string>;
+    const headers: Record<string, string> = {};
+    // Assigning text to `__proto__` does nothing, so a header of that name is left out.
+    for (const [name, values] of message.headers ?? []) headers[name] = values.join(", ");
+    return headers;
   } catch {
     return {};
   }
