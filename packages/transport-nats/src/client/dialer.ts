@@ -30,7 +30,18 @@ class SizingParser extends Parser {
 
 class Dialer extends ProtocolHandler {
   private socket: Socket | undefined;
-  private flushing = false;
+
+  /** The client would write after each promise that sends. This writes once they have all run. */
+  constructor(...args: ConstructorParameters<typeof ProtocolHandler>) {
+    super(...args);
+    const flush = (Reflect.get(this, "flushPending") as () => void).bind(this);
+    let due = false;
+    Reflect.set(this, "flushPending", () => {
+      if (this.outbound.size() >= this.pendingLimit) return flush();
+      if (!due) process.nextTick(() => ((due = false), flush()));
+      due = true;
+    });
+  }
 
   /** The client calls this before each dial. */
   override resetOutbound(): void {
@@ -56,17 +67,6 @@ class Dialer extends ProtocolHandler {
       throw error;
     }
     if (this.isClosed()) this.hangUp();
-  }
-
-  /** The client would write after each promise that sends. This writes once they have all run. */
-  override flushPending(): void {
-    if (this.outbound.size() >= this.pendingLimit) return super.flushPending();
-    if (this.flushing) return;
-    this.flushing = true;
-    process.nextTick(() => {
-      this.flushing = false;
-      super.flushPending();
-    });
   }
 
   override disconnect(): void {
