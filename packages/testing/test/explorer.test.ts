@@ -22,6 +22,13 @@ describe("planted bugs", () => {
   });
 });
 
+test("an invariant gets the output of a completed run, and the error of an undone one", async () => {
+  const seen = new Set();
+  const invariants = { note: (_, { output, error }) => seen.add(output ?? error.name) };
+  await exploreSaga(logged((saga) => saga.step("a", () => 7n), { invariants }).explored);
+  expect(seen).toEqual(new Set([7n, "PermanentError", "Error", "CancelledError"]));
+});
+
 describe("the search", () => {
   const twoSteps = (saga, log) => effect(saga, log, "a").then(() => effect(saga, log, "b"));
 

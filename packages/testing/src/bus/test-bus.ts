@@ -107,9 +107,10 @@ export class Rig {
     const { calls } = runtime;
     const wait = calls.wait.bind(calls);
     const expect = calls.expect.bind(calls);
-    calls.wait = (...args) =>
-      jobs.inside ? jobs.park(() => wait(...args)) : verdict.interrupt(wait(...args));
-    calls.expect = (...args) => jobs.park(() => expect(...args));
+    const watch = <T>(call: () => Promise<T>) =>
+      jobs.inside ? jobs.park(call) : verdict.interrupt(call());
+    calls.wait = (...args) => watch(() => wait(...args));
+    calls.expect = (...args) => watch(() => expect(...args));
     runtime.jitter = false;
     this.faults.loseLeases = () => runtime.cleanUps.forEach((loseAll) => loseAll());
     interceptSteps(runtime, (attempt, run) => this.invoke({ source: "saga", ...attempt }, run));

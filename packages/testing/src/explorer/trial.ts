@@ -164,14 +164,14 @@ class Trial {
     return { claim: `gets stuck${where}`, detail: describeError(cause), cause };
   }
 
-  private async outcome(): Promise<Outcome> {
-    const { bus, plot, root } = this;
-    const run = { ...(await root.handle.describe()), faults: plot.faults, bus };
-    if (run.status === "completed") {
-      return { ...run, status: "completed", output: await root.handle.result() };
-    }
+  private async outcome(): Promise<Outcome | undefined> {
+    const run = await this.root.rehearsal.describe();
+    if (!run) return undefined;
+    const known = { ...run, faults: this.plot.faults, bus: this.bus };
+    if (run.status === "completed") return { ...known, status: "completed" };
+    // A run whose child is stuck is itself only waiting.
     const status = run.status === "compensated" ? "compensated" : "stuck";
-    return { ...run, status, output: undefined };
+    return { ...known, status, output: undefined };
   }
 }
 

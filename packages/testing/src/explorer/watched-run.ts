@@ -9,7 +9,7 @@ import type { Story, Teller } from "./story.js";
 
 export class WatchedRun {
   readonly handle: Run;
-  private readonly rehearsal: Rehearsal;
+  readonly rehearsal: Rehearsal;
   private live: Execution | undefined;
   private replayed: Execution | undefined;
   private executions = 0;
