@@ -1,4 +1,5 @@
 export { type NatsVersion, natsBinary, natsServers, type NatsAvailability } from "./nats-binary.js";
+export { type NatsCluster, startNatsCluster } from "./nats-cluster.js";
 export { type NatsServer, type NatsServerOptions, startNats } from "./nats-server.js";
 export { type PostgresServer, startPostgres } from "./postgres-server.js";
 export { type Proxy, startProxy } from "./proxy.js";

@@ -27,6 +27,8 @@ export interface NatsServer extends AsyncDisposable {
   /** Brings a stopped server back on the same port. */
   start(options?: { wipe?: boolean }): Promise<void>;
   restart(options?: { wipe?: boolean }): Promise<void>;
+  /** Has a running server that was given a `config` read this one in its place. */
+  reload(config: string): Promise<void>;
   /** Ends the server and removes its data, which otherwise happens when this process exits. */
   close(): Promise<void>;
 }
@@ -102,6 +104,10 @@ export async function startNats(options: NatsServerOptions = {}): Promise<NatsSe
     kill: () => end("SIGKILL"),
     start,
     restart: (how) => end("SIGINT").then(() => start(how)),
+    async reload(next) {
+      await writeFile(join(folder, "nats.conf"), `${next}\n`);
+      child?.kill("SIGHUP");
+    },
     close,
     [Symbol.asyncDispose]: close,
   };

@@ -9,6 +9,10 @@ export interface Proxy extends AsyncDisposable {
   cut(): void;
   /** Keeps connections open, new ones too, but holds back their bytes until `restore`. */
   stall(): void;
+  /** Passes requests on, but loses every reply. `restore` then drops the connections. */
+  loseReplies(): void;
+  /** Leaves each connection half open: the server sees it close, and the client hears nothing. */
+  strand(): void;
   restore(): void;
   close(): Promise<void>;
 }
@@ -16,20 +20,23 @@ export interface Proxy extends AsyncDisposable {
 /** A faulty network between a client and the server on a loopback port. */
 export async function startProxy(target: number): Promise<Proxy> {
   const sockets = new Set<Socket>();
-  let state: "open" | "cut" | "stalled" = "open";
+  const upstreams = new WeakSet<Socket>();
+  const stranded = new WeakSet<Socket>();
+  let state: "open" | "cut" | "stalled" | "losing" = "open";
 
   const forward = (from: Socket, to: Socket) => {
     sockets.add(from);
     from.on("data", (bytes) => {
+      if (stranded.has(from) || (state === "losing" && upstreams.has(from))) return;
       if (!to.write(bytes)) from.pause();
     });
     to.on("drain", () => {
-      if (state === "open") from.resume();
+      if (state !== "stalled") from.resume();
     });
     from.on("error", () => undefined);
     from.on("close", () => {
       sockets.delete(from);
-      to.destroySoon();
+      if (!stranded.has(to)) to.destroySoon();
     });
     if (state === "stalled") from.pause();
   };
@@ -40,6 +47,7 @@ export async function startProxy(target: number): Promise<Proxy> {
       return;
     }
     const upstream = connect({ host: "127.0.0.1", port: target, noDelay: true });
+    upstreams.add(upstream);
     forward(client, upstream);
     forward(upstream, client);
   });
@@ -51,6 +59,7 @@ export async function startProxy(target: number): Promise<Proxy> {
     sockets.forEach(act);
   };
   const cut = enter("cut", (socket) => socket.destroy());
+  const resume = enter("open", (socket) => socket.resume());
   const close = async () => {
     cut();
     await new Promise((resolve) => server.close(resolve));
@@ -62,7 +71,15 @@ export async function startProxy(target: number): Promise<Proxy> {
     },
     cut,
     stall: enter("stalled", (socket) => socket.pause()),
-    restore: enter("open", (socket) => socket.resume()),
+    loseReplies: enter("losing", (socket) => socket.resume()),
+    strand: enter("open", (socket) => {
+      if (upstreams.has(socket)) socket.destroy();
+      else stranded.add(socket.resume());
+    }),
+    restore() {
+      if (state === "losing") cut();
+      resume();
+    },
     close,
     [Symbol.asyncDispose]: close,
   };

@@ -1,0 +1,89 @@
+import { type ChildProcess, fork } from "node:child_process";
+import { once } from "node:events";
+import { join } from "node:path";
+import { fileURLToPath } from "node:url";
+import { type Proxy, startProxy } from "@longship/servers";
+import { build } from "esbuild";
+import type { Ledger } from "./ledger.js";
+import type { Brief } from "./members/brief.js";
+
+/** A producer or worker as its supervisor sees it: a process, and its own routes to the broker. */
+export class Member {
+  private child: ChildProcess | undefined;
+
+  private constructor(
+    private readonly script: string,
+    private readonly brief: Brief,
+    private readonly ledger: Ledger,
+    readonly proxies: readonly Proxy[],
+  ) {}
+
+  static async create(script: string, brief: Brief, ledger: Ledger): Promise<Member> {
+    const proxies = await Promise.all(brief.ports.map(startProxy));
+    return new Member(script, { ...brief, ports: proxies.map(({ port }) => port) }, ledger, proxies);
+  }
+
+  get name(): string {
+    return this.brief.name;
+  }
+
+  /** Resolves once the process has connected, or has died. */
+  async start(skew = 0): Promise<void> {
+    const child = (this.child = fork(this.script, [JSON.stringify({ ...this.brief, skew })], {
+      execArgv: ["--expose-gc"],
+    }));
+    child.once("exit", (code, signal) => {
+      if (this.child !== child) return;
+      this.child = undefined;
+      if (code !== 0) this.misbehaved(`died with ${String(code ?? signal)}`);
+    });
+    await Promise.race([once(child, "message"), once(child, "exit")]);
+  }
+
+  signal(signal: "SIGSTOP" | "SIGCONT"): void {
+    this.child?.kill(signal);
+  }
+
+  async kill(): Promise<void> {
+    const { child } = this;
+    this.child = undefined;
+    if (child?.kill("SIGKILL")) await once(child, "exit");
+  }
+
+  /** Tells the process to finish its work and close its bus, after which it must exit by itself. */
+  async finish(patience: number): Promise<void> {
+    const { child } = this;
+    if (!child) return;
+    child.send("finish");
+    await once(child, "exit", { signal: AbortSignal.timeout(patience) }).catch(() =>
+      this.misbehaved(`did not finish within ${patience} ms`),
+    );
+    await this.kill();
+  }
+
+  async close(): Promise<void> {
+    await this.kill();
+    await Promise.all(this.proxies.map((proxy) => proxy.close()));
+  }
+
+  private misbehaved(how: string): void {
+    this.ledger.write({ is: "misbehaved", how: `${this.name} ${how}` });
+  }
+}
+
+/** Gives the path of the members' script as plain JavaScript, which starts several times faster. */
+export async function bundleMembers(folder: string): Promise<string> {
+  await build({
+    entryPoints: [fileURLToPath(new URL("members/main.ts", import.meta.url))],
+    outdir: folder,
+    outExtension: { ".js": ".mjs" },
+    bundle: true,
+    splitting: true,
+    format: "esm",
+    platform: "node",
+    target: "node20",
+    conditions: ["@longship/source"],
+    banner: { js: `const require = process.getBuiltinModule("module").createRequire(import.meta.url);` },
+  });
+  return join(folder, "main.mjs");
+}

@@ -1,0 +1,82 @@
+/** One seed: start a broker and the members, unleash the faults, let the work drain, and check. */
+import { mkdtemp, rm } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import { connect, openApp, type Site } from "./app.js";
+import { type Broker, BROKERS } from "./brokers.js";
+import { check, type Verdict } from "./check/check.js";
+import { SKEW, type Storm, unleash } from "./faults.js";
+import { Ledger, now } from "./ledger.js";
+import { bundleMembers, Member } from "./member.js";
+import { LANES, PRODUCERS, TASKS_PER_ROUND, WORKERS } from "./members/brief.js";
+import { insist } from "./members/insist.js";
+import { Witness } from "./witness.js";
+
+/** How long after the last fault the work may take to end. */
+const PATIENCE = 75_000;
+const START_UP = 1500;
+
+export interface Trial extends Storm {
+  readonly broker: Site["broker"];
+  /** How many tasks are offered within `length`. Sagas are a tenth as many. */
+  readonly tasks: number;
+}
+
+/** The folder with the ledger is kept, and named, if there is a violation. */
+export async function runTrial(trial: Trial): Promise<Verdict & { folder?: string }> {
+  const folder = await mkdtemp(join(tmpdir(), "longship-chaos-"));
+  const ledger = new Ledger(join(folder, "ledger.jsonl"), "supervisor");
+  const broker = await BROKERS[trial.broker]();
+  const members: Member[] = [];
+  try {
+    const verdict = await play(trial, { folder, ledger, broker, members });
+    if (verdict.violations.length > 0) return { ...verdict, folder };
+    await rm(folder, { recursive: true });
+    return verdict;
+  } finally {
+    await Promise.all(members.map((member) => member.close()));
+    await broker.close();
+    ledger.close();
+  }
+}
+
+interface Stage {
+  readonly folder: string;
+  readonly ledger: Ledger;
+  readonly broker: Broker;
+  readonly members: Member[];
+}
+
+async function play(trial: Trial, { folder, ledger, broker, members }: Stage): Promise<Verdict> {
+  const { seed, soak, length } = trial;
+  const site = { broker: trial.broker, ports: broker.ports, soak };
+  const script = await bundleMembers(folder);
+  const rounds = Math.ceil(trial.tasks / TASKS_PER_ROUND / LANES / PRODUCERS.length);
+  const begin = now() + START_UP;
+  const brief = { ...site, seed, folder, begin, pace: length / rounds, rounds, skew: 0 };
+  for (const name of [...WORKERS, ...PRODUCERS]) {
+    members.push(await Member.create(script, { ...brief, name }, ledger));
+  }
+  const finish = (names: string[]) =>
+    Promise.all(members.filter((it) => names.includes(it.name)).map((it) => it.finish(PATIENCE)));
+
+  await using bus = await insist(ledger, () => connect(site, "witness"));
+  bus.on("error", ({ name, message }) => ledger.write({ is: "error", name, message }));
+  const witness = new Witness(await insist(ledger, () => openApp(bus, site, ledger)), ledger);
+  await Promise.all(members.map((member) => member.start()));
+
+  const watchSoak = async () => {
+    while (soak && now() < begin + length) {
+      await sleep(10_000);
+      await witness.look(now() + PATIENCE);
+      ledger.write({ is: "gauge", gauge: "broker storage", bytes: await broker.storedBytes() });
+    }
+  };
+  await Promise.all([unleash(trial, broker, members, ledger), watchSoak()]);
+  await finish(PRODUCERS);
+  await witness.drain(now() + PATIENCE + (trial.skew ? SKEW : 0));
+  await finish(WORKERS);
+  await witness.readOn();
+  return check(witness.entries);
+}

@@ -1,0 +1,108 @@
+/** Asks the broker how things stand, and writes that into the ledger for the checker. */
+import { setTimeout as sleep } from "node:timers/promises";
+import { NotFoundError, SagaFailedError } from "longship";
+import { type App, type Chore, digestOf, GROUPS, QUEUE } from "./app.js";
+import { type Entry, type Ledger, now, only } from "./ledger.js";
+
+const AT_ONCE = 25;
+
+export class Witness {
+  readonly entries: Entry[] = [];
+  private readonly buried = new Set<string>();
+
+  constructor(
+    private readonly app: App,
+    private readonly ledger: Ledger,
+  ) {}
+
+  /** Reads back each new object, waits for each new run to end, and notes new dead letters. */
+  async look(deadline: number): Promise<void> {
+    const news = await this.readOn();
+    const looks = [
+      ...only(news, "put").map((put) => () => this.readBack(put.object, deadline)),
+      ...only(news, "started").map((start) => () => this.awaitEnd(start.run, deadline)),
+    ].values();
+    const looker = async () => {
+      for (const look of looks) await look();
+    };
+    await Promise.all(Array.from({ length: AT_ONCE }, looker));
+    await patiently(deadline, () => this.noteDeadLetters());
+  }
+
+  /** Waits until no queue or group has work left, and notes what is left if that never comes. */
+  async drain(deadline: number): Promise<void> {
+    await this.look(deadline);
+    // A task that moves between two counts is in neither, so one empty look proves nothing.
+    for (let empty = 0; empty < 2; await sleep(200)) {
+      const left = await patiently(deadline, () => this.countLeft());
+      empty = left.every(({ count }) => count === 0) ? empty + 1 : 0;
+      if (empty > 0 || now() < deadline) continue;
+      for (const rest of left) if (rest.count > 0) this.ledger.write({ is: "left", ...rest });
+      break;
+    }
+    await this.look(deadline);
+  }
+
+  async readOn(): Promise<Entry[]> {
+    const news = await this.ledger.readOn();
+    for (const entry of news) this.entries.push(entry);
+    return news;
+  }
+
+  private async readBack(object: string, deadline: number): Promise<void> {
+    const digest = await patiently(deadline, () => this.app.files.getBytes(object)).then(
+      digestOf,
+      String,
+    );
+    this.ledger.write({ is: "read", object, digest });
+  }
+
+  private async awaitEnd(id: string, deadline: number): Promise<void> {
+    const run = this.app.orders.get(id);
+    const status = await patiently(deadline, () =>
+      run.result({ wait: 3000 }).then(
+        () => "completed",
+        (error: unknown) => {
+          if (error instanceof SagaFailedError) return error.status;
+          throw error;
+        },
+      ),
+    ).catch(() => run.describe().then(({ status }) => status, String));
+    this.ledger.write({ is: "ended", run: id, status });
+  }
+
+  private async noteDeadLetters(): Promise<void> {
+    const { tasks, events } = this.app;
+    for (const taker of [QUEUE, ...GROUPS]) {
+      const { deadLetters } = taker === QUEUE ? tasks : events.group(taker);
+      for await (const { data, reason, cursor } of deadLetters.list()) {
+        if (this.buried.has(`${taker} ${cursor}`)) continue;
+        this.buried.add(`${taker} ${cursor}`);
+        const { name, flaw } = data as Chore;
+        this.ledger.write({ is: "dead", task: name, taker, reason, poison: flaw === "poison" });
+      }
+    }
+  }
+
+  private countLeft(): Promise<{ taker: string; count: number }[]> {
+    const { tasks, parcels, events } = this.app;
+    return Promise.all([
+      ...[tasks, parcels].map(async (queue) => {
+        const { ready, active, delayed } = await queue.stats();
+        return { taker: queue.name, count: ready + active + delayed };
+      }),
+      ...GROUPS.map(async (taker) => ({ taker, count: (await events.group(taker).stats()).lag })),
+    ]);
+  }
+}
+
+/** Tries again until the deadline, unless the broker says that what is asked for does not exist. */
+async function patiently<T>(deadline: number, call: () => Promise<T>): Promise<T> {
+  for (; ; await sleep(100)) {
+    try {
+      return await call();
+    } catch (error) {
+      if (error instanceof NotFoundError || now() > deadline) throw error;
+    }
+  }
+}
