@@ -1,4 +1,5 @@
 import { sleep } from "../clock.js";
+import { decodePayload } from "../codec/payload.js";
 import { validate } from "../definitions.js";
 import { ClosedError, LeaseLostError } from "../errors.js";
 import { quote } from "../names.js";
@@ -89,7 +90,10 @@ export class Intake {
     let data: unknown;
     let problem: Death["reason"] = "unreadable";
     try {
-      if (!scope.schemas.raw) data = await scope.runtime.payloads.read({ form: head.form, body });
+      const payload = { form: head.form, body };
+      if (scope.schemas.raw) data = undefined;
+      else if (head.form?.object === undefined) data = decodePayload(payload);
+      else data = await scope.runtime.payloads.read(payload);
       problem = "invalid";
       const schema = scope.schemas.input?.(head.type);
       if (schema) data = await validate(schema, data, `task ${quote(head.id)} of ${scope.label}`);

@@ -139,7 +139,7 @@ function taskQueue(queue: Queue): TaskQueue {
       const options = parseOptions(batchOptions, given, "workBatch");
       const batches = new Batches(runtime.clock, handler, options);
       const slots = options.size * options.concurrency;
-      const worker = new QueueWorker(queue, slots, (...task) => batches.add(...task));
+      const worker = new QueueWorker(queue, slots, (...task) => batches.add(...task), slots);
       worker.stopping.addEventListener("abort", () => batches.hurry());
       return worker.start({ signal: options.signal });
     },

@@ -22,6 +22,9 @@ import type { Queue } from "./queue.js";
  */
 export type Handle = (delivery: Delivery, begin: () => void, over: Promise<void>) => unknown;
 
+/** With this many slots, two lease calls share them: the broker serves one while the other's tasks run. */
+const TWO_CALLS_FROM = 32;
+
 // Taken now, so that a test's fake timers cannot stop the workers.
 const nextTurn = setImmediate;
 
@@ -29,7 +32,10 @@ export class QueueWorker implements Worker {
   private readonly stop = sharedController();
   /** Aborts when the worker stops taking tasks. */
   readonly stopping: AbortSignal = this.stop.signal;
+  /** Slots that are in use, or have been asked for. */
   private busy = 0;
+  /** The last lease call brought all that it asked for. */
+  private backlog = false;
   /** Loops, and each task until it is settled. */
   private unfinished = 0;
   /** Deliveries whose handler runs, each with the way to stop waiting for it. */
@@ -42,6 +48,8 @@ export class QueueWorker implements Worker {
     private readonly queue: Queue,
     private readonly slots: number,
     private readonly handle: Handle,
+    /** The most tasks that one lease call asks for. */
+    private readonly share = slots < TWO_CALLS_FROM ? slots : Math.ceil(slots / 2),
   ) {}
 
   static forHandler(queue: Queue, slots: number, handler: TaskHandler): QueueWorker {
@@ -66,7 +74,9 @@ export class QueueWorker implements Worker {
       this.leave();
       throw error;
     }
-    this.alsoAwait(runtime.repeat(context, this.stopping, () => this.take()));
+    for (const helper of this.share < this.slots ? [false, true] : [false]) {
+      this.alsoAwait(runtime.repeat(context, this.stopping, () => this.take(helper)));
+    }
     return this;
   }
 
@@ -88,6 +98,7 @@ export class QueueWorker implements Worker {
   async drain(grace: number): Promise<void> {
     const { runtime, label } = this.queue.scope;
     this.stop.abort(null);
+    this.freed.ring();
     await atMost(
       runtime.clock,
       grace,
@@ -108,17 +119,27 @@ export class QueueWorker implements Worker {
     this.leave?.();
   }
 
-  private async take(): Promise<void> {
-    while (this.busy >= this.slots && !this.stopping.aborted) await this.freed.next(this.stopping);
+  /** A helper leases only while there is a backlog, and never waits for tasks. */
+  private async take(helper: boolean): Promise<void> {
+    const idle = () => this.busy >= this.slots || (helper && !this.backlog);
+    while (idle() && !this.stopping.aborted) await this.freed.next();
     // Handlers that end in this turn free their slots first, and share the next lease call.
     await new Promise((resolve) => nextTurn(resolve));
-    if (this.stopping.aborted) return;
-    const leases = await this.queue.intake.take(this.slots - this.busy, Infinity, this.stopping);
+    if (this.stopping.aborted || idle()) return;
+    const most = Math.min(this.slots - this.busy, this.share);
+    this.busy += most;
+    let leases: Held[] = [];
+    try {
+      leases = await this.queue.intake.take(most, helper ? 0 : Infinity, this.stopping);
+    } finally {
+      this.busy -= most - leases.length;
+      this.backlog = leases.length === most;
+      this.freed.ring();
+    }
     for (const held of leases) void this.run(held);
   }
 
   private async run(held: Held): Promise<void> {
-    this.busy++;
     this.unfinished++;
     const delivery = await this.queue.intake.open(held, this.stopping);
     if (delivery && this.stopping.aborted) void delivery.handBack();

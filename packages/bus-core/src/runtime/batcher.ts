@@ -6,10 +6,15 @@ interface Waiter<Input, Output> {
 
 const MAX_BATCH = 64;
 
+// Taken now, so that a test's fake timers cannot hold answers back.
+const nextTurn = setImmediate;
+
 /** Gathers the calls of one tick into batches, which start in order. */
 export class Batcher<Input, Output> {
   private waiters: Waiter<Input, Output>[] = [];
   private flushing = false;
+  private answering = false;
+  private turn: Promise<void> | undefined;
 
   /** `send` gives one output for each input. With `serial`, one batch ends before the next starts. */
   constructor(
@@ -41,9 +46,26 @@ export class Batcher<Input, Output> {
   private async sendBatch(batch: Waiter<Input, Output>[]): Promise<void> {
     try {
       const outputs = await this.send(batch.map((waiter) => waiter.input));
+      if (this.answering || this.turn) await this.afterTurn();
+      else if (batch.length === MAX_BATCH) this.noteAnswer();
       batch.forEach((waiter, index) => waiter.resolve(outputs[index] as Output));
     } catch (error) {
       for (const waiter of batch) waiter.reject(error);
     }
+  }
+
+  private noteAnswer(): void {
+    this.answering = true;
+    process.nextTick(() => (this.answering = false));
+  }
+
+  /**
+   * Answers that come together are passed on in two turns. The calls that follow from the first
+   * batch then reach the broker while this process is busy with the rest, and neither side idles.
+   */
+  private afterTurn(): Promise<void> {
+    return (this.turn ??= new Promise((resolve) =>
+      nextTurn(() => resolve((this.turn = undefined))),
+    ));
   }
 }

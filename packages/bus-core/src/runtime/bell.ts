@@ -21,6 +21,6 @@ export class Bell {
   }
 
   ring(): void {
-    for (const wake of this.waiters) wake();
+    if (this.waiters.size > 0) for (const wake of this.waiters) wake();
   }
 }
