@@ -51,7 +51,15 @@ for (let seed = Number(from); seed <= Number(to); seed++) {
   const began = performance.now();
   // On NATS a wrong clock puts retries off by as much, so such a seed takes minutes.
   const skew = !soak && seed % 10 === 0;
-  const verdict = await runTrial({ broker, seed, tasks, faults, soak, skew, length: seconds * 1000 });
+  const verdict = await runTrial({
+    broker,
+    seed,
+    tasks,
+    faults,
+    soak,
+    skew,
+    length: seconds * 1000,
+  });
   const took = Math.round((performance.now() - began) / 1000);
   console.log(`${broker} seed ${seed}, ${took} s: ${describeSeed(verdict)}`);
   if (verdict.folder) console.log(`  The ledger is in ${verdict.folder}`);

@@ -20,7 +20,12 @@ export class Member {
 
   static async create(script: string, brief: Brief, ledger: Ledger): Promise<Member> {
     const proxies = await Promise.all(brief.ports.map(startProxy));
-    return new Member(script, { ...brief, ports: proxies.map(({ port }) => port) }, ledger, proxies);
+    return new Member(
+      script,
+      { ...brief, ports: proxies.map(({ port }) => port) },
+      ledger,
+      proxies,
+    );
   }
 
   get name(): string {
@@ -83,7 +88,9 @@ export async function bundleMembers(folder: string): Promise<string> {
     platform: "node",
     target: "node20",
     conditions: ["@longship/source"],
-    banner: { js: `const require = process.getBuiltinModule("module").createRequire(import.meta.url);` },
+    banner: {
+      js: `const require = process.getBuiltinModule("module").createRequire(import.meta.url);`,
+    },
   });
   return join(folder, "main.mjs");
 }

@@ -18,7 +18,11 @@ export function describeSeed({ violations, counts, faults, levels }: Verdict): s
 export function describeAll(verdicts: readonly Verdict[]): string {
   const faults = verdicts.flatMap((verdict) => verdict.faults);
   const violations = verdicts.flatMap((verdict) => verdict.violations).length;
-  const sums: Record<string, number> = { seeds: verdicts.length, violations, faults: faults.length };
+  const sums: Record<string, number> = {
+    seeds: verdicts.length,
+    violations,
+    faults: faults.length,
+  };
   for (const [what, count] of verdicts.flatMap(({ counts }) => Object.entries(counts))) {
     sums[what] = (sums[what] ?? 0) + count;
   }

@@ -1,8 +1,21 @@
 import { expect, it } from "vitest";
 import { check } from "../src/check/check.js";
 
-const step = (is, name, more = {}) => ({ is, run: "r", step: name, key: name, result: "x", ...more });
-const turn = (n, more = {}) => ({ is: "handled", task: `k${n}`, taker: "tasks", line: ["k", n], ...more });
+const step = (is, name, more = {}) => ({
+  is,
+  run: "r",
+  step: name,
+  key: name,
+  result: "x",
+  ...more,
+});
+const turn = (n, more = {}) => ({
+  is: "handled",
+  task: `k${n}`,
+  taker: "tasks",
+  line: ["k", n],
+  ...more,
+});
 
 /** A history with nothing wrong in it. */
 const sound = () => ({
@@ -27,7 +40,9 @@ const sound = () => ({
 /** Changes replace the fact of their name, with none or several, or come last if the name is new. */
 function judge(changes = {}) {
   const facts = Object.values({ ...sound(), ...changes }).flat();
-  return check(facts.map((fact, n) => ({ by: "worker-0", at: n * 1000, since: n * 1000, ...fact })));
+  return check(
+    facts.map((fact, n) => ({ by: "worker-0", at: n * 1000, since: n * 1000, ...fact })),
+  );
 }
 
 it("finds nothing wrong with a sound history", () => {
@@ -42,7 +57,8 @@ it("reports both a lost task and a skipped undo", () => {
 });
 
 const { journaled, ended, refunded, released, started } = sound();
-const gauges = (...sizes) => sizes.map((size) => ({ is: "gauge", gauge: "heap", bytes: size * 2 ** 20 }));
+const gauges = (...sizes) =>
+  sizes.map((size) => ({ is: "gauge", gauge: "heap", bytes: size * 2 ** 20 }));
 
 it.each([
   ["task e of mail was lost", { mailed: [] }],
@@ -57,10 +73,17 @@ it.each([
   ["did charge after its undo", { again: step("did", "charge") }],
   ["did not end: waiting", { ended: { ...ended, status: "waiting" } }],
   ["undone for no reason", { started: { ...started, refused: false } }],
-  ["though it was refused", { refunded: [], released: [], ended: { ...ended, status: "completed" } }],
+  [
+    "though it was refused",
+    { refunded: [], released: [], ended: { ...ended, status: "completed" } },
+  ],
   [
     "completed without the effect of charge",
-    { started: { ...started, refused: false }, released: [], ended: { ...ended, status: "completed" } },
+    {
+      started: { ...started, refused: false },
+      released: [],
+      ended: { ...ended, status: "completed" },
+    },
   ],
   ["object o read back as abd", { read: { is: "read", object: "o", digest: "abd" } }],
   ["heap grew from 20.0 to 30.0 MiB", { gauges: gauges(10, 20, 30) }],
@@ -71,7 +94,10 @@ it.each([
 it("counts a late effect apart only if its own worker had lost its lease", () => {
   const stop = (target) => {
     const fault = { fault: 1, kind: "worker stopped", target };
-    return [{ is: "fault", ...fault }, { is: "healed", ...fault }];
+    return [
+      { is: "fault", ...fault },
+      { is: "healed", ...fault },
+    ];
   };
   const excused = { violations: [], counts: { "late effects": 1 } };
   expect(judge({ late: turn(1, { lapsed: true }) })).toMatchObject(excused);

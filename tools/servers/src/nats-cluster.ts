@@ -16,7 +16,9 @@ export interface NatsCluster extends AsyncDisposable {
 
 interface Report {
   readonly meta_cluster?: { leader?: string };
-  readonly account_details?: { stream_detail?: { name: string; cluster?: { leader?: string } }[] }[];
+  readonly account_details?: {
+    stream_detail?: { name: string; cluster?: { leader?: string } }[];
+  }[];
 }
 
 /** Starts three NATS 2.14 servers as one cluster. Clients learn no address that they were not given. */

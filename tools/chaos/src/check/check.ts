@@ -27,7 +27,9 @@ export function check(entries: readonly Entry[]): Verdict {
 
 function checkObjects(entries: readonly Entry[], findings: Findings): void {
   const read = new Map(only(entries, "read").map(({ object, digest }) => [object, digest]));
-  for (const [object, digest] of new Map(only(entries, "put").map((it) => [it.object, it.digest]))) {
+  for (const [object, digest] of new Map(
+    only(entries, "put").map((it) => [it.object, it.digest]),
+  )) {
     findings.count("objects");
     if (read.get(object) === digest) continue;
     findings.violate(`object ${object} read back as ${read.get(object) ?? "nothing"}`);
@@ -41,7 +43,8 @@ function recoveries(entries: readonly Entry[]): Verdict["faults"] {
     const fresh = new Set<string>();
     const worked = entries.slice(entries.indexOf(healed)).find((entry) => {
       if (entry.is !== "accepted" && entry.is !== "handled") return false;
-      if (target !== "broker") return entry.by === target && (entry.is === "accepted" || entry.since >= at);
+      if (target !== "broker")
+        return entry.by === target && (entry.is === "accepted" || entry.since >= at);
       if (entry.is === "accepted") fresh.add(entry.task);
       return entry.is === "handled" && fresh.has(entry.task);
     });
