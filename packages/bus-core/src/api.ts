@@ -1,10 +1,12 @@
 /** All that a bus can do. The options of each call, with their defaults, stand beside its code. */
+import type { MessageDefinition, Params, RequestDefinition, WithParams } from "./bus/contracts.js";
 import type {
   CloseOptions,
   PublishOptions,
   RequestOptions,
   SubscribeOptions,
 } from "./bus/options.js";
+import type { Reply } from "./bus/reply.js";
 import type { Headers } from "./codec/headers.js";
 import type { EventDefinition, TaskDefinition } from "./definitions.js";
 import type { CallOptions, Duration } from "./options.js";
@@ -26,23 +28,45 @@ import type { ConsumeOptions, EventOptions, ReplayOptions, TopicOptions } from "
 export interface MessageBus extends AsyncDisposable {
   /** False during an outage, and once the bus starts to close. */
   readonly connected: boolean;
+  publish<Sent, Part extends string>(
+    message: MessageDefinition<unknown, Sent, Part>,
+    data: NoInfer<Sent>,
+    ...options: WithParams<PublishOptions, NoInfer<Part>>
+  ): Promise<void>;
   /** Sends to whoever subscribes right now, at most once. */
   publish<Sent = unknown>(
     subject: string | EventDefinition<unknown, Sent>,
     data: NoInfer<Sent>,
     options?: PublishOptions,
   ): Promise<void>;
+  request<Output, Sent, Part extends string>(
+    request: RequestDefinition<unknown, Output, Sent, unknown, Part>,
+    data: NoInfer<Sent>,
+    ...options: WithParams<RequestOptions, NoInfer<Part>>
+  ): Promise<Message<Output>>;
   /** Gives the first reply, or NoRespondersError, RemoteError or TimeoutError. */
-  request<Reply = unknown, Sent = unknown>(
+  request<Output = unknown, Sent = unknown>(
     subject: string | EventDefinition<unknown, Sent>,
     data?: NoInfer<Sent>,
     options?: RequestOptions,
-  ): Promise<Message<Reply>>;
+  ): Promise<Message<Output>>;
+  /** `params` narrows it to the messages with those parts. */
+  subscribe<Data, Part extends string, Returned>(
+    message: MessageDefinition<Data, unknown, Part, Returned>,
+    handler: NoInfer<MessageHandler<Data, Part, Returned>>,
+    options?: SubscribeOptions & { params?: Partial<Params<NoInfer<Part>>> },
+  ): Promise<Subscription>;
   /** In a pattern, `*` stands for one token and `>` for the rest. */
   subscribe<Data = unknown>(
     pattern: string | EventDefinition<Data, unknown>,
     handler: MessageHandler<Data>,
     options?: SubscribeOptions,
+  ): Promise<Subscription>;
+  queueSubscribe<Data, Part extends string, Returned>(
+    message: MessageDefinition<Data, unknown, Part, Returned>,
+    group: string,
+    handler: NoInfer<MessageHandler<Data, Part, Returned>>,
+    options?: SubscribeOptions & { params?: Partial<Params<NoInfer<Part>>> },
   ): Promise<Subscription>;
   /** As `subscribe`, but each message goes to one member of the group. */
   queueSubscribe<Data = unknown>(
@@ -66,20 +90,36 @@ export interface MessageBus extends AsyncDisposable {
   close(options?: CloseOptions): Promise<void>;
 }
 
-export interface Message<Data = unknown> {
+export interface Message<Data = unknown, Part extends string = never> extends Lineage {
   readonly id: string;
   readonly subject: string;
+  /** The named parts of the subject, as its definition has them. */
+  readonly params: Params<Part>;
   readonly data: Data;
   readonly headers: Headers;
-  readonly correlationId: string | undefined;
   readonly replyTo: string | undefined;
 }
 
-/** What it returns is the reply to a request; `undefined` is none. */
-export type MessageHandler<Data = unknown> = (message: Message<Data>) => unknown;
+/** Where something comes from. The `correlation()` middleware passes both ids on by itself. */
+export interface Lineage {
+  /** Shared by all that follows from one first cause. */
+  readonly correlationId: string | undefined;
+  /** The id of what was being handled when this was sent. */
+  readonly causationId: string | undefined;
+}
+
+/** What it returns is the reply, which `reply` can add headers to. `undefined` is none. */
+export type MessageHandler<Data = unknown, Part extends string = never, Returned = unknown> = (
+  message: Message<Data, Part>,
+) => Answer<Returned> | Promise<Answer<Returned>>;
+
+// eslint-disable-next-line @typescript-eslint/no-invalid-void-type -- a handler need not return
+type Answer<Returned> = Returned | Reply<Returned> | undefined | void;
 
 export interface Subscription extends AsyncDisposable {
   readonly pattern: string;
+  /** False during an outage, and once it has ended. */
+  readonly running: boolean;
   /** Messages that were dropped because the handler fell behind. */
   readonly dropped: number;
   unsubscribe(): Promise<void>;
@@ -147,7 +187,7 @@ export interface QueueStats {
 }
 
 /** One attempt at a task. Settling it after its lease is lost rejects with LeaseLostError. */
-export interface Task<Data = unknown, Returned = unknown> {
+export interface Task<Data = unknown, Returned = unknown> extends Lineage {
   readonly id: string;
   readonly data: Data;
   readonly headers: Headers;
@@ -179,6 +219,8 @@ export type BatchHandler<Data = unknown, Returned = unknown> = (
 ) => Returned[] | Promise<Returned[]> | Promise<void> | undefined;
 
 export interface Worker extends AsyncDisposable {
+  /** False during an outage, while the broker refuses it tasks, and once it starts to close. */
+  readonly running: boolean;
   /** Stops taking tasks, waits up to `grace` for running ones, then aborts and hands back the rest. */
   close(options?: CloseOptions): Promise<void>;
 }
@@ -195,7 +237,7 @@ export interface DeadLetters<Data = unknown> {
   purge(options?: CallOptions & { id?: string }): Promise<number>;
 }
 
-export type DeadLetter<Data = unknown> = {
+export type DeadLetter<Data = unknown> = Lineage & {
   readonly id: string;
   readonly headers: Headers;
   readonly key: string | undefined;
@@ -206,10 +248,10 @@ export type DeadLetter<Data = unknown> = {
   /** Pass it as `after` to list the next page. */
   readonly cursor: string;
 } & (
-  | { readonly reason: "failed" | "permanent" | "timed-out" | "abandoned"; readonly data: Data }
-  /** `data` is what was sent, or the stored bytes if they cannot be read. */
-  | { readonly reason: "invalid" | "unreadable"; readonly data: unknown }
-);
+    | { readonly reason: "failed" | "permanent" | "timed-out" | "abandoned"; readonly data: Data }
+    /** `data` is what was sent, or the stored bytes if they cannot be read. */
+    | { readonly reason: "invalid" | "unreadable"; readonly data: unknown }
+  );
 
 export interface Schedules<Sent = unknown> {
   /** Creates or changes a schedule. Setting it again unchanged, from any process, changes nothing. */

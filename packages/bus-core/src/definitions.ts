@@ -1,6 +1,7 @@
 /** Names with schemas. Wherever a name is taken, a definition is too, and data is then checked. */
 import type { StandardSchemaV1 } from "@standard-schema/spec";
 import { z } from "zod";
+import { type Codec, codecOption } from "./codec/codec.js";
 import { ValidationError } from "./errors.js";
 import { checkText, quote } from "./names.js";
 import { describeIssues, parseOptions } from "./options.js";
@@ -8,15 +9,37 @@ import { describeIssues, parseOptions } from "./options.js";
 /** A zod schema, or any other Standard Schema. It takes `Sent` and gives `Received`. */
 export type Schema<Sent = unknown, Received = Sent> = StandardSchemaV1<Sent, Received>;
 
+export interface DefinitionOptions {
+  /** Default: the bus's `codec`. */
+  codec?: Codec | undefined;
+  /** For generated docs. */
+  description?: string | undefined;
+}
+
+/** For what has an output too. */
+export interface ExchangeOptions extends DefinitionOptions {
+  /** For the output, in place of `codec`. */
+  outputCodec?: Codec | undefined;
+}
+
 /** `Data` is what a handler gets, `Output` what a caller gets; the others are before parsing. */
-export interface TaskDefinition<Data = unknown, Output = unknown, Sent = Data, Returned = Output> {
+export interface TaskDefinition<
+  Data = unknown,
+  Output = unknown,
+  Sent = Data,
+  Returned = Output,
+> extends Readonly<ExchangeOptions> {
   readonly kind: "task";
   readonly name: string;
   readonly input?: Schema<Sent, Data> | undefined;
   readonly output?: Schema<Returned, Output> | undefined;
 }
 
-export interface EventDefinition<Data = unknown, Sent = Data, Name extends string = string> {
+export interface EventDefinition<
+  Data = unknown,
+  Sent = Data,
+  Name extends string = string,
+> extends Readonly<DefinitionOptions> {
   readonly kind: "event";
   readonly name: Name;
   readonly schema?: Schema<Sent, Data> | undefined;
@@ -29,25 +52,37 @@ export const schemaOption = z
   )
   .optional();
 
+export const definitionOptions = z.strictObject({
+  codec: codecOption.optional(),
+  description: z.string().optional(),
+});
+
+export const exchangeOptions = definitionOptions.extend({
+  input: schemaOption,
+  output: schemaOption,
+  outputCodec: codecOption.optional(),
+});
+
 /** Names a queue, and says what its tasks take and give. With `output`, results are kept. */
 export function defineTask<Data = unknown, Output = unknown, Sent = Data, Returned = Output>(
   name: string,
-  schemas: { input?: Schema<Sent, Data>; output?: Schema<Returned, Output> } = {},
+  options: { input?: Schema<Sent, Data>; output?: Schema<Returned, Output> } & ExchangeOptions = {},
 ): TaskDefinition<Data, Output, Sent, Returned> {
   checkText(name, "A task's name");
-  const shape = z.strictObject({ input: schemaOption, output: schemaOption });
-  parseOptions(shape, schemas, `task ${quote(name)}`);
-  return { kind: "task", name, ...schemas };
+  parseOptions(exchangeOptions, options, `task ${quote(name)}`);
+  return { kind: "task", name, ...options };
 }
 
 /** Names an event, and says what it carries. */
 export function defineEvent<const Name extends string, Data = unknown, Sent = Data>(
   name: Name,
   schema?: Schema<Sent, Data>,
+  options?: DefinitionOptions,
 ): EventDefinition<Data, Sent, Name> {
   checkText(name, "An event's name");
-  parseOptions(z.object({ schema: schemaOption }), { schema }, `event ${quote(name)}`);
-  return { kind: "event", name, schema };
+  const shape = definitionOptions.extend({ schema: schemaOption });
+  parseOptions(shape, { ...options, schema }, `event ${quote(name)}`);
+  return { kind: "event", name, schema, ...options };
 }
 
 /** The definition that a name or definition stands for. */

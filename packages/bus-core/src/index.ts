@@ -1,4 +1,11 @@
 export type * from "./api.js";
+export {
+  defineMessage,
+  defineRequest,
+  type MessageDefinition,
+  type Params,
+  type RequestDefinition,
+} from "./bus/contracts.js";
 export { createBus } from "./bus/create-bus.js";
 export type {
   BusOptions,
@@ -7,17 +14,27 @@ export type {
   RequestOptions,
   SubscribeOptions,
 } from "./bus/options.js";
+export { reply, type Reply } from "./bus/reply.js";
 export type { Clock } from "./clock.js";
+export { bytesCodec, jsonCodec, textCodec } from "./codec/built-in.js";
+export type { Codec } from "./codec/codec.js";
+export { gzipCodec } from "./codec/gzip.js";
 export type { Headers } from "./codec/headers.js";
+export { msgpackCodec } from "./codec/msgpack.js";
 export type { LargePayloads } from "./codec/payloads.js";
 export {
   defineEvent,
   defineTask,
+  type DefinitionOptions,
   type EventDefinition,
+  type ExchangeOptions,
   type Schema,
   type TaskDefinition,
 } from "./definitions.js";
 export * from "./errors.js";
+export type * from "./middleware/api.js";
+export { correlation } from "./middleware/correlation.js";
+export type { ForwardTarget } from "./middleware/forward.js";
 export type { CallOptions, Duration } from "./options.js";
 export type { Priority, Transport } from "./ports.js";
 export type { BackoffOptions } from "./queue/backoff.js";

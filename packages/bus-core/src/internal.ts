@@ -1,7 +1,10 @@
 /** What Longship's own packages build on. It is not for users, and may change in any release. */
+export { toContract } from "./bus/contracts.js";
 export { isInternalSubject } from "./bus/subject.js";
 export { fromPacket } from "./bus/wire.js";
 export * from "./clock.js";
+export * from "./codec/codec.js";
+export * from "./codec/codecs.js";
 export * from "./codec/failure.js";
 export * from "./codec/headers.js";
 export * from "./codec/payload.js";
@@ -9,6 +12,7 @@ export * from "./codec/payloads.js";
 export * from "./codec/record.js";
 export * from "./definitions.js";
 export * from "./ids.js";
+export * from "./middleware/marks.js";
 export * from "./names.js";
 export * from "./options.js";
 export * from "./queue/backoff.js";

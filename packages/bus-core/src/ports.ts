@@ -70,6 +70,7 @@ export interface Packet {
   /** On the way out, names and values are printable ASCII, and no name starts with `Nats-`. */
   readonly headers: Readonly<Record<string, string>>;
   readonly body: Uint8Array;
+  /** `publish` passes it on as it is. */
   readonly replyTo?: string | undefined;
 }
 

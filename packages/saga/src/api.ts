@@ -5,6 +5,7 @@ import type {
   Duration,
   EventDefinition,
   Headers,
+  Lineage,
   ListOptions,
   Priority,
   TaskDefinition,
@@ -146,6 +147,9 @@ export interface StartOptions extends CallOptions {
   id?: string | undefined;
   /** In place of the saga's `deadline`. */
   deadline?: Duration | undefined;
+  /** Kept with the run, for middleware and `describe`. So is `correlationId`. */
+  headers?: Headers | undefined;
+  correlationId?: string | undefined;
 }
 
 export interface SagaWorkOptions extends CallOptions {
@@ -183,10 +187,11 @@ export interface RunSummary {
   readonly cursor: string;
 }
 
-export interface RunDescription {
+export interface RunDescription extends Lineage {
   readonly id: string;
   readonly status: RunStatus;
   readonly version: string;
+  readonly headers: Headers;
   readonly startedAt: Date;
   readonly endedAt: Date | undefined;
   readonly deadline: Date | undefined;

@@ -8,6 +8,7 @@ import {
   callback,
   checkHandler,
   checkText,
+  codecOption,
   DAY,
   delay,
   duration,
@@ -65,7 +66,7 @@ export interface Correlation<Sent = unknown> {
 const correlation = z.object(
   {
     topic: text,
-    event: z.object({ name: text, schema: schemaOption }),
+    event: z.object({ name: text, schema: schemaOption, codec: codecOption.optional() }),
     runId: callback<(data: unknown) => string>(),
   },
   "expected what correlate returns",

@@ -3,6 +3,7 @@ import {
   callOptions,
   checkText,
   duration,
+  headersOption,
   parseOptions,
   text,
   uuid,
@@ -16,7 +17,12 @@ import { startRun } from "./runs/start.js";
 import { SagaScope } from "./scope.js";
 import { startWorker } from "./worker/worker.js";
 
-const startOptions = callOptions.extend({ id: text.optional(), deadline: duration(1).optional() });
+const startOptions = callOptions.extend({
+  id: text.optional(),
+  deadline: duration(1).optional(),
+  headers: headersOption,
+  correlationId: text.optional(),
+});
 
 /** New runs get the version of `saga`. Its workers also serve the runs of the `older` versions. */
 export function openSaga<Input, Output, Sent>(
@@ -32,12 +38,13 @@ export function openSaga<Input, Output, Sent>(
     name: newest.name,
 
     async start(input, given) {
-      const { id = uuid(), deadline, signal } = parseOptions(startOptions, given, "start");
+      const options = parseOptions(startOptions, given, "start");
+      const { id = uuid(), signal } = options;
       const journal = new Journal(scope, id);
       const uid = await scope.runtime.calls.run(
         () => `start ${journal.label}`,
         { signal },
-        () => startRun(journal, newest, input, { deadline }),
+        () => startRun(journal, newest, input, options),
       );
       return Object.assign(openRun(scope, newest, id, uid), { duplicate: uid === undefined });
     },

@@ -37,7 +37,9 @@ export class NatsPubSub implements PubSub {
     receive: (packet: Packet) => void,
   ): Promise<() => Promise<void>> {
     let refusal: Error | undefined;
-    const subscription = this.line.subscribe(pattern, (message) => receive(toPacket(message)), {
+    // The server also tells the reply subject of a plain publish that nobody listened.
+    const onMessage = (message: Msg) => isNoResponders(message) || receive(toPacket(message));
+    const subscription = this.line.subscribe(pattern, onMessage, {
       queue: group === undefined ? undefined : queueName(group),
       refused: (error) => (refusal = error),
     });

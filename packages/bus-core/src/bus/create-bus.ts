@@ -1,6 +1,7 @@
 import type { MessageBus, MessageHandler, Subscription } from "../api.js";
 import { systemClock } from "../clock.js";
-import { type EventDefinition, type TaskDefinition, toDefinition } from "../definitions.js";
+import { Codecs } from "../codec/codecs.js";
+import type { EventDefinition, TaskDefinition } from "../definitions.js";
 import { ConnectionError } from "../errors.js";
 import { checkText } from "../names.js";
 import { checkHandler, parseOptions } from "../options.js";
@@ -8,18 +9,15 @@ import { openQueue } from "../queue/task-queue.js";
 import { Events } from "../runtime/events.js";
 import { bindRuntime, Runtime } from "../runtime/runtime.js";
 import { openTopic } from "../topic/topic.js";
+import { type MessageDefinition, toContract } from "./contracts.js";
 import { Messenger } from "./messenger.js";
 import { type BusOptions, busOptions, closeOptions, subscribeOptions } from "./options.js";
-import { checkPattern } from "./subject.js";
 import { Subscriber } from "./subscriber.js";
 
 /** Connects to the broker. Rejects with ConnectionError if it cannot within `timeout`. */
 export async function createBus(options: BusOptions): Promise<MessageBus> {
-  const { transport, name, namespace, timeout, largePayloads, signal } = parseOptions(
-    busOptions,
-    options,
-    "createBus",
-  );
+  const settings = parseOptions(busOptions, options, "createBus");
+  const { transport, name, namespace, timeout, largePayloads, middleware, signal } = settings;
   signal?.throwIfAborted();
   const events = new Events();
   let runtime: Runtime | undefined = undefined;
@@ -46,16 +44,30 @@ export async function createBus(options: BusOptions): Promise<MessageBus> {
       signal?.removeEventListener("abort", abort);
     });
 
-  runtime = new Runtime(connection, events, { namespace, timeout, payloadStore: () => store });
+  const codecs = new Codecs(settings);
+  const payloadStore = () => store;
+  runtime = new Runtime(connection, events, {
+    namespace,
+    timeout,
+    payloadStore,
+    codecs,
+    middleware,
+  });
   const bus = assemble(runtime);
   bindRuntime(bus, runtime);
   const store = largePayloads?.open(bus);
+  try {
+    runtime.chain.start(bus, runtime.closing);
+  } catch (error) {
+    await bus.close();
+    throw error;
+  }
   return bus;
 }
 
 function assemble(runtime: Runtime): MessageBus {
   const messenger = new Messenger(runtime);
-  type Subject = string | EventDefinition;
+  type Subject = string | EventDefinition | MessageDefinition;
 
   async function subscribe(
     pattern: Subject,
@@ -63,24 +75,23 @@ function assemble(runtime: Runtime): MessageBus {
     handler: MessageHandler,
     given: unknown,
   ): Promise<Subscription> {
-    const definition = toDefinition("event", pattern);
-    checkPattern(definition.name);
+    const contract = toContract(pattern);
     checkHandler(handler, "a subscription");
     const options = parseOptions(subscribeOptions, given, "subscribe");
     runtime.checkOpen("subscribe");
-    const subscriber = new Subscriber(runtime, messenger, definition, handler, options);
-    await subscriber.start(group);
+    const subscriber = new Subscriber(runtime, messenger, contract, group, handler, options);
+    await subscriber.start();
     return subscriber;
   }
 
   const bus = {
     get connected() {
-      return runtime.link.connected && !runtime.closing.aborted;
+      return runtime.connected;
     },
     publish: async (subject: Subject, data: unknown, options?: unknown) =>
-      messenger.publish(toDefinition("event", subject), data, options),
+      messenger.publish(toContract(subject), data, options),
     request: async (subject: Subject, data: unknown, options?: unknown) =>
-      messenger.request(toDefinition("event", subject), data, options),
+      messenger.request(toContract(subject), data, options),
     subscribe: (pattern: Subject, handler: MessageHandler, options?: unknown) =>
       subscribe(pattern, undefined, handler, options),
     async queueSubscribe(
@@ -93,7 +104,8 @@ function assemble(runtime: Runtime): MessageBus {
       return subscribe(pattern, group, handler, options);
     },
     queue: (task: string | TaskDefinition, options?: unknown) => openQueue(runtime, task, options),
-    topic: (event: Subject, options?: unknown) => openTopic(runtime, event, options),
+    topic: (event: string | EventDefinition, options?: unknown) =>
+      openTopic(runtime, event, options),
     on: (...args: Parameters<Events["on"]>) => (runtime.events.on(...args), bus),
     once: (...args: Parameters<Events["once"]>) => (runtime.events.once(...args), bus),
     off: (...args: Parameters<Events["off"]>) => (runtime.events.off(...args), bus),

@@ -1,94 +1,167 @@
 import type { Message } from "../api.js";
+import type { Codec } from "../codec/codec.js";
 import { fromFailure, toFailure } from "../codec/failure.js";
-import { encodePayload } from "../codec/payload.js";
-import { type EventDefinition, validate } from "../definitions.js";
+import { encodePayload, type Payload } from "../codec/payload.js";
+import { validate } from "../definitions.js";
 import { RemoteError } from "../errors.js";
 import { uuid } from "../ids.js";
 import { packetSize } from "../limits.js";
+import type { Parcel } from "../middleware/chain.js";
+import type { Marks } from "../middleware/marks.js";
 import { quote } from "../names.js";
 import { parseOptions } from "../options.js";
 import type { Packet } from "../ports.js";
 import type { Runtime } from "../runtime/runtime.js";
+import type { MessageDefinition } from "./contracts.js";
+import { readForeign } from "./foreign.js";
 import { publishOptions, requestOptions } from "./options.js";
+import { Reply } from "./reply.js";
 import { checkSubject } from "./subject.js";
-import { type Envelope, fromPacket, isForeign, readForeign, toPacket } from "./wire.js";
+import { fill, valuesOf } from "./template.js";
+import { type Envelope, fromPacket, isForeign, toPacket } from "./wire.js";
 
 /** Sends messages, requests and replies, and reads the ones that arrive. */
 export class Messenger {
   constructor(private readonly runtime: Runtime) {}
 
-  async publish({ name, schema }: EventDefinition, data: unknown, given: unknown): Promise<void> {
-    checkSubject(name);
+  async publish(contract: MessageDefinition, data: unknown, given: unknown): Promise<void> {
+    const { calls, chain } = this.runtime;
     const options = given === undefined ? {} : parseOptions(publishOptions, given, "publish");
-    if (schema) await validate(schema, data, `message on ${quote(name)}`);
-    const envelope = { id: uuid(), headers: options.headers, correlationId: options.correlationId };
-    const send = () => this.send(name, envelope, data);
-    await this.runtime.calls.run(() => `publish to ${quote(name)}`, options, send);
+    const { replyTo } = options;
+    const parcel = parcelOf("message", contract, options.params, data);
+    const { name, id } = parcel;
+    if (replyTo !== undefined) checkSubject(replyTo, "reply subject");
+    const payload = this.encode(name, data, contract.codec);
+    if (contract.input) await validate(contract.input, data, `message on ${quote(name)}`);
+    const send = (marks: Marks) => this.send(name, id, marks, payload, replyTo);
+    const what = () => `publish to ${quote(name)}`;
+    return calls.run(what, options, () => chain.send(parcel, options, send));
   }
 
-  async request(
-    { name, schema }: EventDefinition,
-    data: unknown,
-    given: unknown,
-  ): Promise<Message> {
-    checkSubject(name);
+  async request(contract: MessageDefinition, data: unknown, given: unknown): Promise<Message> {
+    const { calls, chain, link, timeout } = this.runtime;
     const options = given === undefined ? {} : parseOptions(requestOptions, given, "request");
-    if (schema) await validate(schema, data, `request on ${quote(name)}`);
-    const { calls, link, timeout } = this.runtime;
-    const envelope = { id: uuid(), headers: options.headers, correlationId: options.correlationId };
-    const ask = async () => {
-      const packet = await this.pack(name, envelope, data);
-      return this.read(
-        await link.send((ports) => ports.pubsub.request(packet, options.timeout ?? timeout)),
-        name,
-      );
+    const parcel = parcelOf("request", contract, options.params, data);
+    const { name, id } = parcel;
+    const payload = this.encode(name, data, contract.codec);
+    if (contract.input) await validate(contract.input, data, `request on ${quote(name)}`);
+    const ask = async (marks: Marks) => {
+      const packing = this.pack(name, id, marks, payload);
+      const packet = packing instanceof Promise ? await packing : packing;
+      const wait = options.timeout ?? timeout;
+      const answer = await link.send((ports) => ports.pubsub.request(packet, wait));
+      const { output: input, outputCodec: codec = contract.codec } = contract;
+      return this.read(answer, { name, parts: [], input, codec }, name);
     };
-    return calls.expect(() => `get a reply from ${quote(name)}`, options, ask);
+    const what = () => `get a reply from ${quote(name)}`;
+    return calls.expect(what, options, () => chain.send(parcel, options, ask));
   }
 
-  reply(to: string, request: Message, data: unknown): Promise<void> {
-    return this.send(to, { id: uuid(), correlationId: request.correlationId ?? request.id }, data);
+  async reply(to: string, contract: MessageDefinition, request: Message, result: unknown) {
+    const { subject: name } = request;
+    const data: unknown = result instanceof Reply ? result.data : result;
+    const payload = this.encode(name, data, contract.outputCodec ?? contract.codec);
+    if (contract.output) await validate(contract.output, data, `reply on ${quote(name)}`);
+    const parcel = {
+      kind: "reply",
+      name,
+      template: templateOf(contract),
+      id: uuid(),
+      data,
+    } as const;
+    const marks = {
+      headers: result instanceof Reply ? Object.entries(result.headers) : undefined,
+      correlationId: request.correlationId ?? request.id,
+    };
+    await this.runtime.chain.send(parcel, marks, (made) => this.send(to, parcel.id, made, payload));
   }
 
   /** The requester learns what was thrown, but not the responder's stack. */
-  replyWithError(to: string, thrown: unknown): Promise<void> {
+  async replyWithError(to: string, request: Message | undefined, thrown: unknown): Promise<void> {
     const room = Math.min(this.runtime.payloads.failureRoom, 2048);
     const failure = toFailure(thrown, room, { stack: false });
-    return this.send(to, { id: uuid(), failure }, undefined);
+    const correlationId = request?.correlationId ?? request?.id;
+    await this.send(to, uuid(), { failure, correlationId }, encodePayload(undefined, "an error"));
   }
 
-  async read(packet: Packet, subject = packet.subject): Promise<Message> {
-    const { envelope, payload } = fromPacket(packet);
+  /** `asked` is the subject of the request, if the packet is its reply. */
+  async read(
+    packet: Packet,
+    contract: Pick<MessageDefinition, "name" | "parts" | "input" | "codec">,
+    asked?: string,
+  ): Promise<Message<unknown, string>> {
+    const { codecs, payloads } = this.runtime;
+    const { input, codec } = contract;
+    const subject = asked ?? packet.subject;
+    const { id, envelope, payload } = fromPacket(packet);
     if (envelope.failure) {
       const cause = fromFailure(envelope.failure);
       throw new RemoteError(`The responder on ${quote(subject)} threw: ${cause.message}`, {
         cause,
       });
     }
+    let data: unknown;
+    if (isForeign(packet)) data = readForeign(packet, codecs, codec);
+    else if (payload.form?.object === undefined) data = codecs.decode(payload, codec);
+    else data = await payloads.read(payload, codec);
+    if (input)
+      data = await validate(input, data, `${asked ? "reply" : "message"} on ${quote(subject)}`);
     return {
-      id: envelope.id,
+      id,
       subject,
-      data: isForeign(packet) ? readForeign(packet) : await this.runtime.payloads.read(payload),
-      headers: Object.fromEntries(envelope.headers ?? []),
+      params: valuesOf(contract, subject),
+      data,
+      headers: envelope.headers ? Object.fromEntries(envelope.headers) : {},
       correlationId: envelope.correlationId,
+      causationId: envelope.causationId,
       replyTo: packet.replyTo,
     };
   }
 
-  private async send(subject: string, envelope: Envelope, data: unknown): Promise<void> {
-    const packet = await this.pack(subject, envelope, data);
-    await this.runtime.link.send((ports) => ports.pubsub.publish(packet));
+  private encode(subject: string, data: unknown, codec: Codec | undefined): Payload {
+    return this.runtime.codecs.encode(data, `a message on "${subject}"`, codec);
   }
 
-  private async pack(subject: string, envelope: Envelope, data: unknown): Promise<Packet> {
+  private send(
+    subject: string,
+    id: string,
+    envelope: Envelope,
+    payload: Payload,
+    replyTo?: string,
+  ) {
+    const publish = (packet: Packet) =>
+      this.runtime.link.send((ports) =>
+        ports.pubsub.publish(replyTo === undefined ? packet : { ...packet, replyTo }),
+      );
+    const packing = this.pack(subject, id, envelope, payload);
+    return packing instanceof Promise ? packing.then(publish) : publish(packing);
+  }
+
+  /** Only a payload that is offloaded makes its sender wait. */
+  private pack(subject: string, id: string, envelope: Envelope, payload: Payload) {
     const { payloads, link } = this.runtime;
-    const what = `a message on "${subject}"`;
-    const payload = encodePayload(data, what);
-    const packet = toPacket(subject, envelope, payload);
+    const packet = toPacket(subject, id, envelope, payload);
     const size = packetSize(packet);
     const limit = link.connection.maxPayload;
     if (payloads.fits(payload, size, limit)) return packet;
-    const reference = await payloads.offload(payload, { what, size, limit, lifetime: "message" });
-    return toPacket(subject, envelope, reference);
+    return payloads
+      .offload(payload, { what: `a message on "${subject}"`, size, limit, lifetime: "message" })
+      .then((reference) => toPacket(subject, id, envelope, reference));
   }
+}
+
+function parcelOf(
+  kind: "message" | "request",
+  contract: MessageDefinition,
+  params: Record<string, string> | undefined,
+  data: unknown,
+): Parcel {
+  const name = fill(contract, params);
+  checkSubject(name);
+  return { kind, name, template: templateOf(contract), id: uuid(), data };
+}
+
+/** The definition's subject, if it stands for more than one. */
+export function templateOf({ name, pattern }: MessageDefinition): string | undefined {
+  return pattern.includes("*") || pattern.includes(">") ? name : undefined;
 }

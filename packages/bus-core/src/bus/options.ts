@@ -1,6 +1,11 @@
 import { z } from "zod";
+import { type Codec, codecOption } from "../codec/codec.js";
+import { MAX_UNZIPPED } from "../codec/gzip.js";
 import { type Headers, headersOption } from "../codec/headers.js";
 import type { LargePayloads } from "../codec/payloads.js";
+import type { Middleware } from "../middleware/api.js";
+import { middlewareOption } from "../middleware/chain.js";
+import { type ForwardTarget, forwardOption } from "../middleware/forward.js";
 import { type CallOptions, count, type Duration, duration, signal, text } from "../options.js";
 import type { Transport } from "../ports.js";
 
@@ -14,6 +19,14 @@ export interface BusOptions extends CallOptions {
   timeout?: Duration | undefined;
   /** `objectOffload()` sends what exceeds the broker's limit through a bucket. */
   largePayloads?: LargePayloads | undefined;
+  /** Writes the data of whatever has no codec in its definition. Default `jsonCodec`. */
+  codec?: Codec | undefined;
+  /** More codecs to read with, beside the built-in ones, `codec` and those of definitions. */
+  codecs?: readonly Codec[] | undefined;
+  /** The most bytes that a gzipped body may expand to. Default 64 MiB. */
+  maxUnzippedBytes?: number | undefined;
+  /** Runs around each send and each handler. The first is the outermost. */
+  middleware?: readonly Middleware[] | undefined;
 }
 
 function having<Part>(method: keyof Part, expected: string) {
@@ -27,6 +40,10 @@ export const busOptions = z.strictObject({
   namespace: text.default("longship"),
   timeout: duration(1).default(10_000),
   largePayloads: having<LargePayloads>("open", "what objectOffload() returns").optional(),
+  codec: codecOption.optional(),
+  codecs: z.array(codecOption).default([]),
+  maxUnzippedBytes: count.default(MAX_UNZIPPED),
+  middleware: z.array(middlewareOption).default([]),
   signal,
 });
 
@@ -37,26 +54,37 @@ export interface CloseOptions {
 
 export const closeOptions = z.strictObject({ grace: duration().optional() });
 
-export interface PublishOptions extends CallOptions {
+interface SendOptions extends CallOptions {
   headers?: Headers | undefined;
   /** Any text. A reply carries that of its request, or else the request's id. */
   correlationId?: string | undefined;
 }
 
-export const publishOptions = z.strictObject({
+const params = z.record(z.string(), z.string().min(1)).optional();
+const sendOptions = z.strictObject({
   headers: headersOption,
   correlationId: text.optional(),
+  params,
   signal,
 });
 
-export interface RequestOptions extends PublishOptions {
+export interface PublishOptions extends SendOptions {
+  /** The subject that handlers' replies go to. Default: they go nowhere. */
+  replyTo?: string | undefined;
+}
+
+export const publishOptions = sendOptions.extend({ replyTo: z.string().optional() });
+
+export interface RequestOptions extends SendOptions {
   /** Default: the bus's `timeout`. */
   timeout?: Duration | undefined;
 }
 
-export const requestOptions = publishOptions.extend({ timeout: duration(1).optional() });
+export const requestOptions = sendOptions.extend({ timeout: duration(1).optional() });
 
 export interface SubscribeOptions extends CallOptions {
+  /** Where the handler's result is sent on, unless it is `undefined`. */
+  forward?: readonly ForwardTarget[] | undefined;
   /** How many messages are handled at once. Default 1, which keeps their order. */
   concurrency?: number | undefined;
   /** How many messages may wait for the handler before more are dropped. Default 65,536. */
@@ -69,5 +97,7 @@ export const subscribeOptions = z.strictObject({
   concurrency: count.default(1),
   maxPending: count.default(65_536),
   maxPendingBytes: count.default(64 * 1024 * 1024),
+  forward: forwardOption,
+  params,
   signal,
 });

@@ -1,16 +1,20 @@
+import { AsyncLocalStorage } from "node:async_hooks";
 import type { z } from "zod";
-import type { MessageHandler, Subscription } from "../api.js";
-import { type EventDefinition, validate } from "../definitions.js";
+import type { Message, MessageHandler, Subscription } from "../api.js";
 import { OverflowError } from "../errors.js";
 import { packetSize } from "../limits.js";
+import { type Forward, forwarder } from "../middleware/forward.js";
 import { quote, toToken } from "../names.js";
 import type { Packet } from "../ports.js";
 import { Bell } from "../runtime/bell.js";
 import type { Runtime } from "../runtime/runtime.js";
 import { atMost } from "../runtime/signals.js";
-import type { Messenger } from "./messenger.js";
+import type { MessageDefinition } from "./contracts.js";
+import { type Messenger, templateOf } from "./messenger.js";
 import type { subscribeOptions } from "./options.js";
-import { isInternalSubject } from "./subject.js";
+import { Reply } from "./reply.js";
+import { checkPattern, isInternalSubject } from "./subject.js";
+import { fill } from "./template.js";
 
 interface Waiting {
   readonly packet: Packet;
@@ -27,25 +31,33 @@ export class Subscriber implements Subscription {
   private tail: Waiting | undefined;
   private pending = 0;
   private pendingBytes = 0;
-  private running = 0;
+  private busy = 0;
   private stopped = false;
   private readonly idle = new Bell();
   private end: Promise<(() => Promise<void>) | undefined> = Promise.resolve(undefined);
   private readonly disown: () => void;
+  private readonly forward: Forward | undefined;
 
   constructor(
     private readonly runtime: Runtime,
     private readonly messenger: Messenger,
-    private readonly definition: EventDefinition,
+    private readonly contract: MessageDefinition,
+    private readonly group: string | undefined,
     private readonly handler: MessageHandler,
     private readonly options: z.output<typeof subscribeOptions>,
   ) {
-    this.pattern = definition.name;
+    this.pattern = fill(contract, options.params, "*");
+    checkPattern(this.pattern);
+    this.forward = options.forward && forwarder(runtime.bus, options.forward, contract.parts);
     this.disown = runtime.adopt(this);
   }
 
-  async start(group: string | undefined): Promise<void> {
-    const { pattern, runtime } = this;
+  get running(): boolean {
+    return !this.stopped && this.runtime.connected;
+  }
+
+  async start(): Promise<void> {
+    const { pattern, group, runtime } = this;
     const wildcardFirst = /^[*>]/.test(pattern);
     const receive = (packet: Packet) => {
       if (!this.stopped && !(wildcardFirst && isInternalSubject(packet.subject))) this.add(packet);
@@ -78,7 +90,7 @@ export class Subscriber implements Subscription {
   async drain(grace: number): Promise<void> {
     const finish = async () => {
       await this.leave();
-      while (this.running > 0) await this.idle.next();
+      while (this.busy > 0) await this.idle.next();
     };
     await atMost(this.runtime.clock, grace, finish());
     this.drop(this.pending);
@@ -90,7 +102,7 @@ export class Subscriber implements Subscription {
     this.end = Promise.resolve(undefined);
     // If the broker cannot be told, the connection is gone and the subscription with it.
     await (await ending)?.().catch(() => undefined);
-    if (this.running === 0) this.disown();
+    if (this.busy === 0) this.disown();
   }
 
   private discard(): void {
@@ -101,7 +113,7 @@ export class Subscriber implements Subscription {
 
   private add(packet: Packet): void {
     const { concurrency, maxPending, maxPendingBytes } = this.options;
-    if (this.running < concurrency) return void this.run(packet);
+    if (this.busy < concurrency) return void this.run(packet);
     const waiting = { packet, size: packetSize(packet) };
     if (this.pending >= maxPending || this.pendingBytes + waiting.size > maxPendingBytes) {
       return this.drop(1);
@@ -136,38 +148,62 @@ export class Subscriber implements Subscription {
   }
 
   private async run(first: Packet): Promise<void> {
-    this.running++;
+    this.busy++;
     for (let packet: Packet | undefined = first; packet; packet = this.take()) {
       await this.handle(packet);
     }
-    if (--this.running > 0) return;
+    if (--this.busy > 0) return;
     this.idle.ring();
     if (this.stopped) this.disown();
   }
 
   private async handle(packet: Packet): Promise<void> {
-    const { messenger, runtime } = this;
-    const { schema } = this.definition;
+    const { messenger, runtime, contract } = this;
     const { replyTo } = packet;
-    const failed = (error: unknown) => runtime.report(error, this.context());
-    let id: string | undefined;
+    let message: Message<unknown, string> | undefined;
     let handling = false;
     try {
-      let message = await messenger.read(packet);
-      id = message.id;
-      if (schema) {
-        const what = `message on ${quote(packet.subject)}`;
-        message = { ...message, data: await validate(schema, message.data, what) };
-      }
+      message = await messenger.read(packet, contract);
       handling = true;
-      const reply = await this.handler(message);
+      const { result, resume } = runtime.chain.handles
+        ? await this.intercept(message)
+        : { result: await this.call(message), resume: undefined };
       handling = false;
-      if (replyTo !== undefined && reply !== undefined)
-        await messenger.reply(replyTo, message, reply);
+      if (replyTo === undefined || result === undefined) return;
+      const request = message;
+      const send = () => messenger.reply(replyTo, contract, request, result);
+      await (resume ? resume(send) : send());
     } catch (error) {
-      runtime.report(error, { ...this.context(), id, handler: handling });
-      if (replyTo !== undefined) await messenger.replyWithError(replyTo, error).catch(failed);
+      runtime.report(error, { ...this.context(), id: message?.id, handler: handling });
+      if (replyTo === undefined) return;
+      await messenger
+        .replyWithError(replyTo, message, error)
+        .catch((failure: unknown) => runtime.report(failure, this.context()));
     }
+  }
+
+  /** Middleware may change the reply, so that is sent afterwards, but in the handler's async context. */
+  private async intercept(message: Message<unknown, string>) {
+    const { subject: name, params, replyTo, ...shared } = message;
+    const kind = replyTo === undefined ? "message" : "request";
+    const about = { kind, name, template: templateOf(this.contract), group: this.group } as const;
+    let resume: ReturnType<typeof AsyncLocalStorage.snapshot> | undefined;
+    const result = await this.runtime.chain.handle({ ...about, ...shared, attempt: 1 }, () => {
+      if (replyTo !== undefined) resume = AsyncLocalStorage.snapshot();
+      return this.call(message);
+    });
+    return { result, resume };
+  }
+
+  private call(message: Message<unknown, string>): unknown {
+    const { forward } = this;
+    if (!forward) return this.handler(message);
+    return Promise.resolve(this.handler(message)).then(async (result) => {
+      const { id, correlationId, params } = message;
+      const from = { identity: `${this.pattern} ${this.group ?? ""} ${id}`, correlationId, params };
+      await forward(result instanceof Reply ? result.data : result, from);
+      return result;
+    });
   }
 
   private context() {

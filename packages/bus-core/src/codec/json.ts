@@ -6,15 +6,19 @@ import { types } from "node:util";
 import { z } from "zod";
 import { FormatError, ValidationError } from "../errors.js";
 
-const MAX_DEPTH = 256;
+export const MAX_DEPTH = 256;
+export const LONE_SURROGATE = /\p{Cs}/u;
+
+const bytesOf = (plain: unknown) =>
+  plain instanceof Uint8Array ? Buffer.from(plain) : Buffer.from(z.string().parse(plain), "base64");
 
 const revivers = {
   undefined: () => undefined,
   number: (plain: unknown) => Number(z.string().parse(plain)),
   bigint: (plain: unknown) => BigInt(z.string().parse(plain)),
   Date: (plain: unknown) => new Date(z.string().parse(plain)),
-  Buffer: (plain: unknown) => Buffer.from(z.string().parse(plain), "base64"),
-  Uint8Array: (plain: unknown) => new Uint8Array(Buffer.from(z.string().parse(plain), "base64")),
+  Buffer: bytesOf,
+  Uint8Array: (plain: unknown) => new Uint8Array(bytesOf(plain)),
   Set: (plain: unknown) => new Set(z.array(z.unknown()).parse(plain)),
   Map: (plain: unknown) => new Map(plain as [unknown, unknown][]),
 };
@@ -33,17 +37,28 @@ export function stringify(value: unknown, what: string): { json: string; notes: 
   return { json, notes: flattener.notes };
 }
 
+/** For MessagePack, which has dates and bytes of its own, but takes only well-formed text. */
+export function flattenBinary(value: unknown, what: string): { plain: unknown; notes: TypeNotes } {
+  const flattener = new Flattener(what, true);
+  return { plain: flattener.flatten(value), notes: flattener.notes };
+}
+
 /** Makes a value plain. It copies only what has a note inside, and notes children before parents. */
 class Flattener {
   readonly notes: TypeNotes = [];
   private readonly path: Path = [];
   private readonly parents: object[] = [];
 
-  constructor(private readonly what: string) {}
+  constructor(
+    private readonly what: string,
+    private readonly binary = false,
+  ) {}
 
   flatten(value: unknown): unknown {
     switch (typeof value) {
       case "string":
+        if (this.binary && LONE_SURROGATE.test(value)) this.refuse("is not valid Unicode");
+        return value;
       case "boolean":
         return value;
       case "number":
@@ -75,13 +90,14 @@ class Flattener {
       return this.flattenFields(value as Record<string, unknown>);
     }
     if (value instanceof Uint8Array) {
-      const base64 = Buffer.from(value.buffer, value.byteOffset, value.length).toString("base64");
-      return this.note(Buffer.isBuffer(value) ? "Buffer" : "Uint8Array", base64);
+      const bytes = Buffer.from(value.buffer, value.byteOffset, value.length);
+      const plain = this.binary ? value : bytes.toString("base64");
+      return this.note(Buffer.isBuffer(value) ? "Buffer" : "Uint8Array", plain);
     }
     const name = (prototype as { constructor?: { name?: string } }).constructor?.name;
     if (name === "Date" && types.isDate(value)) {
       if (Number.isNaN(value.getTime())) this.refuse("is an invalid Date");
-      return this.note("Date", value.toISOString());
+      return this.binary ? value : this.note("Date", value.toISOString());
     }
     if (name === "Set" && types.isSet(value)) return this.note("Set", this.flattenList([...value]));
     if (name === "Map" && types.isMap(value)) return this.note("Map", this.flattenList([...value]));
@@ -102,6 +118,9 @@ class Flattener {
   private flattenFields(fields: Record<string, unknown>): object {
     let plain = fields;
     for (const key of Object.keys(fields)) {
+      if (this.binary && (key === "__proto__" || LONE_SURROGATE.test(key))) {
+        this.refuse(`has a field named ${JSON.stringify(key.slice(0, 40))}`);
+      }
       const value = fields[key];
       const field = this.flattenChild(key, value);
       if (field === value) continue;
@@ -131,24 +150,29 @@ class Flattener {
   }
 }
 
-export function parse(json: string, notes: TypeNotes = []): unknown {
+export function parse(json: string, notes?: TypeNotes): unknown {
   try {
-    const root = { value: JSON.parse(json) as unknown };
-    for (const [path, type] of notes) {
-      let parent: unknown = root;
-      let key: string | number = "value";
-      for (const next of path) {
-        parent = getOwn(parent, key);
-        key = next;
-      }
-      const index = typeof key === "number" && Array.isArray(parent) && key < parent.length;
-      if (Array.isArray(parent) !== index) throw new TypeError("A type note points at nothing.");
-      setOwn(parent as object, key, revivers[type](getOwn(parent, key)));
-    }
-    return root.value;
+    return revive(JSON.parse(json), notes);
   } catch (cause) {
     throw new FormatError("The body is not the JSON that its sender declared.", { cause });
   }
+}
+
+export function revive(value: unknown, notes: TypeNotes | undefined): unknown {
+  if (!notes) return value;
+  const root = { value };
+  for (const [path, type] of notes) {
+    let parent: unknown = root;
+    let key: string | number = "value";
+    for (const next of path) {
+      parent = getOwn(parent, key);
+      key = next;
+    }
+    const index = typeof key === "number" && Array.isArray(parent) && key < parent.length;
+    if (Array.isArray(parent) !== index) throw new TypeError("A type note points at nothing.");
+    setOwn(parent as object, key, revivers[type](getOwn(parent, key)));
+  }
+  return root.value;
 }
 
 // Only own fields are read and written, so that a key such as `__proto__` stays plain data.

@@ -5,6 +5,8 @@ import { parse, stringify, typeNotes } from "./json.js";
 export const payloadForm = z.object({
   as: z.enum(["Buffer", "Uint8Array", "undefined"]).optional(),
   types: typeNotes.optional(),
+  /** The content type, for a body that a codec other than JSON wrote, or that is compressed. */
+  type: z.string().optional(),
   /** The value is in this offloaded object, and the body is empty. */
   object: z.string().optional(),
 });
@@ -18,7 +20,7 @@ export interface Payload {
 
 export const NO_BYTES = new Uint8Array(0);
 
-/** `what` names the payload in an error. Bytes are copied, so the caller may reuse its own. */
+/** As JSON. `what` names the payload in an error. Bytes are copied, so the caller may reuse its own. */
 export function encodePayload(value: unknown, what: string): Payload {
   if (value === undefined) return { form: { as: "undefined" }, body: NO_BYTES };
   if (value instanceof Uint8Array) {

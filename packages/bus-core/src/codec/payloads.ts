@@ -1,7 +1,9 @@
 import { z } from "zod";
 import { PayloadTooLargeError, UnsupportedError } from "../errors.js";
 import { STORAGE_OVERHEAD } from "../limits.js";
-import { decodePayload, NO_BYTES, type Payload, type PayloadForm, payloadForm } from "./payload.js";
+import type { Codec } from "./codec.js";
+import type { Codecs } from "./codecs.js";
+import { NO_BYTES, type Payload, type PayloadForm, payloadForm } from "./payload.js";
 import { decodeRecord, encodeRecord } from "./record.js";
 
 /** How long an offloaded object stays: until it is removed, as a message may need it, or so many ms. */
@@ -45,6 +47,7 @@ export class Payloads {
 
   constructor(
     maxPayload: number,
+    readonly codecs: Codecs,
     private readonly store: () => PayloadStore | undefined,
     private readonly onError: (error: unknown) => void,
   ) {
@@ -94,8 +97,10 @@ export class Payloads {
     return { form: head.form, body };
   }
 
-  async read(payload: Payload): Promise<unknown> {
-    return decodePayload(payload.form?.object === undefined ? payload : await this.load(payload));
+  /** `codec` is that of the payload's definition. */
+  async read(payload: Payload, codec?: Codec): Promise<unknown> {
+    const whole = payload.form?.object === undefined ? payload : await this.load(payload);
+    return this.codecs.decode(whole, codec);
   }
 
   /** The form of a second object with the same bytes, for an owner that releases it separately. */

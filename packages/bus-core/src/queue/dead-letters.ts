@@ -6,6 +6,7 @@ import { decodeRecord, encodeRecord } from "../codec/record.js";
 import { validate } from "../definitions.js";
 import { ClosedError, NotFoundError } from "../errors.js";
 import { uuid } from "../ids.js";
+import { showMarks } from "../middleware/marks.js";
 import { checkText, quote, toToken } from "../names.js";
 import { callOptions, type CallOptions, parseOptions, text } from "../options.js";
 import type { Entry } from "../ports.js";
@@ -158,7 +159,9 @@ export class DeadLetterStore implements DeadLetters {
     let { reason } = death;
     let data: unknown = Uint8Array.from(task?.body ?? bytes);
     try {
-      if (task) data = await runtime.payloads.read({ form: task.head.form, body: task.body });
+      const codec = schemas.codec?.(task?.head.type);
+      if (task)
+        data = await runtime.payloads.read({ form: task.head.form, body: task.body }, codec);
     } catch (error) {
       if (isOutage(error)) throw error;
       reason = "unreadable";
@@ -170,7 +173,7 @@ export class DeadLetterStore implements DeadLetters {
     return {
       id: idOf(bytes, task),
       data,
-      headers: Object.fromEntries(task?.head.headers ?? []),
+      ...showMarks(task?.head ?? {}),
       key: task?.head.key,
       reason,
       error: fromFailure(death.failure),

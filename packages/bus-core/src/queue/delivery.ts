@@ -1,6 +1,5 @@
 import type { Task } from "../api.js";
 import type { Headers } from "../codec/headers.js";
-import { encodePayload } from "../codec/payload.js";
 import { validate } from "../definitions.js";
 import { LeaseLostError, PayloadTooLargeError, ValidationError } from "../errors.js";
 import { quote } from "../names.js";
@@ -70,7 +69,8 @@ export class Delivery {
     }
     return this.settle(async () => {
       try {
-        const payload = encodePayload(output, `the output of ${this.label}`);
+        const what = `the output of ${this.label}`;
+        const payload = scope.runtime.codecs.encode(output, what, scope.schemas.outputCodec);
         await validate(scope.schemas.output, output, `output of ${this.label}`);
         await outcomes.finish(leased, { kind: "done", output: payload });
       } catch (error) {
@@ -90,7 +90,7 @@ export class Delivery {
     const permanent = isPermanent(error);
     if (this.cancelled || (!permanent && attempt < attempts)) {
       const random = scope.runtime.jitter ? Math.random() : 0;
-      return this.requeue(attempt, wait ?? backoffDelay(backoff, attempt, random));
+      return this.requeue(attempt, wait ?? backoffDelay(backoff, attempt, random), { error });
     }
     const death = outcomes.death(permanent ? "permanent" : reason, error, attempt);
     return this.settle(() => outcomes.finish(this.leased, death));
@@ -107,12 +107,12 @@ export class Delivery {
     if (!leases.isHeld(this.leased.held)) throw leases.lostError();
   }
 
-  private requeue(spent: number, wait: number): Promise<void> {
+  private requeue(spent: number, wait: number, failed?: { error: unknown }): Promise<void> {
     const { outcomes } = this.queue;
     return this.settle(() =>
       this.cancelled
         ? outcomes.finish(this.leased, { kind: "cancelled" })
-        : outcomes.requeue(this.leased, spent, wait),
+        : outcomes.requeue(this.leased, spent, wait, failed),
     );
   }
 
@@ -140,6 +140,8 @@ export function isPermanent(error: unknown): boolean {
 class UserTask implements Task {
   readonly id: string;
   readonly headers: Headers;
+  readonly correlationId: string | undefined;
+  readonly causationId: string | undefined;
   readonly key: string | undefined;
   readonly attempt: number;
   declare readonly type?: string;
@@ -154,6 +156,8 @@ class UserTask implements Task {
     this.#delivery = delivery;
     this.id = head.id;
     this.headers = head.headers ? Object.fromEntries(head.headers) : {};
+    this.correlationId = head.correlationId;
+    this.causationId = head.causationId;
     this.key = head.key;
     this.attempt = attempt;
     if (head.type !== undefined)

@@ -1,5 +1,4 @@
 import { sleep } from "../clock.js";
-import { decodePayload } from "../codec/payload.js";
 import { validate } from "../definitions.js";
 import { ClosedError, LeaseLostError } from "../errors.js";
 import { quote } from "../names.js";
@@ -91,9 +90,10 @@ export class Intake {
     let problem: Death["reason"] = "unreadable";
     try {
       const payload = { form: head.form, body };
+      const codec = scope.schemas.codec?.(head.type);
       if (scope.schemas.raw) data = undefined;
-      else if (head.form?.object === undefined) data = decodePayload(payload);
-      else data = await scope.runtime.payloads.read(payload);
+      else if (head.form?.object === undefined) data = scope.runtime.codecs.decode(payload, codec);
+      else data = await scope.runtime.payloads.read(payload, codec);
       problem = "invalid";
       const schema = scope.schemas.input?.(head.type);
       if (schema) data = await validate(schema, data, `task ${quote(head.id)} of ${scope.label}`);

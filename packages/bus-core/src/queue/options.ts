@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { type Headers, headersOption } from "../codec/headers.js";
+import { forwardOption, type ForwardTarget } from "../middleware/forward.js";
 import {
   callback,
   type CallOptions,
@@ -91,6 +92,8 @@ export interface TaskOptions {
   /** Default `"normal"`. */
   priority?: Priority | undefined;
   headers?: Headers | undefined;
+  /** Any text, which the handler sees. */
+  correlationId?: string | undefined;
   /** How long one attempt may take, in place of the queue's `timeout`. */
   timeout?: Duration | undefined;
   /** Keeps the output or final error for `result`. Default: true if the task has an `output` schema. */
@@ -106,6 +109,7 @@ export const taskOptions = z.strictObject({
   key: text.optional(),
   priority,
   headers: headersOption,
+  correlationId: text.optional(),
   timeout: duration(1).optional(),
   keepResult: z.boolean().optional(),
 });
@@ -145,9 +149,16 @@ export const nackOptions = z.strictObject({ delay: delay.default(0), signal });
 export interface WorkOptions extends CallOptions {
   /** How many calls of the handler run at once. Default 1. */
   concurrency?: number | undefined;
+  /** Where the handler's result is sent on before the ack, unless it is `undefined`. */
+  forward?: readonly ForwardTarget[] | undefined;
 }
 
-export const workOptions = z.strictObject({ concurrency: count.max(100_000).default(1), signal });
+export const workOptions = z.strictObject({
+  concurrency: count.max(100_000).default(1),
+  forward: forwardOption,
+  signal,
+});
+export type WorkSettings = z.output<typeof workOptions>;
 
 export interface BatchOptions extends WorkOptions {
   /** The most tasks in a batch. */

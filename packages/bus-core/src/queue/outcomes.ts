@@ -2,7 +2,7 @@
  * What is written when a task ends. The ack comes after everything that the task owes others, and
  * each write is safe to repeat, so a crash in between costs only a second delivery.
  */
-import { toFailure } from "../codec/failure.js";
+import { fromFailure, toError, toFailure } from "../codec/failure.js";
 import type { Payload } from "../codec/payload.js";
 import type { Death } from "./dead-letters.js";
 import type { Held } from "./lease.js";
@@ -48,20 +48,34 @@ export class Outcomes {
     if (head.reply) await sendReply(this.queue, task, head.reply, ending);
     if (head.key !== undefined && head.turn) await keys.finish(head.key, head.turn);
     await leases.settle(held);
+    if (ending.kind === "dead") this.tell(head.id, fromFailure(ending.failure), ending.reason);
     if (form?.object !== undefined) await scope.runtime.payloads.release(form);
     if (ending.kind !== "cancelled") return;
     await control.forgetCancel(head.id).catch((error: unknown) => scope.report(error, head.id));
   }
 
   /** Puts the task back, with `spent` attempts used. */
-  requeue(task: Leased, spent: number, delay: number): Promise<void> {
+  async requeue(task: Leased, spent: number, delay: number, failed?: { error: unknown }) {
     const due = delay > 0 ? this.queue.scope.runtime.clock.now() + delay : undefined;
-    return this.queue.leases.settle(task.held, toItem(task, { spent }, due));
+    await this.queue.leases.settle(task.held, toItem(task, { spent }, due));
+    if (failed) this.tell(task.head.id, failed.error);
   }
 
   async buryUnreadable(held: Held, error: unknown): Promise<void> {
     const { kind, ...death } = this.death("unreadable", error, 0);
     await this.queue.deadLetters.add(held.lease.body, undefined, death);
     await this.queue.leases.settle(held);
+    this.tell("", error, "unreadable");
+  }
+
+  /** Of a retry, or with a `reason` of a death. A saga's wakes are not the user's tasks. */
+  private tell(id: string, thrown: unknown, reason?: Death["reason"]): void {
+    const { runtime, context } = this.queue.scope;
+    if (!runtime.chain.observes || context.source === "saga") return;
+    const { name, group } = context;
+    const kind = group === undefined ? "task" : "event";
+    const failed = { kind, name, group, id, error: toError(thrown) } as const;
+    const type = reason ? ({ type: "dead", reason } as const) : ({ type: "retry" } as const);
+    runtime.chain.observe({ ...type, ...failed }, { ...context, id });
   }
 }

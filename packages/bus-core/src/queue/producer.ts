@@ -1,5 +1,5 @@
 import type { Pushed } from "../api.js";
-import { encodePayload, type Payload } from "../codec/payload.js";
+import type { Payload } from "../codec/payload.js";
 import { validate } from "../definitions.js";
 import { QueueFullError, ValidationError } from "../errors.js";
 import { uuid } from "../ids.js";
@@ -18,7 +18,8 @@ import type { QueueScope } from "./scope.js";
 export interface Draft {
   readonly head: TaskHead;
   readonly payload: Payload;
-  readonly due: number | undefined;
+  /** For middleware to look at. */
+  readonly data?: unknown;
 }
 
 interface Prepared {
@@ -50,24 +51,27 @@ export class Producer {
   }
 
   /** Takes its copy of the data at once, so that the caller may go on to change its own. */
-  draft(data: unknown, options: TaskSettings, reply?: TaskHead["reply"]): Draft {
-    const { id, key, headers, priority, timeout } = options;
+  draft(data: unknown, options: TaskSettings): Draft {
+    const { id, key, headers, correlationId, priority, timeout } = options;
     const at = this.scope.runtime.clock.now();
-    const due = dueTime(options, at);
     const keep = options.keepResult ?? this.scope.schemas.output !== undefined;
     const head: TaskHead = {
       id: id ?? uuid(),
       uid: id === undefined ? undefined : uuid(),
       at,
       headers,
+      correlationId,
       priority,
       timeout,
       key,
-      due: key === undefined ? undefined : due,
+      due: dueTime(options, at),
       keep: keep || undefined,
-      reply,
     };
-    return { head, payload: encodePayload(data, `a ${this.what}`), due };
+    return { head, payload: this.encode(data, `a ${this.what}`), data };
+  }
+
+  encode(data: unknown, what: string): Payload {
+    return this.scope.runtime.codecs.encode(data, what, this.scope.schemas.codec?.(undefined));
   }
 
   check(data: unknown, what = this.what): Promise<unknown> | undefined {
@@ -80,16 +84,20 @@ export class Producer {
     return this.send(draft.head, this.prepare(draft, checked));
   }
 
+  /** As `push`, through the middleware. */
+  offer(draft: Draft, checked?: Promise<unknown>): Promise<Pushed> {
+    if (!this.scope.runtime.chain.sends) return this.push(draft, checked);
+    // A middleware may take its time, or never ask.
+    checked?.catch(() => undefined);
+    return this.intercept(draft, (marked) => this.push(marked, checked));
+  }
+
   /** Stores tasks in their order, though some take longer to prepare than others. */
-  pushEach(drafts: readonly Draft[]): Promise<Pushed>[] {
-    const tasks = drafts.map((draft) => ({ head: draft.head, prepared: this.prepare(draft) }));
-    const all = Promise.allSettled(tasks.map(({ prepared }) => prepared));
-    return tasks.map(({ head, prepared }) =>
-      this.send(
-        head,
-        all.then(() => prepared),
-      ),
-    );
+  offerEach(drafts: readonly Draft[]): Promise<Pushed>[] {
+    const order = new InOrder();
+    const push = (draft: Draft) => this.send(draft.head, order.add("", this.prepare(draft)));
+    const { sends } = this.scope.runtime.chain;
+    return drafts.map((draft) => (sends ? this.intercept(draft, push) : push(draft)));
   }
 
   store(item: Item, key: string | undefined): Promise<Appended> {
@@ -106,6 +114,14 @@ export class Producer {
     return new QueueFullError(`Cannot push to ${label}: ${cause}. Try again once it has drained.`);
   }
 
+  private intercept({ head, payload, data }: Draft, push: (marked: Draft) => Promise<Pushed>) {
+    const { runtime, context } = this.scope;
+    const parcel = { kind: "task", name: context.name, id: head.id, data } as const;
+    return runtime.chain.send(parcel, head, (marks) =>
+      push({ head: { ...head, ...marks }, payload }),
+    );
+  }
+
   private async send({ id, key }: TaskHead, prepared: Promise<Prepared>): Promise<Pushed> {
     const { item, form, stale, known } = await (key === undefined
       ? prepared
@@ -117,10 +133,7 @@ export class Producer {
     return { id, duplicate: appended === "duplicate" };
   }
 
-  private async prepare(
-    { head, payload, due }: Draft,
-    checked?: Promise<unknown>,
-  ): Promise<Prepared> {
+  private async prepare({ head, payload }: Draft, checked?: Promise<unknown>): Promise<Prepared> {
     if (checked) await checked;
     const named = head.uid !== undefined;
     // An id may come round again, and its old result must not pass for the new one.
@@ -134,7 +147,7 @@ export class Producer {
       `a ${this.what}`,
     );
     return {
-      item: { body: bytes, id, due, priority: head.priority, newWork: true },
+      item: { body: bytes, id, due: head.due, priority: head.priority, newWork: true },
       form,
       stale,
       known,

@@ -1,8 +1,8 @@
 /** A task as it is stored: in a queue, in a key's line, in a topic's log and inside a dead letter. */
 import { z } from "zod";
-import { headerPairs } from "../codec/headers.js";
 import { payloadForm } from "../codec/payload.js";
 import { decodeRecord, encodeRecord, type StoredRecord } from "../codec/record.js";
+import { markFields } from "../middleware/marks.js";
 import type { Item } from "../ports.js";
 import { priority } from "./options.js";
 
@@ -30,7 +30,7 @@ const taskHead = z.object({
     .optional(),
   /** When it was pushed. */
   at: z.number(),
-  headers: headerPairs.optional(),
+  ...markFields,
   form: payloadForm.optional(),
   /** The offloaded object belongs to someone else, and must stay. */
   borrowed: z.boolean().optional(),
@@ -39,7 +39,7 @@ const taskHead = z.object({
   priority,
   timeout: z.number().optional(),
   key: z.string().optional(),
-  /** Only with a key, since the line cannot hold a due time itself. */
+  /** When a delayed task is first due. A key's line cannot hold that itself. */
   due: z.number().optional(),
   /** Which entry of the key's line this is a copy of, and which copy. */
   turn: z.object({ revision: z.int(), token: z.string() }).optional(),

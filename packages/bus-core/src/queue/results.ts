@@ -142,7 +142,10 @@ export class Results {
 
   private read(entry: Entry): Promise<unknown> {
     const { head, body } = decode(entry);
-    return this.scope.runtime.payloads.read({ form: head.form, body });
+    return this.scope.runtime.payloads.read(
+      { form: head.form, body },
+      this.scope.schemas.outputCodec,
+    );
   }
 }
 

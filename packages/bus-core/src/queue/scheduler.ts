@@ -64,7 +64,7 @@ export class Scheduler {
     for (const tick of ticks) {
       const id = `${name}@${new Date(tick).toISOString()}`;
       const task = { id, uid: uuid(), at: clock.now(), headers, priority, keep, key: head.key };
-      await this.producer.push({ head: task, payload: { form, body }, due: undefined });
+      await this.producer.push({ head: task, payload: { form, body } });
     }
     if (through === head.through) return this.update([entry], false);
     const record = encodeRecord({ ...head, through }, body);

@@ -1,7 +1,7 @@
 import type { Schedule, Schedules } from "../api.js";
-import { decodePayload, encodePayload } from "../codec/payload.js";
+import type { Payload } from "../codec/payload.js";
 import { encodeRecord } from "../codec/record.js";
-import { PayloadTooLargeError } from "../errors.js";
+import { PayloadTooLargeError, UnsupportedError } from "../errors.js";
 import { checkText, quote, toToken } from "../names.js";
 import { callOptions, type CallOptions, parseOptions } from "../options.js";
 import { scheduleOptions, type ScheduleOptions } from "./options.js";
@@ -23,7 +23,7 @@ export class ScheduleStore implements Schedules {
     const { data, signal, ...options } = parseOptions(scheduleOptions, given, what);
     const now = clock.now();
     checkTimetable({ ...options, since: now, through: now }, what);
-    const { form, body } = encodePayload(data, `the data of ${what}`);
+    const { form, body } = producer.encode(data, `the data of ${what}`);
     const head = { ...options, name, form, keep: scope.schemas.output && true };
 
     await calls.run(`set ${what}`, { signal }, async () => {
@@ -55,7 +55,7 @@ export class ScheduleStore implements Schedules {
         const { name, cron, timeZone, every, missed, form } = head;
         const tick = tickFinder(head)(head.through);
         const next = tick === Infinity ? undefined : new Date(tick);
-        const data = decodePayload({ form, body });
+        const data = this.read({ form, body });
         schedules.set(name, { name, cron, timeZone, every, missed, data, next });
       }
       return [...schedules.values()].sort((a, b) => (a.name < b.name ? -1 : 1));
@@ -70,6 +70,17 @@ export class ScheduleStore implements Schedules {
       await control.drop(key);
       return existed;
     });
+  }
+
+  /** Whoever only lists schedules may lack their codec, and then gets the bytes. */
+  private read(payload: Payload): unknown {
+    const { runtime, schemas } = this.queue.scope;
+    try {
+      return runtime.codecs.decode(payload, schemas.codec?.(undefined));
+    } catch (error) {
+      if (error instanceof UnsupportedError) return new Uint8Array(payload.body);
+      throw error;
+    }
   }
 
   private get prefix(): string {

@@ -1,3 +1,4 @@
+import type { Codec } from "../codec/codec.js";
 import type { Schema } from "../definitions.js";
 import { quote } from "../names.js";
 import type { ErrorContext } from "../runtime/events.js";
@@ -16,6 +17,9 @@ export interface QueueSchemas {
   /** What checks the data of a task, or of an event of the given type. */
   readonly input?: (type: string | undefined) => Schema | undefined;
   readonly output?: Schema | undefined;
+  /** The codecs of the definition, likewise. */
+  readonly codec?: (type: string | undefined) => Codec | undefined;
+  readonly outputCodec?: Codec | undefined;
   /** The handler gets no data, and reads the stored task itself. */
   readonly raw?: boolean | undefined;
 }

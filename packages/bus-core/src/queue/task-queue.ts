@@ -1,4 +1,5 @@
 /** `TaskQueue` as users call it: each method checks its options, and hands on to a part of `Queue`. */
+import { AsyncResource } from "node:async_hooks";
 import type { Pushed, Task, TaskQueue } from "../api.js";
 import { type TaskDefinition, toDefinition } from "../definitions.js";
 import { LeaseLostError, ValidationError } from "../errors.js";
@@ -6,6 +7,7 @@ import { checkText, quote } from "../names.js";
 import { type CallOptions, checkHandler, parseOptions } from "../options.js";
 import type { Runtime } from "../runtime/runtime.js";
 import { Batches } from "./batch.js";
+import { surround } from "./handling.js";
 import {
   batchOptions,
   pullOptions,
@@ -32,12 +34,13 @@ export function openQueue(
   given: unknown,
 ): TaskQueue {
   const definition = toDefinition("task", task);
-  const { name, input, output } = definition;
+  const { name, input, output, codec, outputCodec = codec } = definition;
   const settings = parseOptions(queueOptions, given, `queue ${quote(name)}`);
-  const scope = () =>
-    new QueueScope(runtime, { source: "queue", name }, settings, { input: () => input, output });
+  const schemas = { input: () => input, output, codec: () => codec, outputCodec };
+  const scope = () => new QueueScope(runtime, { source: "queue", name }, settings, schemas);
   const key = `queue ${JSON.stringify([name, settings])}`;
-  return runtime.handle(key, (input ?? output) && definition, () => taskQueue(new Queue(scope())));
+  const own = (input ?? output ?? outputCodec) && definition;
+  return runtime.handle(key, own, () => taskQueue(new Queue(scope())));
 }
 
 function taskQueue(queue: Queue): TaskQueue {
@@ -50,7 +53,7 @@ function taskQueue(queue: Queue): TaskQueue {
   function push(data: unknown, options: TaskSettings & CallOptions): Promise<Pushed> {
     const draft = producer.draft(data, options);
     const limits = options.signal && { signal: options.signal };
-    return calls.run(pushing, limits, () => producer.push(draft, producer.check(data)));
+    return calls.run(pushing, limits, () => producer.offer(draft, producer.check(data)));
   }
 
   function result(id: string, given: unknown): Promise<unknown> {
@@ -89,7 +92,7 @@ function taskQueue(queue: Queue): TaskQueue {
       const pushed: Pushed[] = [];
       for (let start = 0; start < drafts.length; start += PUSH_WINDOW) {
         const part = drafts.slice(start, start + PUSH_WINDOW);
-        const store = () => allOrFirstError(producer.pushEach(part));
+        const store = () => allOrFirstError(producer.offerEach(part));
         pushed.push(...(await queue.call("push to", options, store)));
       }
       return pushed;
@@ -130,16 +133,19 @@ function taskQueue(queue: Queue): TaskQueue {
 
     async work(handler, given) {
       checkHandler(handler, label);
-      const { concurrency, signal } = parseOptions(workOptions, given, "work");
-      return QueueWorker.forHandler(queue, concurrency, handler).start({ signal });
+      const options = parseOptions(workOptions, given, "work");
+      return QueueWorker.forHandler(queue, options, handler).start({ signal: options.signal });
     },
 
     async workBatch(handler, given) {
       checkHandler(handler, label);
       const options = parseOptions(batchOptions, given, "workBatch");
-      const batches = new Batches(runtime.clock, handler, options);
+      // A batch has no one cause, so it runs outside the async context of any of its tasks.
+      const run = runtime.chain.handles ? AsyncResource.bind(handler) : handler;
+      const batches = new Batches(runtime.clock, run, options);
       const slots = options.size * options.concurrency;
-      const worker = new QueueWorker(queue, slots, (...task) => batches.add(...task), slots);
+      const handle = surround(scope, options.forward, (...task) => batches.add(...task));
+      const worker = new QueueWorker(queue, slots, handle, slots);
       worker.stopping.addEventListener("abort", () => batches.hurry());
       return worker.start({ signal: options.signal });
     },

@@ -13,7 +13,9 @@ import type { Deadline } from "../runtime/deadlines.js";
 import { CLOSING_STEP } from "../runtime/runtime.js";
 import { atMost, sharedController } from "../runtime/signals.js";
 import type { Delivery } from "./delivery.js";
+import { surround } from "./handling.js";
 import type { Held } from "./lease.js";
+import type { WorkSettings } from "./options.js";
 import type { Queue } from "./queue.js";
 
 /**
@@ -36,10 +38,12 @@ export class QueueWorker implements Worker {
   private busy = 0;
   /** The last lease call brought all that it asked for. */
   private backlog = false;
+  /** The last lease call failed. The next does not wait for tasks, so that its answer comes soon. */
+  private failing = false;
   /** Loops, and each task until it is settled. */
   private unfinished = 0;
   /** Deliveries whose handler runs, each with the way to stop waiting for it. */
-  private readonly running = new Map<Delivery, () => void>();
+  private readonly handling = new Map<Delivery, () => void>();
   private readonly freed = new Bell();
   private readonly finished = new Bell();
   private leave: (() => void) | undefined;
@@ -52,11 +56,16 @@ export class QueueWorker implements Worker {
     private readonly share = slots < TWO_CALLS_FROM ? slots : Math.ceil(slots / 2),
   ) {}
 
-  static forHandler(queue: Queue, slots: number, handler: TaskHandler): QueueWorker {
-    return new QueueWorker(queue, slots, ({ task }, begin) => {
+  static forHandler(queue: Queue, options: WorkSettings, handler: TaskHandler): QueueWorker {
+    const handle = surround(queue.scope, options.forward, ({ task }) => handler(task));
+    return new QueueWorker(queue, options.concurrency, (delivery, begin, over) => {
       begin();
-      return handler(task);
+      return handle(delivery, begin, over);
     });
+  }
+
+  get running(): boolean {
+    return !this.stopping.aborted && !this.failing && this.queue.scope.runtime.connected;
   }
 
   /** Resolves once the queue exists, and the worker knows whether it is paused. */
@@ -102,9 +111,9 @@ export class QueueWorker implements Worker {
     await atMost(
       runtime.clock,
       grace,
-      this.until(() => this.running.size === 0),
+      this.until(() => this.handling.size === 0),
     );
-    for (const [delivery, stopWaiting] of this.running) {
+    for (const [delivery, stopWaiting] of this.handling) {
       if (!delivery.settling) void delivery.handBack();
       delivery.abort(
         new ClosedError(`The worker on ${label} has closed, and handed its task back.`),
@@ -130,7 +139,12 @@ export class QueueWorker implements Worker {
     this.busy += most;
     let leases: Held[] = [];
     try {
-      leases = await this.queue.intake.take(most, helper ? 0 : Infinity, this.stopping);
+      const wait = helper || this.failing ? 0 : Infinity;
+      leases = await this.queue.intake.take(most, wait, this.stopping);
+      this.failing = false;
+    } catch (error) {
+      this.failing ||= !helper;
+      throw error;
     } finally {
       this.busy -= most - leases.length;
       this.backlog = leases.length === most;
@@ -161,15 +175,15 @@ export class QueueWorker implements Worker {
     const { runtime, settings } = this.queue.scope;
     const limit = delivery.leased.head.timeout ?? settings.timeout;
     let deadline: Deadline | undefined;
-    const over = new Promise<void>((stopWaiting) => this.running.set(delivery, stopWaiting));
+    const over = new Promise<void>((stopWaiting) => this.handling.set(delivery, stopWaiting));
     const begin = () => {
-      if (limit === undefined || !this.running.has(delivery)) return;
+      if (limit === undefined || !this.handling.has(delivery)) return;
       deadline = runtime.deadlines.set(limit, () => this.timeOut(delivery, limit));
     };
     void this.call(delivery, begin, over);
     await over;
     if (deadline) runtime.deadlines.clear(deadline);
-    this.running.delete(delivery);
+    this.handling.delete(delivery);
     if (this.stopping.aborted) this.finished.ring();
   }
 
@@ -181,7 +195,7 @@ export class QueueWorker implements Worker {
       if (!delivery.aborted) this.reportHandler(error, delivery);
       if (!delivery.settling) void delivery.fail(error);
     }
-    this.running.get(delivery)?.();
+    this.handling.get(delivery)?.();
   }
 
   private timeOut(delivery: Delivery, limit: number): void {
@@ -191,7 +205,7 @@ export class QueueWorker implements Worker {
       void delivery.fail(error, "timed-out");
     }
     delivery.abort(error);
-    this.running.get(delivery)?.();
+    this.handling.get(delivery)?.();
   }
 
   private reportHandler(error: unknown, { task }: Delivery): void {

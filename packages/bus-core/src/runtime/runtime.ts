@@ -1,6 +1,10 @@
+import type { MessageBus } from "../api.js";
 import { type Clock, sleep } from "../clock.js";
+import type { Codecs } from "../codec/codecs.js";
 import { Payloads, type PayloadStore } from "../codec/payloads.js";
 import { ClosedError, ValidationError } from "../errors.js";
+import type { Middleware } from "../middleware/api.js";
+import { Chain } from "../middleware/chain.js";
 import { durableName } from "../names.js";
 import type { Connection } from "../ports.js";
 import { Calls, closedError } from "./calls.js";
@@ -15,6 +19,8 @@ export interface RuntimeSettings {
   readonly namespace: string;
   readonly timeout: number;
   readonly payloadStore: () => PayloadStore | undefined;
+  readonly codecs: Codecs;
+  readonly middleware: readonly Middleware[];
 }
 
 /** Something that runs users' handlers, and is given time to finish when the bus closes. */
@@ -36,6 +42,8 @@ export class Runtime {
   readonly link: Link;
   readonly calls: Calls;
   readonly payloads: Payloads;
+  readonly codecs: Codecs;
+  readonly chain: Chain;
   private readonly stopping = sharedController();
   /** Aborts when the bus starts to close. Background work ends then. */
   readonly closing: AbortSignal = this.stopping.signal;
@@ -45,6 +53,8 @@ export class Runtime {
   readonly cleanUps = new Set<() => void>();
   /** A test bus turns it off, so that retries come at times that a test can name. */
   jitter = true;
+  /** What users hold. It is set as soon as it is made. */
+  bus!: MessageBus;
   private closed: Promise<void> | undefined;
 
   constructor(
@@ -58,9 +68,17 @@ export class Runtime {
     this.deadlines = new Deadlines(this.clock);
     this.link = new Link(connection, this.deadlines, this.timeout);
     this.calls = new Calls(this.deadlines, this.timeout, () => this.link.connected);
-    this.payloads = new Payloads(connection.maxPayload, settings.payloadStore, (error) => {
+    const { codecs, payloadStore, middleware } = settings;
+    this.codecs = codecs;
+    this.payloads = new Payloads(connection.maxPayload, codecs, payloadStore, (error) => {
       this.report(error, { source: "bucket", name: "payloads" });
     });
+    this.chain = new Chain(middleware, (error, context) => this.report(error, context));
+  }
+
+  /** False during an outage, and once the bus starts to close. */
+  get connected(): boolean {
+    return this.link.connected && !this.closing.aborted;
   }
 
   /** The broker's name for something durable in this bus's namespace. */
@@ -178,7 +196,8 @@ export class Runtime {
 
 const runtimes = new WeakMap<object, Runtime>();
 
-export function bindRuntime(bus: object, runtime: Runtime): void {
+export function bindRuntime(bus: MessageBus, runtime: Runtime): void {
+  runtime.bus = bus;
   runtimes.set(bus, runtime);
 }
 

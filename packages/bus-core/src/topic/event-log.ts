@@ -1,6 +1,6 @@
 import type { z } from "zod";
 import type { Pushed } from "../api.js";
-import { encodePayload } from "../codec/payload.js";
+import type { Payload } from "../codec/payload.js";
 import { type EventDefinition, validate } from "../definitions.js";
 import { uuid } from "../ids.js";
 import { quote, toToken } from "../names.js";
@@ -51,19 +51,30 @@ export class EventLog {
   }
 
   async publish(data: unknown, options: z.output<typeof eventOptions>): Promise<Pushed> {
-    const { payloads, clock } = this.runtime;
-    const { id = uuid(), type = this.definition, key, headers } = options;
+    const { codecs, chain, clock } = this.runtime;
+    const { name, schema, codec } = this.definition;
+    const { id = uuid(), type = this.definition, key } = options;
     const what = `event for ${this.label}`;
-    const payload = encodePayload(data, `an ${what}`);
-    const named = options.id !== undefined;
-    const uid = named ? uuid() : undefined;
-    const head: TaskHead = { id, uid, at: clock.now(), type: type.name, key, headers };
+    const payload = codecs.encode(data, `an ${what}`, type.codec ?? codec);
+    const uid = options.id === undefined ? undefined : uuid();
+    const check = () => validate(type.schema ?? schema, data, what);
+    return chain.send({ kind: "event", name, id, data }, options, (marks) => {
+      const { headers, correlationId, causationId } = marks;
+      const about = { id, uid, at: clock.now(), type: type.name, key };
+      return this.append({ ...about, headers, correlationId, causationId }, payload, check);
+    });
+  }
+
+  private async append(head: TaskHead, payload: Payload, check: () => Promise<unknown>) {
+    const { payloads } = this.runtime;
+    const { id, key } = head;
     const prepare = async () => {
-      await validate(type.schema ?? this.definition.schema, data, what);
+      await check();
       await this.sweeper.saveRule();
-      return payloads.record(head, payload, `an ${what}`);
+      return payloads.record(head, payload, `an event for ${this.label}`);
     };
     const { bytes, form } = await (key === undefined ? prepare() : this.order.add(key, prepare()));
+    const named = head.uid !== undefined;
     const write = { key: EVENTS, body: bytes, id: named ? toToken(id) : undefined, newWork: true };
     const written = await this.space.append(write);
     if (typeof written === "number") await this.sweeper.track(written, form);

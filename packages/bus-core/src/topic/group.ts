@@ -5,7 +5,7 @@ import { uuid } from "../ids.js";
 import { parseOptions } from "../options.js";
 import { queueOptions } from "../queue/options.js";
 import { Queue } from "../queue/queue.js";
-import { QueueScope } from "../queue/scope.js";
+import { type QueueSchemas, QueueScope } from "../queue/scope.js";
 import { QueueWorker } from "../queue/worker.js";
 import type { EventLog } from "./event-log.js";
 import { type GroupHead, GroupRecords } from "./group-record.js";
@@ -14,12 +14,15 @@ import { Pump } from "./pump.js";
 
 /** A group is a record of its place in the log, and an ordinary queue that its members work on. */
 function queueOf(log: EventLog, group: string, options?: ConsumeSettings): Queue {
-  const { name, schema } = log.definition;
-  const input = (type: string | undefined) =>
-    options?.types?.find((definition) => definition.name === type)?.schema ?? schema;
+  const { name, schema, codec } = log.definition;
+  const typed = (type: string | undefined) => options?.types?.find((it) => it.name === type);
+  const schemas: QueueSchemas = {
+    input: (type) => typed(type)?.schema ?? schema,
+    codec: (type) => typed(type)?.codec ?? codec,
+  };
   const settings = options ?? queueOptions.parse({});
   return new Queue(
-    new QueueScope(log.runtime, { source: "topic", name, group }, settings, { input }),
+    new QueueScope(log.runtime, { source: "topic", name, group }, settings, schemas),
   );
 }
 
@@ -30,8 +33,9 @@ export async function joinGroup(
   options: ConsumeSettings,
 ): Promise<Worker> {
   const { runtime } = log;
-  const { signal, concurrency, from } = options;
+  const { signal, from } = options;
   const queue = queueOf(log, name, options);
+  const worker = QueueWorker.forHandler(queue, options, handler);
   const records = new GroupRecords(runtime.control, log.prefix);
   const types = options.types?.map((type) => type.name).sort();
   const fresh: GroupHead = { name, types, position: await log.locate("start"), round: uuid() };
@@ -47,7 +51,7 @@ export async function joinGroup(
     });
   });
 
-  const worker = await QueueWorker.forHandler(queue, concurrency, handler).start({ signal });
+  await worker.start({ signal });
   const onDeleted = () => {
     queue.scope.report(
       new NotFoundError(`The ${queue.scope.label} was deleted, so this member stops.`),

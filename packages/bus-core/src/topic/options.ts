@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { codecOption } from "../codec/codec.js";
 import { type Headers, headersOption } from "../codec/headers.js";
 import { type EventDefinition, schemaOption } from "../definitions.js";
 import { type CallOptions, type Duration, duration, instant, signal, text } from "../options.js";
@@ -49,7 +50,12 @@ export type Retention = z.output<typeof topicOptions>["retention"];
 const eventType = z.union(
   [
     text.transform((name): EventDefinition => ({ kind: "event", name })),
-    z.object({ kind: z.literal("event"), name: text, schema: schemaOption }),
+    z.object({
+      kind: z.literal("event"),
+      name: text,
+      schema: schemaOption,
+      codec: codecOption.optional(),
+    }),
   ],
   { error: "expected a name, or what defineEvent returns" },
 );
@@ -62,6 +68,8 @@ export interface EventOptions<Sent = unknown> extends CallOptions {
   /** In each group, events with one key are handled one at a time, in order. */
   key?: string | undefined;
   headers?: Headers | undefined;
+  /** Any text, which handlers see. */
+  correlationId?: string | undefined;
 }
 
 export const eventOptions = z.strictObject({
@@ -69,6 +77,7 @@ export const eventOptions = z.strictObject({
   type: eventType.optional(),
   key: text.optional(),
   headers: headersOption,
+  correlationId: text.optional(),
   signal,
 });
 

@@ -14,10 +14,14 @@ export function openTopic(
   given: unknown,
 ): Topic {
   const definition = toDefinition("event", event);
-  const { name, schema } = definition;
+  const { name, schema, codec } = definition;
   const { retention } = parseOptions(topicOptions, given, `topic ${quote(name)}`);
   const create = () => topic(new EventLog(runtime, definition, retention));
-  return runtime.handle(`topic ${JSON.stringify([name, retention])}`, schema && definition, create);
+  return runtime.handle(
+    `topic ${JSON.stringify([name, retention])}`,
+    (schema ?? codec) && definition,
+    create,
+  );
 }
 
 function topic(log: EventLog): Topic {

@@ -1,9 +1,10 @@
-/** Lets a test bus see the attempts at steps, which `openSaga` would otherwise keep from it. */
+/** What stands around an attempt at a step: the middleware, and then a test bus. */
 import type { Runtime } from "@longship/bus-core/internal";
 import type { StepContext } from "../api.js";
 import type { Kind } from "../journal/entries.js";
 import type { Journal } from "../journal/journal.js";
 import type { LocalAction, Work } from "../steps/operation.js";
+import { incomingOf } from "./middleware.js";
 
 export interface StepAttempt {
   readonly saga: string;
@@ -23,7 +24,14 @@ export function interceptSteps(runtime: Runtime, interceptor: Interceptor): void
   interceptors.set(runtime, interceptor);
 }
 
-export function runAttempt({ scope, id }: Journal, work: Work<LocalAction>, context: StepContext) {
+export function runAttempt(journal: Journal, work: Work<LocalAction>, context: StepContext) {
+  const { chain } = journal.scope.runtime;
+  if (!chain.handles) return intercept(journal, work, context);
+  const incoming = incomingOf(journal, work, context.attempt);
+  return chain.handle(incoming, () => intercept(journal, work, context));
+}
+
+function intercept({ scope, id }: Journal, work: Work<LocalAction>, context: StepContext) {
   const { operation, action, undo } = work;
   const interceptor = interceptors.get(scope.runtime);
   if (!interceptor) return action.run(context);

@@ -3,7 +3,7 @@
  * journal's order, so a replay takes the same turns as the first run did. To suspend it is simply
  * to tell it nothing more.
  */
-import { LongshipError, ValidationError } from "@longship/bus-core";
+import { type Codec, LongshipError, ValidationError } from "@longship/bus-core";
 import {
   checkText,
   encodePayload,
@@ -118,7 +118,7 @@ export class Script implements Setting {
 
   /** Throws ValidationError if the event or reply in `source` is not what the step can take. */
   async parse(operation: Operation, source: Entry): Promise<unknown> {
-    const value = await this.read(source);
+    const value = await this.read(source, operation.codec);
     return operation.parse ? operation.parse(value, source) : value;
   }
 
@@ -164,9 +164,9 @@ export class Script implements Setting {
     }
   }
 
-  private read(entry: Entry): Promise<unknown> {
+  private read(entry: Entry, codec?: Codec): Promise<unknown> {
     const { persist, scope } = this.journal;
     if (entry.form === undefined && entry.body.length === 0) return Promise.resolve(undefined);
-    return persist(() => scope.runtime.payloads.read(entry));
+    return persist(() => scope.runtime.payloads.read(entry, codec));
   }
 }

@@ -1,5 +1,11 @@
 /** A run's journal as it is stored. Anyone may append a letter; only the run's owner appends the rest. */
-import { decodeRecord, failure, type Payload, payloadForm } from "@longship/bus-core/internal";
+import {
+  decodeRecord,
+  failure,
+  markFields,
+  type Payload,
+  payloadForm,
+} from "@longship/bus-core/internal";
 import { z } from "zod";
 
 export const STATUSES = [
@@ -31,6 +37,7 @@ const letters = [
     version: z.string(),
     deadline: z.number().optional(),
     parent: parent.optional(),
+    ...markFields,
   }),
   /** Body: the event's data. */
   shape("event", { name: z.string(), id: z.string(), sent: z.number() }),

@@ -1,4 +1,5 @@
 /** A step as the engine sees it. Each kind of step is one of four actions, and perhaps another to undo it. */
+import type { Codec } from "@longship/bus-core";
 import type { Backoff } from "@longship/bus-core/internal";
 import type { StepContext } from "../api.js";
 import type { Entry, Kind } from "../journal/entries.js";
@@ -8,6 +9,8 @@ export interface Operation {
   readonly kind: Kind;
   readonly do: Action;
   readonly undo?: Action | undefined;
+  /** Reads the output of its task, if that has a codec of its own. */
+  readonly codec?: Codec | undefined;
   /** What the function gets for a stored value, which `source` holds. May throw ValidationError. */
   readonly parse?: ((value: unknown, source: Entry) => unknown) | undefined;
 }

@@ -2,6 +2,7 @@
 import { SagaFailedError, type TaskDefinition } from "@longship/bus-core";
 import { parseOptions, toDefinition, validate } from "@longship/bus-core/internal";
 import { settingsOf } from "../definition.js";
+import { runContext } from "../engine/middleware.js";
 import { Journal } from "../journal/journal.js";
 import { startRun } from "../runs/start.js";
 import { SagaScope } from "../scope.js";
@@ -26,6 +27,7 @@ export function callStep(
     kind: "call",
     do: taskAction(setting, name, { ...options, ...retries, task, data }),
     undo: undoAction(setting, name, options.undo, retries),
+    codec: task.outputCodec ?? task.codec,
     parse: (output) => validate(task.output, output, `output of ${label}`),
   };
 }
@@ -42,7 +44,7 @@ export function childStep(
   const { uid, version } = started;
   const parent = { saga: journal.scope.name, version, run: journal.id, uid };
   const start = async (run: Journal, ticket: number) => {
-    await startRun(run, saga, input(), { parent: { ...parent, ticket } });
+    await startRun(run, saga, input(), { parent: { ...parent, ticket }, run: runContext(journal) });
   };
 
   async function undo(ticket: number): Promise<void> {

@@ -2,7 +2,7 @@
 import { RemoteError, type TaskDefinition } from "@longship/bus-core";
 import {
   type Backoff,
-  encodePayload,
+  type Marks,
   Queue,
   queueOptions,
   QueueScope,
@@ -10,6 +10,7 @@ import {
   type TaskHead,
   validate,
 } from "@longship/bus-core/internal";
+import { runContext } from "../engine/middleware.js";
 import type { Entry } from "../journal/entries.js";
 import type { RemoteAction } from "./operation.js";
 import { type Setting, stepKey } from "./setting.js";
@@ -35,6 +36,13 @@ export function taskAction(setting: Setting, name: string, given: TaskSettings):
   async function send(opened: Entry<"opened">): Promise<void> {
     const value = await data();
     await validate(task.input, value, what);
+    const parcel = { name: task.name, id: idOf(opened), data: value, run: runContext(journal) };
+    await runtime.chain.send({ kind: "task", ...parcel }, { headers }, (marks) =>
+      store(opened, value, marks),
+    );
+  }
+
+  async function store(opened: Entry<"opened">, value: unknown, marks: Marks): Promise<void> {
     const { n: ticket, at } = opened;
     const context = { run: journal.id, uid: started.uid, ticket };
     const fields = { type: "reply", uid: started.uid, ticket };
@@ -42,8 +50,8 @@ export function taskAction(setting: Setting, name: string, given: TaskSettings):
     const reply = { queue: wakes.queue(started.version).scope.name, context, receipt };
     // The id stays, for the handler to tell a repeat by. Only a repeat of this very send is dropped.
     const uid = `${started.uid}-${ticket}`;
-    const head: TaskHead = { id: idOf(opened), uid, at, key, priority, headers, reply };
-    const payload = encodePayload(value, `a ${what}`);
+    const head: TaskHead = { id: idOf(opened), uid, at, key, priority, ...marks, reply };
+    const payload = runtime.codecs.encode(value, `a ${what}`, task.codec);
     const { bytes, form } = await runtime.payloads.record(head, payload, `a ${what}`);
     const appended = await queue.producer.store({ body: bytes, id: `step-${uid}`, priority }, key);
     if (appended !== "stored") await runtime.payloads.release(form);

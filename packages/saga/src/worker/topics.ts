@@ -1,5 +1,6 @@
 /** Brings the events of topics to a saga's runs. */
 import {
+  type EventDefinition,
   NotFoundError,
   PermanentError,
   type TopicEvent,
@@ -33,6 +34,13 @@ export function routesOf([newest, ...older]: readonly [SagaSettings, ...SagaSett
     routeFor(correlation).receives ??= correlation;
   }
   return topics;
+}
+
+/** Without their schemas, since a run keeps an event as it was sent. */
+export function typesOf(routes: ReadonlyMap<string, Route>): EventDefinition[] {
+  return [...routes].map(([name, { starts, receives }]) => {
+    return { kind: "event", name, codec: (starts ?? receives)?.event.codec };
+  });
 }
 
 export async function routeEvent(

@@ -10,7 +10,7 @@ import { z } from "zod";
 import type { SagaSettings } from "../definition.js";
 import type { SagaScope } from "../scope.js";
 import { sweep } from "./retention.js";
-import { routeEvent, routesOf } from "./topics.js";
+import { routeEvent, routesOf, typesOf } from "./topics.js";
 import { WakeHandler } from "./wake-handler.js";
 
 const workOptions = z.strictObject({
@@ -56,7 +56,7 @@ export async function startWorker(
           `saga ${name}`.slice(0, 1024),
           (event) => routeEvent(scope, newest, routes.get(event.type), event),
           {
-            types: [...routes.keys()],
+            types: typesOf(routes),
             attempts: 20,
             concurrency,
             lease,
@@ -69,5 +69,11 @@ export async function startWorker(
     await close({ grace: 0 });
     throw error;
   }
-  return { close, [Symbol.asyncDispose]: () => close() };
+  return {
+    get running() {
+      return workers.every((worker) => worker.running);
+    },
+    close,
+    [Symbol.asyncDispose]: () => close(),
+  };
 }

@@ -32,19 +32,21 @@ export class PrivateSubjects {
     subscribe: async (pattern, group, receive) => {
       const { inner, traffic, prefix } = this;
       const inward = (packet: Packet) => {
-        if (packet.replyTo !== undefined) {
-          this.replySubjects.add(packet.replyTo);
-          this.unheard.delete(fromPacket(packet).envelope.id);
+        let { replyTo } = packet;
+        if (replyTo?.startsWith(prefix)) replyTo = replyTo.slice(prefix.length);
+        else if (replyTo !== undefined) {
+          this.replySubjects.add(replyTo);
+          this.unheard.delete(fromPacket(packet).id);
         }
         traffic.note();
-        receive({ ...packet, subject: packet.subject.slice(prefix.length) });
+        receive({ ...packet, subject: packet.subject.slice(prefix.length), replyTo });
       };
       const end = await traffic.track(inner.subscribe(prefix + pattern, group, inward));
       return () => traffic.track(end());
     },
 
     request: async (packet) => {
-      const { id } = fromPacket(packet).envelope;
+      const { id } = fromPacket(packet);
       this.unheard.add(id);
       this.traffic.note();
       try {
@@ -72,6 +74,8 @@ export class PrivateSubjects {
 
   private outward(packet: Packet): Packet {
     const { subject } = packet;
-    return this.replySubjects.has(subject) ? packet : { ...packet, subject: this.prefix + subject };
+    if (this.replySubjects.has(subject)) return packet;
+    const replyTo = packet.replyTo && this.prefix + packet.replyTo;
+    return { ...packet, subject: this.prefix + subject, replyTo };
   }
 }

@@ -7,6 +7,7 @@ import type {
   EventDefinition,
   Headers,
   MessageBus,
+  MessageDefinition,
   MessageHandler,
   QueueOptions,
   TaskDefinition,
@@ -48,9 +49,9 @@ export interface TestBus extends MessageBus {
     options?: QueueOptions,
   ): Promise<void>;
   /** Answers requests, in place of any responder that the code under test starts. */
-  stubResponder<Data = unknown>(
-    pattern: Event<Data, unknown>,
-    handler: MessageHandler<Data>,
+  stubResponder<Data = unknown, Part extends string = never, Returned = unknown>(
+    to: string | EventDefinition<Data, unknown> | MessageDefinition<Data, unknown, Part, Returned>,
+    handler: NoInfer<MessageHandler<Data, Part, Returned>>,
   ): Promise<void>;
 
   /** Such errors, and those that they cause, do not fail the test. `close` fails if none came. */
@@ -61,7 +62,7 @@ export interface TestBus extends MessageBus {
   readonly faults: Faults;
 }
 
-type Event<Data, Sent> = string | EventDefinition<Data, Sent>;
+type Event<Data, Sent> = string | EventDefinition<Data, Sent> | MessageDefinition<Data, Sent>;
 type Work<Data, Sent> = string | TaskDefinition<Data, unknown, Sent, unknown>;
 type Source<Data, Sent> = Event<Data, Sent> | Work<Data, Sent>;
 type Match<Found> = (record: Found) => boolean;

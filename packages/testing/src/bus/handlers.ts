@@ -4,6 +4,7 @@ import type {
   EventDefinition,
   Message,
   MessageBus,
+  MessageDefinition,
   MessageHandler,
   QueueOptions,
   Task,
@@ -14,7 +15,7 @@ import type {
   TopicEvent,
   Worker,
 } from "@longship/bus-core";
-import { checkHandler, toDefinition, toError } from "@longship/bus-core/internal";
+import { checkHandler, toContract, toDefinition, toError } from "@longship/bus-core/internal";
 import { matchesSubject } from "@longship/bus-core/transport";
 import type { StepAttempt } from "@longship/saga/internal";
 import type { HandledRecord } from "./api.js";
@@ -67,13 +68,14 @@ export class Handlers {
     stub.worker = await this.plain.queue(task, options).work(this.wrapWorker(name, handler));
   }
 
-  async stubResponder(pattern: string | EventDefinition, handler: MessageHandler) {
-    const { name } = toDefinition("event", pattern);
+  async stubResponder(to: string | EventDefinition | MessageDefinition, handler: MessageHandler) {
+    const contract = toContract(to);
+    const name = contract.pattern;
     checkHandler(handler, "a stub");
     const known = this.responders.has(name);
     this.responders.set(name, handler);
     if (known) return;
-    await this.plain.subscribe(pattern, (message) => {
+    await this.plain.subscribe(contract, (message) => {
       const stub = message.replyTo !== undefined && this.responders.get(name);
       return stub ? this.callSubscriber(stub, message) : undefined;
     });

@@ -1,7 +1,8 @@
 /** Reads what reaches the broker, so that it makes no difference who sent it or by which call. */
-import type { DeadLetter, LargePayloads } from "@longship/bus-core";
+import type { Codec, DeadLetter, LargePayloads } from "@longship/bus-core";
 import {
-  decodePayload,
+  asBuffer,
+  Codecs,
   decodeRecord,
   failure,
   fromFailure,
@@ -31,6 +32,9 @@ export class Recorder {
   readonly dead: Records<DeadRecord>;
   /** Offloaded payloads, which the broker may have dropped by the time they are recorded. */
   private readonly objects = new Map<string, Uint8Array>();
+  /** By what they wrote, since two codecs may share a content type. */
+  private readonly writers = new Map<string, Codec>();
+  private codecs = new Codecs();
   private readonly prefix: string;
 
   constructor(
@@ -71,6 +75,16 @@ export class Recorder {
     });
   }
 
+  tapCodecs(codecs: Codecs): void {
+    const encode = codecs.encode.bind(codecs);
+    this.codecs = codecs;
+    codecs.encode = (value, what, codec) => {
+      const payload = encode(value, what, codec);
+      if (codec && payload.form?.type) this.writers.set(fingerprint(payload), codec);
+      return payload;
+    };
+  }
+
   tapObjects(offload: LargePayloads): LargePayloads {
     return {
       open: (bus) => {
@@ -91,12 +105,12 @@ export class Recorder {
 
   private notePacket(kind: "message" | "request", packet: Packet): void {
     if (isInternalSubject(packet.subject)) return;
-    const { envelope, payload } = fromPacket(packet);
+    const { id, envelope, payload } = fromPacket(packet);
     this.published.add({
       kind,
       name: packet.subject,
       type: undefined,
-      id: envelope.id,
+      id,
       data: this.read(payload),
       headers: Object.fromEntries(envelope.headers ?? []),
       key: undefined,
@@ -145,14 +159,24 @@ export class Recorder {
 
   private read(payload: Payload): unknown {
     const object = this.objects.get(payload.form?.object ?? "");
-    if (!object) return decodePayload(payload);
-    const { head, body } = decodeRecord(object, objectHead, "an offloaded payload");
-    return decodePayload({ form: head.form, body });
+    const record = object && decodeRecord(object, objectHead, "an offloaded payload");
+    const whole = record ? { form: record.head.form, body: record.body } : payload;
+    const codec = whole.form?.type === undefined ? undefined : this.writers.get(fingerprint(whole));
+    try {
+      return this.codecs.decode(whole, codec);
+    } catch {
+      // Its receiver reports that, and a send must not fail for being recorded.
+      return Uint8Array.from(whole.body);
+    }
   }
 
   private partsOf(name: string): string[] {
     return name.startsWith(this.prefix) ? name.slice(this.prefix.length).split("__") : [];
   }
+}
+
+function fingerprint({ form, body }: Payload): string {
+  return `${form?.type ?? ""}\n${asBuffer(body).toString("latin1")}`;
 }
 
 /** The text of a token. That of a long name stays cut short, with its hash. */

@@ -1,10 +1,15 @@
-import { type EventDefinition, type TaskDefinition, TimeoutError } from "@longship/bus-core";
+import {
+  type EventDefinition,
+  type MessageDefinition,
+  type TaskDefinition,
+  TimeoutError,
+} from "@longship/bus-core";
 import { Bell, checkText, quote, toToken } from "@longship/bus-core/internal";
 import { matchesSubject } from "@longship/bus-core/transport";
 import { ringsWithin } from "../clock/real-time.js";
 import type { BusRecord } from "./api.js";
 
-type Filter = string | EventDefinition | TaskDefinition | undefined;
+type Filter = string | EventDefinition | MessageDefinition | TaskDefinition | undefined;
 
 export interface Waiting {
   readonly idle: () => Promise<void>;
@@ -72,7 +77,8 @@ export class Records<Kept extends BusRecord> {
 }
 
 function nameOf(filter: NonNullable<Filter>): string {
-  const name = typeof filter === "string" ? filter : (filter as { name?: unknown } | null)?.name;
+  const given = filter as { name?: unknown; pattern?: unknown } | null;
+  const name = typeof filter === "string" ? filter : (given?.pattern ?? given?.name);
   checkText(name, "A name");
   return name;
 }

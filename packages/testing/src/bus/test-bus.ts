@@ -112,6 +112,7 @@ export class Rig {
     calls.wait = (...args) => watch(() => wait(...args));
     calls.expect = (...args) => watch(() => expect(...args));
     runtime.jitter = false;
+    this.recorder.tapCodecs(runtime.codecs);
     this.faults.loseLeases = () => runtime.cleanUps.forEach((loseAll) => loseAll());
     interceptSteps(runtime, (attempt, run) => this.invoke({ source: "saga", ...attempt }, run));
     bus.on("error", (error, context) => verdict.report(error, context));

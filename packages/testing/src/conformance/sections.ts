@@ -3,6 +3,7 @@ import { badOptions } from "./bad-options.js";
 import { batches } from "./batches.js";
 import { blockedWorker } from "./blocked-worker.js";
 import { closing } from "./closing.js";
+import { contracts } from "./contracts.js";
 import { deadLetters } from "./dead-letters.js";
 import { definitions } from "./definitions.js";
 import { delays } from "./delays.js";
@@ -41,6 +42,7 @@ export const sections: readonly Section[] = [
   spacesPort,
   messages,
   requests,
+  contracts,
   tasks,
   leases,
   blockedWorker,
