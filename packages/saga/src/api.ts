@@ -137,9 +137,16 @@ export interface SagaRuns<Sent = unknown, Output = unknown> {
   /** The run with this id, which need not have started yet. */
   get(id: string): Run<Output>;
   /** Status by status. A run whose status changes meanwhile may be missed, or come twice. */
-  list(options?: ListOptions & { status?: RunStatus | undefined }): AsyncIterable<RunSummary>;
+  list(options?: ListRunsOptions): AsyncIterable<RunSummary>;
   /** Works on the runs of every version that was given to `openSaga`. */
   work(options?: SagaWorkOptions): Promise<Worker>;
+}
+
+export interface ListRunsOptions extends ListOptions {
+  /** Default: every status. */
+  status?: RunStatus | undefined;
+  /** Those that came to a status last come first. Running ones keep their order. Default false. */
+  newestFirst?: boolean | undefined;
 }
 
 export interface StartOptions extends CallOptions {
@@ -164,6 +171,8 @@ export interface Run<Output = unknown> {
   /** The output, or SagaFailedError once the run is undone or stuck. `wait` bounds the wait. */
   result(options?: CallOptions & { wait?: Duration | undefined }): Promise<Output>;
   describe(options?: CallOptions): Promise<RunDescription>;
+  /** What the run was started with, as it was sent. */
+  input(options?: CallOptions): Promise<unknown>;
   /** Keeps an event for `waitFor`. One `id` counts once. False if the run has ended without it. */
   signal<Sent = unknown>(
     event: string | EventDefinition<unknown, Sent>,
@@ -200,6 +209,8 @@ export interface RunDescription extends Lineage {
   readonly steps: readonly StepDescription[];
   /** The names of the events that no step has taken. */
   readonly events: readonly string[];
+  /** The names of the events that would wake it. */
+  readonly awaits: readonly string[];
   /** What `setState` last gave. */
   readonly state: unknown;
   /** Why the run is undone, or else why it is stuck. */
@@ -216,6 +227,8 @@ export interface StepProgress {
   readonly attempts: number;
   /** Copies of what its attempts threw, oldest first. */
   readonly errors: readonly Error[];
+  /** When each of `errors` was journaled. */
+  readonly failedAt: readonly Date[];
 }
 
 export interface StepDescription extends StepProgress {

@@ -32,6 +32,7 @@ export async function describeRun(
       undo: step.undo.since === undefined ? undefined : describeProgress(step.undo, undefined),
     })),
     events: [...state.inbox.values()].map(({ name }) => name),
+    awaits: resting?.type === "suspended" ? resting.events : [],
     state: custom && (await journal.scope.runtime.payloads.read(custom)),
     error: failure && fromFailure(failure),
     stuck: stuck && { step: stuck.step, error: fromFailure(stuck.failure) },
@@ -55,5 +56,6 @@ function describeProgress(progress: Progress, closing: Entry | undefined): StepP
     until: last ? undefined : dateOf((retry ?? opened)?.until),
     attempts: retries.length + (retry ? 0 : 1),
     errors: failures.map(({ failure }) => fromFailure(failure)),
+    failedAt: failures.map(({ at }) => new Date(at)),
   };
 }

@@ -8,6 +8,7 @@ import { Journal } from "../journal/journal.js";
 import { isEndOf, type Mark } from "../journal/status-index.js";
 import type { SagaScope } from "../scope.js";
 import { readWake } from "../wakes.js";
+import { scanBackwards } from "./scan-backwards.js";
 
 const PAGE = 100;
 
@@ -15,6 +16,7 @@ const PAGE = 100;
 const CURSOR = RegExp(`^(${STATUSES.join("|")})\\.\\d{1,15}\\.[\\w-]+$`);
 const options = listOptions.extend({
   status: z.enum(STATUSES).optional(),
+  newestFirst: z.boolean().default(false),
   after: z.string().regex(CURSOR, "expected the `cursor` of a listed run").optional(),
 });
 
@@ -25,7 +27,14 @@ interface Candidate {
 }
 
 export async function* listRuns(scope: SagaScope, given: unknown): AsyncGenerator<RunSummary> {
-  const { status: wanted, after = "", limit, signal } = parseOptions(options, given, "list");
+  const {
+    status: wanted,
+    after = "",
+    limit,
+    signal,
+    newestFirst,
+  } = parseOptions(options, given, "list");
+  const readMarks = newestFirst ? markedLast : marked;
   const call = <T>(work: () => Promise<T>) =>
     scope.runtime.calls.run(`list the runs of ${scope.label}`, { signal }, work);
   const [from, ...place] = after.split(".");
@@ -36,7 +45,7 @@ export async function* listRuns(scope: SagaScope, given: unknown): AsyncGenerato
     const candidates =
       status === "running"
         ? woken(scope, Number(revision), rest)
-        : marked(scope, status, Number(revision), Number(rest));
+        : readMarks(scope, status, Number(revision), Number(rest));
     for (;;) {
       const page = await call(() => take(candidates, Math.min(left, PAGE)));
       if (page.length === 0) break;
@@ -57,6 +66,19 @@ async function* marked({ index }: SagaScope, status: RunStatus, from: number, pa
   for await (const { body, revision } of scan) {
     for (const [place, mark] of index.read(body).entries()) {
       if (revision > from || place > passed)
+        yield { id: mark.id, place: `${revision}.${place}`, mark };
+    }
+  }
+}
+
+async function* markedLast({ index }: SagaScope, status: RunStatus, from: number, passed: number) {
+  for await (const { body, revision } of scanBackwards(
+    index.space,
+    `${status}.`,
+    from || Infinity,
+  )) {
+    for (const [place, mark] of [...index.read(body).entries()].reverse()) {
+      if (revision !== from || place < passed)
         yield { id: mark.id, place: `${revision}.${place}`, mark };
     }
   }

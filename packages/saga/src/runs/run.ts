@@ -64,6 +64,14 @@ export function openRun(scope: SagaScope, saga: SagaSettings, id: string, uid?: 
       return calls.run(what("describe"), options, async () => describeRun(...(await load())));
     },
 
+    async input(given) {
+      const options = parseOptions(callOptions, given, "input");
+      return calls.run(what("read the input of"), options, async () => {
+        const [, started] = await load();
+        return scope.runtime.payloads.read(started);
+      });
+    },
+
     async signal(event, data, given) {
       const { name, schema } = toDefinition("event", event);
       const { id = uuid(), signal } = parseOptions(signalOptions, given, "signal");

@@ -132,6 +132,55 @@ export const sagaUpkeep: Section = {
       await assertRefused(() => collect(runs.list({ after: "x" })), ValidationError, "cursor");
     },
 
+    async "lists the newest runs first, in pages, past a stretch of other runs"(t) {
+      const { runs } = await serve<boolean>(t, {
+        run: async (saga, waits) => waits && saga.waitFor("wait", "go"),
+      });
+      const finish = async (id: string) => (await runs.start(false, { id })).result();
+      for (const id of ["a", "b"]) await finish(id);
+      await Promise.all(range(150).map(() => runs.start(true)));
+      await t.untilEqual(async () => (await collect(runs.list({ status: "waiting" }))).length, 150);
+      await Promise.all(["c", "d", "e"].map(finish));
+      for (const [status, limit] of [
+        ["completed", 2],
+        ["waiting", 60],
+      ] as const) {
+        const listed = [];
+        const options = { status, limit, newestFirst: true };
+        for (let page = await collect(runs.list(options)); page.length > 0;) {
+          listed.push(...page);
+          page = await collect(runs.list({ ...options, after: page.at(-1)?.cursor }));
+        }
+        assert.deepEqual(listed, (await collect(runs.list({ status }))).reverse());
+      }
+    },
+
+    async "shows a run's input, the events that it awaits, and when each attempt failed"(t) {
+      t.allow(/^not yet/);
+      const { runs } = await serve<Date>(t, {
+        async run(saga) {
+          await saga.step("shaky", ({ attempt }) => {
+            if (attempt < 3) throw new Error("not yet");
+          });
+          await saga.waitFor("verdict", ["yes", "no"]);
+        },
+      });
+      const run = await runs.start(new Date(7));
+      await t.untilEqual(async () => (await run.describe()).awaits, ["yes", "no"]);
+      const [shaky] = (await run.describe()).steps;
+      const times = [shaky?.startedAt, ...(shaky?.failedAt ?? []), shaky?.endedAt].map(Number);
+      assert.equal(times.length, 4);
+      assert.deepEqual(
+        times,
+        times.toSorted((a, b) => a - b),
+      );
+      await run.signal("yes");
+      await run.result();
+      assert.deepEqual((await run.describe()).awaits, []);
+      assert.deepEqual(await run.input(), new Date(7));
+      await assert.rejects(runs.get("unknown").input(), NotFoundError);
+    },
+
     async "shows a small state"(t) {
       const { runs } = await serve(t, {
         async run(saga) {
