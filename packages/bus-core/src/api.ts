@@ -170,6 +170,11 @@ export interface QueueControls<Data = unknown> {
   pause(options?: CallOptions): Promise<void>;
   resume(options?: CallOptions): Promise<void>;
   isPaused(options?: CallOptions): Promise<boolean>;
+  /**
+   * How often workers have taken a task, retries included. Two readings give a rate. It starts
+   * afresh with the queue, and is undefined on a broker that keeps no such count.
+   */
+  taken(options?: CallOptions): Promise<number | undefined>;
 }
 
 export interface Pushed {

@@ -108,6 +108,11 @@ export interface Queues extends Catalog<QueueSettings> {
   /** Removes leased items, and resolves once the broker has. False is as in `renew`. */
   settle(queue: string, settlements: readonly Settlement[]): Promise<boolean[]>;
   count(queue: string): Promise<QueueCounts>;
+  /**
+   * How many items have been leased so far. One that is leased again may count again. Undefined if
+   * the broker keeps no such count: a transport writes nothing for the sake of it.
+   */
+  taken(queue: string): Promise<number | undefined>;
   /** Shows ready and leased items without touching them. Entries are paged as in `Store.read`. */
   peek(queue: string, page: { after: number; limit: number }): Promise<Peeked[]>;
 }

@@ -34,6 +34,7 @@ const sooner = (a: Stored, b: Stored) => (a.until - b.until || a.revision - b.re
 /** One queue. An item is delayed, ready or active, and moves on only when someone looks or waits. */
 export class MemoryQueue {
   dedupeWindow = DEFAULT_DEDUPE_WINDOW;
+  taken = 0;
   private readonly ready = new Heap<Stored>(
     (a, b) => (a.rank - b.rank || a.revision - b.revision) < 0,
   );
@@ -80,6 +81,7 @@ export class MemoryQueue {
       this.current.set(item, lease);
       leases.push(lease);
     }
+    this.taken += leases.length;
     return leases;
   }
 

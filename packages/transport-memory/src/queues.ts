@@ -72,6 +72,7 @@ export function memoryQueues(queues: Map<string, MemoryQueue>, session: Session)
         return settlements.map(({ lease, next }) => queue.settle(lease, next));
       }),
     count: (name) => use(name, (queue) => queue.count()),
+    taken: (name) => use(name, (queue) => queue.taken),
     peek: (name, { after, limit }) => use(name, (queue) => queue.peek(after, limit)),
   };
 }

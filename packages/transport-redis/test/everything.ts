@@ -29,6 +29,7 @@ export async function useEverything(transport: Transport): Promise<void> {
   expect(await queue.call("x".repeat(5000), { id: "one", key: "k" })).toHaveLength(5000);
   await queue.push(null, { id: "doomed" });
   await until(async () => expect(await queue.stats()).toEqual({ ...EMPTY, dead: 1 }));
+  expect(await queue.taken()).toBe(4);
   await worker.close();
   await queue.delete();
 

@@ -56,6 +56,11 @@ export class BrokerQueue {
     return unlessMissing(counting, { ready: 0, active: 0, delayed: 0 });
   }
 
+  taken(): Promise<number | undefined> {
+    const counting = this.send((queues) => queues.taken(this.name));
+    return unlessMissing(counting, 0);
+  }
+
   /** Ready and leased items, oldest first. */
   async *peek(after = 0) {
     for (;;) {

@@ -125,6 +125,7 @@ export class Queue {
       pause: (options) => this.call("pause", options, () => this.control.setPaused(true)),
       resume: (options) => this.call("resume", options, () => this.control.setPaused(false)),
       isPaused: (options) => this.call("look at", options, () => this.control.isPaused()),
+      taken: (options) => this.call("count", options, () => this.broker.taken()),
     };
   }
 }

@@ -27,6 +27,7 @@ export function wrapCalls(inner: Connection, around: Around): Connection {
       renew: wrap(queues.renew.bind(queues)),
       settle: wrap(queues.settle.bind(queues)),
       count: wrap(queues.count.bind(queues)),
+      taken: wrap(queues.taken.bind(queues)),
       peek: wrap(queues.peek.bind(queues)),
     },
     store: {

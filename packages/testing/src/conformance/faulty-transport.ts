@@ -94,6 +94,7 @@ class Wire {
         renew: queues("renew"),
         settle: queues("settle"),
         count: queues("count"),
+        taken: queues("taken"),
         peek: queues("peek"),
       },
       store: {

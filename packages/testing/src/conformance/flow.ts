@@ -35,6 +35,25 @@ export const flow: Section = {
       assertWithinRate(starts, since, 4, 500);
     },
 
+    async "counts the tasks that workers have taken, and none that only wait"(t) {
+      const queue = (await t.bus()).queue("jobs", { attempts: 2, backoff: { initial: 20 } });
+      const watcher = (await t.bus()).queue("jobs");
+      assert.equal((await watcher.taken()) ?? 0, 0);
+      await queue.push("plain");
+      await queue.push("x".repeat(2000), { priority: "high" });
+      await queue.push("soon", { delay: 20 });
+      await queue.push("tomorrow", { delay: "1d" });
+      await queue.push("fails");
+      if ((await watcher.taken()) === undefined) return;
+      assert.equal(await watcher.taken(), 0);
+      const held = await queue.pull();
+      assert.equal(await watcher.taken(), 1);
+      await held.ack();
+      await queue.work(({ data }) => (data === "fails" ? Promise.reject(planned()) : undefined));
+      await untilHolds(t, queue, { delayed: 1, dead: 1 });
+      assert.equal(await watcher.taken(), 5);
+    },
+
     async "counts retries against a rate limit"(t) {
       const rateLimit = { max: 1, per: 300 };
       const queue = (await t.bus()).queue("jobs", { rateLimit, attempts: 4, backoff: AT_ONCE });

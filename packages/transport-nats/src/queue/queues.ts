@@ -98,6 +98,13 @@ export class NatsQueues implements Queues {
     return counts;
   }
 
+  async taken(queue: string): Promise<number> {
+    const names = await consumerNames(this.jetstream, queue);
+    const due = names.filter((name) => PRIORITIES.some((lane) => isConsumerOf(lane, name)));
+    const infos = await Promise.all(due.map((name) => this.jetstream.consumerInfo(queue, name)));
+    return infos.reduce((sum, info) => sum + (info?.delivered.consumer_seq ?? 0), 0);
+  }
+
   async peek(queue: string, page: { after: number; limit: number }): Promise<Peeked[]> {
     await this.sizesOnceMoved(queue);
     const within = { ...page, bytes: PAGE_BYTES };

@@ -123,6 +123,10 @@ export class RedisQueues implements Queues {
     return { ready, active, delayed };
   }
 
+  taken(queue: string): Promise<number> {
+    return this.run(scripts.taken, queue);
+  }
+
   async peek(queue: string, { after, limit }: { after: number; limit: number }): Promise<Peeked[]> {
     let reply: (number | Buffer)[] | null = null;
     while (!reply)

@@ -210,6 +210,17 @@ local later = string.format('(%d', now)
 local active, waiting = call('ZCOUNT', leases, later, '+inf'), call('ZCOUNT', delayed, later, '+inf')
 return { math.max(length() + call('ZCARD', delayed) - active - waiting, 0), active, waiting }`);
 
+/** What has entered the streams, less what still waits there for its first lease. */
+export const taken = new Script(`${ALWAYS}${KEYS}${LOAD}
+local total = call('ZCARD', leases) + call('ZCARD', lapsed) - length()
+for _, lane in ipairs(lanes) do
+  local info = call('EXISTS', lane) == 1 and call('XINFO', 'STREAM', lane) or {}
+  for at = 1, #info, 2 do
+    if info[at] == 'entries-added' then total = total + info[at + 1] end
+  end
+end
+return total`);
+
 /** Takes `after` and `limit`. Gives revisions and bodies in turn, or nil if it must be run again. */
 export const peek = new Script(`${ALWAYS}${KEYS}${LOAD}${PUT}
 local caughtUp = promote()
