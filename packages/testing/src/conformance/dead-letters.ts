@@ -38,6 +38,8 @@ export const deadLetters: Section = {
       const { error, failedAt, cursor, ...rest } = letter;
       assert.deepEqual(rest, {
         id: "one",
+        correlationId: undefined,
+        causationId: undefined,
         data: { n: 7 },
         headers: { tenant: "a" },
         key: "k",

@@ -21,7 +21,15 @@ export const messages: Section = {
       await t.until(() => got.length === 2);
       const id = got[0]?.id ?? "";
       assert.match(id, UUID_V7);
-      const expected = { id, subject, data: { id: 7 }, replyTo: undefined, ...sent };
+      const expected = {
+        id,
+        subject,
+        params: {},
+        causationId: undefined,
+        data: { id: 7 },
+        replyTo: undefined,
+        ...sent,
+      };
       assert.deepEqual(got, [expected, expected]);
     },
 
