@@ -31,6 +31,7 @@ export {
   type Schema,
   type TaskDefinition,
 } from "./definitions.js";
+export { listQueues, listTopics } from "./discovery.js";
 export * from "./errors.js";
 export type * from "./middleware/api.js";
 export { correlation } from "./middleware/correlation.js";

@@ -26,6 +26,7 @@ export * from "./queue/worker.js";
 export * from "./runtime/batcher.js";
 export * from "./runtime/bell.js";
 export * from "./runtime/deadlines.js";
+export * from "./runtime/directory.js";
 export * from "./runtime/link.js";
 export * from "./runtime/notices.js";
 export * from "./runtime/runtime.js";

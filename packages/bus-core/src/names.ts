@@ -15,6 +15,14 @@ export function toToken(text: string): string {
   return `${token.slice(0, 24).replace(/_$/, "")}_h${hash}`;
 }
 
+/** The text that a token stands for, unless it ends in a hash or is not one of ours. */
+export function fromToken(token: string): string | undefined {
+  const text = token.replace(/_(u[\dA-F]{4}|[\dA-F]{2})/g, (_, hex: string) =>
+    String.fromCharCode(parseInt(hex.replace("u", ""), 16)),
+  );
+  return toToken(text) === token ? text : undefined;
+}
+
 function escapeUnit(unit: string): string {
   const hex = unit.charCodeAt(0).toString(16).toUpperCase();
   return hex.length <= 2 ? `_${hex.padStart(2, "0")}` : `_u${hex.padStart(4, "0")}`;

@@ -6,4 +6,5 @@ export {
   type SagaDefinition,
   type SagaOptions,
 } from "./definition.js";
+export { listSagas } from "./list-sagas.js";
 export { openSaga } from "./open-saga.js";

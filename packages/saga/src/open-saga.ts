@@ -15,6 +15,7 @@ import { listRuns } from "./runs/list.js";
 import { openRun } from "./runs/run.js";
 import { startRun } from "./runs/start.js";
 import { SagaScope } from "./scope.js";
+import { readServed } from "./served.js";
 import { startWorker } from "./worker/worker.js";
 
 const startOptions = callOptions.extend({
@@ -29,13 +30,21 @@ export function openSaga<Input, Output, Sent>(
   bus: MessageBus,
   saga: SagaDefinition<Input, Output, Sent>,
   ...older: Pick<SagaDefinition, "kind" | "name">[]
-): SagaRuns<Sent, Output> {
-  const newest = settingsOf(saga);
-  const versions = [newest, ...older.map(settingsOf)] as const;
-  const scope = SagaScope.of(bus, newest.name);
-  checkVersions(scope, versions);
-  const runs: SagaRuns = {
-    name: newest.name,
+): SagaRuns<Sent, Output>;
+/**
+ * A saga by its name alone, for tools. New runs get the version of the worker that started last, and
+ * that worker checks their input.
+ */
+export function openSaga(bus: MessageBus, name: string): Omit<SagaRuns, "work">;
+export function openSaga(bus: MessageBus, saga: unknown, ...older: unknown[]): SagaRuns {
+  const newest = typeof saga === "string" ? undefined : settingsOf(saga);
+  const name = newest?.name ?? saga;
+  checkText(name, "A saga's name");
+  const scope = SagaScope.of(bus, name);
+  const versions = newest && ([newest, ...older.map(settingsOf)] as const);
+  if (versions) checkVersions(scope, versions);
+  return {
+    name,
 
     async start(input, given) {
       const options = parseOptions(startOptions, given, "start");
@@ -44,7 +53,7 @@ export function openSaga<Input, Output, Sent>(
       const uid = await scope.runtime.calls.run(
         () => `start ${journal.label}`,
         { signal },
-        () => startRun(journal, newest, input, options),
+        async () => startRun(journal, newest ?? (await readServed(scope)), input, options),
       );
       return Object.assign(openRun(scope, newest, id, uid), { duplicate: uid === undefined });
     },
@@ -55,9 +64,12 @@ export function openSaga<Input, Output, Sent>(
     },
 
     list: (options) => listRuns(scope, options),
-    work: (options) => startWorker(scope, versions, options),
+
+    async work(options) {
+      if (versions) return startWorker(scope, versions, options);
+      throw new ValidationError(`To work on ${scope.label}, open it with its definition.`);
+    },
   };
-  return runs as SagaRuns<Sent, Output>;
 }
 
 function checkVersions({ name, label }: SagaScope, versions: readonly SagaSettings[]): void {

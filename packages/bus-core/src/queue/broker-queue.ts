@@ -5,6 +5,7 @@ import { Provision, unlessMissing } from "../runtime/provision.js";
 
 export interface BrokerQueueOptions {
   readonly dedupeWindow?: number | undefined;
+  readonly beforeDefine?: () => Promise<void>;
   readonly onLost: () => void;
 }
 
@@ -17,9 +18,12 @@ export class BrokerQueue {
   constructor(
     private readonly link: Link,
     readonly name: string,
-    { dedupeWindow, onLost }: BrokerQueueOptions,
+    { dedupeWindow, beforeDefine, onLost }: BrokerQueueOptions,
   ) {
-    const define = () => this.send((queues) => queues.define(name, { dedupeWindow }));
+    const define = async () => {
+      await beforeDefine?.();
+      await this.send((queues) => queues.define(name, { dedupeWindow }));
+    };
     this.provision = new Provision(define, onLost);
   }
 

@@ -1,5 +1,6 @@
 import type { QueueControls, QueueStats } from "../api.js";
 import { callOptions, type CallOptions, parseOptions } from "../options.js";
+import { noteName } from "../runtime/directory.js";
 import { lostError } from "../runtime/provision.js";
 import { sharedController } from "../runtime/signals.js";
 import { BrokerQueue } from "./broker-queue.js";
@@ -41,6 +42,7 @@ export class Queue {
     };
     this.broker = new BrokerQueue(runtime.link, name, {
       dedupeWindow: settings.retention.ids,
+      beforeDefine: () => noteName(runtime, scope.context),
       onLost,
     });
     this.keys = new KeyLines(scope, this.broker);

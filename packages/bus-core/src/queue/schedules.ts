@@ -28,6 +28,8 @@ export class ScheduleStore implements Schedules {
 
     await calls.run(`set ${what}`, { signal }, async () => {
       await producer.check(data, `data of ${what}`);
+      // A schedule is found through its queue, which must therefore exist before the first tick.
+      await this.queue.broker.ensure();
       for (let written: unknown = "conflict"; written === "conflict";) {
         const entry = await control.last(key);
         const old = entry && decodeSchedule(entry.body).head;

@@ -5,6 +5,7 @@ import { type TaskDefinition, toDefinition } from "../definitions.js";
 import { LeaseLostError, ValidationError } from "../errors.js";
 import { checkText, quote } from "../names.js";
 import { type CallOptions, checkHandler, parseOptions } from "../options.js";
+import { forgetName } from "../runtime/directory.js";
 import type { Runtime } from "../runtime/runtime.js";
 import { Batches } from "./batch.js";
 import { surround } from "./handling.js";
@@ -152,7 +153,10 @@ function taskQueue(queue: Queue): TaskQueue {
 
     len: (options) => queue.call("count", options, async () => (await queue.broker.count()).ready),
     stats: (options) => queue.call("count", options, () => queue.stats()),
-    delete: (options) => queue.call("delete", options, () => queue.destroy()),
+    delete: (options) =>
+      queue.call("delete", options, () =>
+        forgetName(runtime, scope.context, () => queue.destroy()),
+      ),
   };
 }
 

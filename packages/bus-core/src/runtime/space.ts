@@ -11,6 +11,7 @@ export interface SpaceOptions {
   readonly settings?: SpaceSettings;
   /** Used only when the space is created, so that a process that asks for nothing changes nothing. */
   readonly defaults?: SpaceSettings;
+  readonly beforeDefine?: () => Promise<void>;
 }
 
 /** One space of the Store. Writing creates it; until then it reads as empty. */
@@ -21,11 +22,12 @@ export class Space {
   constructor(
     private readonly link: Link,
     readonly name: string,
-    { settings = {}, defaults }: SpaceOptions,
+    { settings = {}, defaults, beforeDefine }: SpaceOptions,
     report: (error: Error) => void,
   ) {
     const given = Object.fromEntries(Object.entries(settings).filter(([, to]) => to !== undefined));
     const define = async () => {
+      await beforeDefine?.();
       const fresh = defaults && !(await this.describe());
       await this.send((store) => store.define(name, fresh ? { ...defaults, ...given } : given));
     };

@@ -6,6 +6,7 @@ import { uuid } from "../ids.js";
 import { quote, toToken } from "../names.js";
 import type { Entry } from "../ports.js";
 import type { TaskHead } from "../queue/record.js";
+import { noteName } from "../runtime/directory.js";
 import { InOrder } from "../runtime/in-order.js";
 import type { Runtime } from "../runtime/runtime.js";
 import type { Space } from "../runtime/space.js";
@@ -44,7 +45,8 @@ export class EventLog {
       dedupeWindow,
       whenFull: "drop-oldest",
     } as const;
-    this.space = runtime.space(runtime.nameOf("topic", name), context, { settings });
+    const beforeDefine = () => noteName(runtime, context);
+    this.space = runtime.space(runtime.nameOf("topic", name), context, { settings, beforeDefine });
     this.label = `topic ${quote(name)}`;
     this.prefix = `topic.${toToken(name)}.`;
     this.sweeper = new Sweeper(this, context, retention.untilAcknowledged);

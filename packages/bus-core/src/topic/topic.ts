@@ -2,6 +2,7 @@ import type { TaskHandler, Topic } from "../api.js";
 import { type EventDefinition, toDefinition } from "../definitions.js";
 import { checkText, quote } from "../names.js";
 import { callOptions, type CallOptions, checkHandler, parseOptions } from "../options.js";
+import { forgetName } from "../runtime/directory.js";
 import type { Runtime } from "../runtime/runtime.js";
 import { EventLog } from "./event-log.js";
 import { joinGroup, openGroup } from "./group.js";
@@ -70,7 +71,8 @@ function topic(log: EventLog): Topic {
     delete: (options) =>
       call("delete", options, async () => {
         for (const { name } of await records.list()) await group(name).delete();
-        await log.space.destroy();
+        const owner = { source: "topic", name: log.definition.name } as const;
+        await forgetName(runtime, owner, () => log.space.destroy());
         await log.sweeper.sweep();
         await runtime.control.drop(`${log.prefix}rule`);
       }),

@@ -10,6 +10,7 @@ import {
   fromFailure,
   type Payload,
   quote,
+  validate,
 } from "@longship/bus-core/internal";
 import type { SagaSettings } from "../definition.js";
 import type { Entry } from "../journal/entries.js";
@@ -131,6 +132,8 @@ export class Script implements Setting {
   private async run(input: unknown): Promise<void> {
     const { runtime, label } = this.journal.scope;
     try {
+      if (this.started.unchecked)
+        input = await validate(this.saga.input, input, `input for ${label}`);
       const what = `the output of ${label}`;
       const output = encodePayload(await this.saga.run(contextOf(this), input), what);
       checkFits(runtime, output, "", what);

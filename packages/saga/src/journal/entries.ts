@@ -37,6 +37,8 @@ const letters = [
     version: z.string(),
     deadline: z.number().optional(),
     parent: parent.optional(),
+    /** The sender had no definition, so the input is as it was sent, for the worker to parse. */
+    unchecked: z.boolean().optional(),
     ...markFields,
   }),
   /** Body: the event's data. */

@@ -26,7 +26,12 @@ const signalOptions = callOptions.extend({ id: text.optional() });
 const cancelOptions = callOptions.extend({ reason: text.optional() });
 
 /** `uid` is given for a run that this process has just started. */
-export function openRun(scope: SagaScope, saga: SagaSettings, id: string, uid?: string): Run {
+export function openRun(
+  scope: SagaScope,
+  saga: SagaSettings | undefined,
+  id: string,
+  uid?: string,
+): Run {
   const { calls } = scope.runtime;
   const open = () => new Journal(scope, id);
   const what = (verb: string) => () => `${verb} ${open().label}`;

@@ -4,11 +4,12 @@ import type { SagaSettings } from "../definition.js";
 import { type Letter, LONGEST_JOURNAL } from "../journal/entries.js";
 import type { Journal } from "../journal/journal.js";
 import { admits } from "../journal/letters.js";
+import { readServed } from "../served.js";
 
 /** Says whether the run has the event. The journal keeps it as it was sent, for `waitFor` to parse. */
 export async function signalRun(
   journal: Journal,
-  saga: SagaSettings,
+  saga: SagaSettings | undefined,
   { name, id, data }: { name: string; id: string; data: unknown },
 ): Promise<boolean> {
   const { runtime, wakes, label } = journal.scope;
@@ -21,7 +22,8 @@ export async function signalRun(
         `Cannot signal ${journal.label}: its journal is at its limit of ${LONGEST_JOURNAL} entries.`,
       );
     }
-    await wakes.send(journal, journal.state.started?.version ?? saga.version, letter, payload);
+    const { version } = journal.state.started ?? saga ?? (await readServed(journal.scope));
+    await wakes.send(journal, version, letter, payload);
   }
   return journal.state.eventIds.has(id);
 }

@@ -3,6 +3,7 @@ import { encodePayload, type Marks, uuid, validate } from "@longship/bus-core/in
 import type { SagaSettings } from "../definition.js";
 import type { Letter, Parent } from "../journal/entries.js";
 import type { Journal } from "../journal/journal.js";
+import type { Served } from "../served.js";
 
 interface Start extends Marks {
   readonly deadline?: number | undefined;
@@ -14,14 +15,15 @@ interface Start extends Marks {
 /** Gives the new run's uid, or nothing if the id had a run already. The journal keeps the input as its schema gave it. */
 export async function startRun(
   journal: Journal,
-  saga: SagaSettings,
+  saga: SagaSettings | Served,
   input: unknown,
   start: Start = {},
 ): Promise<string | undefined> {
   const { runtime, wakes, outputs, name, label } = journal.scope;
   const { parent, run, deadline = saga.deadline } = start;
   const what = `input for ${label}`;
-  const data = saga.input ? await validate(saga.input, input, what) : input;
+  const defined = "run" in saga;
+  const data = defined && saga.input ? await validate(saga.input, input, what) : input;
   const payload = encodePayload(data, `the ${what}`);
   const uid = uuid();
   await runtime.chain.send({ kind: "run", name, id: journal.id, data, run }, start, (marks) => {
@@ -31,6 +33,7 @@ export async function startRun(
       version: saga.version,
       deadline: deadline && runtime.clock.now() + deadline,
       parent,
+      unchecked: defined ? undefined : true,
       headers: marks.headers,
       correlationId: marks.correlationId,
       causationId: marks.causationId,

@@ -9,6 +9,7 @@ import {
 import { z } from "zod";
 import type { SagaSettings } from "../definition.js";
 import type { SagaScope } from "../scope.js";
+import { announce } from "../served.js";
 import { sweep } from "./retention.js";
 import { routeEvent, routesOf, typesOf } from "./topics.js";
 import { WakeHandler } from "./wake-handler.js";
@@ -44,6 +45,7 @@ export async function startWorker(
       const queue = wakes.queue(saga.version, lease);
       const worker = new QueueWorker(queue, concurrency, (wake) => handler.handle(saga, wake));
       workers.push(await worker.start({ signal }));
+      if (saga === newest) await announce(scope, saga, worker.stopping);
       const { runs: retention } = saga.retention;
       if (saga !== newest || retention === Infinity) continue;
       const sweeping = () => sweep(scope, retention, worker.stopping);

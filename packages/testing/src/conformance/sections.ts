@@ -7,6 +7,7 @@ import { contracts } from "./contracts.js";
 import { deadLetters } from "./dead-letters.js";
 import { definitions } from "./definitions.js";
 import { delays } from "./delays.js";
+import { discovery } from "./discovery.js";
 import { exits } from "./exits.js";
 import { failures } from "./failures.js";
 import { flow } from "./flow.js";
@@ -63,6 +64,7 @@ export const sections: readonly Section[] = [
   ...objects,
   ...sagas,
   names,
+  discovery,
   badOptions,
   closing,
   exits,

@@ -1,0 +1,61 @@
+/**
+ * The way back from the broker's names to users' own. Most can be spelt out again. One that is too
+ * long for that gets a note in the control space, written just before the thing itself is created.
+ */
+import { z } from "zod";
+import { decodeRecord, encodeRecord } from "../codec/record.js";
+import { FormatError } from "../errors.js";
+import { fromToken, toToken } from "../names.js";
+import { callOptions, type CallOptions, parseOptions } from "../options.js";
+import type { ErrorContext } from "./events.js";
+import type { Runtime } from "./runtime.js";
+
+type Owner = Pick<ErrorContext, "source" | "name">;
+type Kind = "queue" | "topic" | "saga";
+
+/** The port on which each kind has something for as long as it exists. */
+const PORTS = { queue: "queues", topic: "store", saga: "queues" } as const;
+const note = z.object({ name: z.string() });
+
+const keyOf = (source: string, token: string) => `name.${source}.${token}`;
+
+function noteKey({ source, name }: Owner): string | undefined {
+  const token = toToken(name);
+  return source in PORTS && fromToken(token) === undefined ? keyOf(source, token) : undefined;
+}
+
+/** A full broker goes without the note, since its workers must still be able to start. */
+export async function noteName(runtime: Runtime, owner: Owner): Promise<void> {
+  const key = noteKey(owner);
+  if (!key) return;
+  await runtime.control.tryAppend({ key, body: encodeRecord({ name: owner.name }), replace: true });
+}
+
+/** Runs `destroy` and then removes the note, unless someone has written it anew meanwhile. */
+export async function forgetName(runtime: Runtime, owner: Owner, destroy: () => Promise<void>) {
+  const key = noteKey(owner);
+  const entry = key && (await runtime.control.last(key));
+  await destroy();
+  if (entry) await runtime.control.drop(entry.key, entry.revision);
+}
+
+export async function listNames(runtime: Runtime, kind: Kind, given: CallOptions | undefined) {
+  const what = `list ${kind}s`;
+  const prefix = `${runtime.nameOf(kind)}__`;
+
+  async function nameOf(token: string): Promise<string[]> {
+    const spelt = fromToken(token);
+    if (spelt) return [spelt];
+    const entry = await runtime.control.last(keyOf(kind, token));
+    if (entry) return [decodeRecord(entry.body, note, `the name of a ${kind}`).head.name];
+    const message = `The name of ${prefix}${token} is not on record, so it is not listed. Restart a process that uses it.`;
+    runtime.report(new FormatError(message), { source: kind, name: token });
+    return [];
+  }
+
+  return runtime.calls.run(what, parseOptions(callOptions, given, what), async () => {
+    const found = await runtime.link.send((ports) => ports[PORTS[kind]].list(prefix));
+    const tokens = new Set(found.map((name) => name.slice(prefix.length).replace(/__.*/, "")));
+    return (await Promise.all([...tokens].map(nameOf))).flat().sort();
+  });
+}
