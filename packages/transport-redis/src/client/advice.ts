@@ -22,7 +22,8 @@ export class Advice {
         `has maxmemory-policy ${policy}, so it may evict ${lost} when memory runs short (set it to noeviction)`,
       );
     }
-    if (field("aof_enabled") === "0" && save?.[1]?.length === 0) {
+    // While Redis loads its append-only file, it says that it has none.
+    if (field("aof_enabled") === "0" && field("loading") !== "1" && save?.[1]?.length === 0) {
       risks.push("has no persistence, so a restart loses all tasks and sagas (set appendonly yes)");
     }
     if (risks.length > 0)
