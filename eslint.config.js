@@ -53,6 +53,7 @@ export default defineConfig(
   importsOnly("transport-redis", [core, "ioredis"]),
   importsOnly("objstore", [core]),
   importsOnly("saga", [core]),
+  importsOnly("otel", [core]),
   importsOnly("testing", [
     core,
     "@longship/objstore",
