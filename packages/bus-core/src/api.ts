@@ -122,7 +122,10 @@ export interface Subscription extends AsyncDisposable {
   readonly running: boolean;
   /** Messages that were dropped because the handler fell behind. */
   readonly dropped: number;
+  /** Ends it at once. Messages that wait for the handler are discarded. */
   unsubscribe(): Promise<void>;
+  /** Takes no more messages, and gives those that have come up to `grace` to be handled. */
+  close(options?: CloseOptions): Promise<void>;
 }
 
 /** Tasks that are kept until they are acknowledged, and delivered at least once. */

@@ -1,6 +1,7 @@
 /** What Longship's own packages build on. It is not for users, and may change in any release. */
 export { toContract } from "./bus/contracts.js";
 export { isInternalSubject } from "./bus/subject.js";
+export { fill } from "./bus/template.js";
 export { fromPacket } from "./bus/wire.js";
 export * from "./clock.js";
 export * from "./codec/codec.js";

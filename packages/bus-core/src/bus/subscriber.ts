@@ -5,13 +5,14 @@ import { OverflowError } from "../errors.js";
 import { packetSize } from "../limits.js";
 import { type Forward, forwarder } from "../middleware/forward.js";
 import { quote, toToken } from "../names.js";
+import { parseOptions } from "../options.js";
 import type { Packet } from "../ports.js";
 import { Bell } from "../runtime/bell.js";
 import type { Runtime } from "../runtime/runtime.js";
 import { atMost } from "../runtime/signals.js";
 import type { MessageDefinition } from "./contracts.js";
 import { type Messenger, templateOf } from "./messenger.js";
-import type { subscribeOptions } from "./options.js";
+import { type CloseOptions, closeOptions, type subscribeOptions } from "./options.js";
 import { Reply } from "./reply.js";
 import { checkPattern, isInternalSubject } from "./subject.js";
 import { fill } from "./template.js";
@@ -33,6 +34,7 @@ export class Subscriber implements Subscription {
   private pendingBytes = 0;
   private busy = 0;
   private stopped = false;
+  private draining: "no" | "under way" | "over" = "no";
   private readonly idle = new Bell();
   private end: Promise<(() => Promise<void>) | undefined> = Promise.resolve(undefined);
   private readonly disown: () => void;
@@ -53,7 +55,7 @@ export class Subscriber implements Subscription {
   }
 
   get running(): boolean {
-    return !this.stopped && this.runtime.connected;
+    return !this.stopped && this.draining === "no" && this.runtime.connected;
   }
 
   async start(): Promise<void> {
@@ -82,17 +84,24 @@ export class Subscriber implements Subscription {
     await this.leave();
   }
 
+  async close(options?: CloseOptions): Promise<void> {
+    await this.drain(parseOptions(closeOptions, options, "close").grace ?? this.runtime.timeout);
+  }
+
   [Symbol.asyncDispose](): Promise<void> {
     return this.unsubscribe();
   }
 
   /** Takes no more from the broker, and handles what has come already. */
   async drain(grace: number): Promise<void> {
+    if (this.draining === "no") this.draining = "under way";
     const finish = async () => {
       await this.leave();
-      while (this.busy > 0) await this.idle.next();
+      while (this.busy > 0 && this.draining !== "over") await this.idle.next();
     };
     await atMost(this.runtime.clock, grace, finish());
+    this.draining = "over";
+    this.idle.ring();
     this.drop(this.pending);
     this.discard();
   }
