@@ -54,6 +54,7 @@ export default defineConfig(
   importsOnly("objstore", [core]),
   importsOnly("saga", [core]),
   importsOnly("otel", [core]),
+  importsOnly("service", [core, "@longship/saga"]),
   importsOnly("testing", [
     core,
     "@longship/objstore",

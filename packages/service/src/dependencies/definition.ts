@@ -1,0 +1,150 @@
+import { type Headers, type MessageBus, ValidationError } from "@longship/bus-core";
+import { callback, checkText, parseOptions, quote } from "@longship/bus-core/internal";
+import { z } from "zod";
+import type { Essentials } from "../api.js";
+import type { Logger } from "../logger.js";
+import { madeBy } from "../options.js";
+
+type Lifetime = "service" | "scope";
+
+/** What `defineDependency` and `defineScoped` return. Handlers name it in `use`. */
+export interface Dependency<Value = unknown, Life extends Lifetime = Lifetime> {
+  readonly kind: "dependency";
+  readonly name: string;
+  readonly lifetime: Life;
+  readonly use: Dependencies;
+  readonly create: (context: never) => Value | Promise<Value>;
+  readonly dispose?: ((value: never, outcome: Outcome) => unknown) | undefined;
+  readonly check?: ((value: never) => unknown) | undefined;
+}
+
+/** Dependencies by the keys that their values are to have. */
+export type Dependencies<Life extends Lifetime = Lifetime> = Readonly<
+  Record<string, Dependency<unknown, Life>>
+>;
+
+export type Values<Use> = {
+  readonly [Key in keyof Use]: Use[Key] extends Dependency<infer Value> ? Value : never;
+};
+
+/** The `use` of whatever names no dependency. */
+// eslint-disable-next-line @typescript-eslint/no-generated-empty-object-type -- it has no keys
+export type None = Record<never, never>;
+
+/** How the work in a scope ended. */
+export interface Outcome {
+  readonly failed: boolean;
+  readonly error: unknown;
+}
+
+/** What `create` is given, beside the values of its own `use`. */
+export interface Origin {
+  readonly bus: MessageBus;
+  readonly log: Logger;
+  readonly signal: AbortSignal;
+}
+
+export interface ScopeOrigin extends Origin {
+  /** The message, task or event. A batch, and a scope that `scope` opens, have none. */
+  readonly message: { readonly id: string; readonly headers: Headers } | undefined;
+}
+
+export interface DependencyOptions<Value, Use> {
+  use?: Use;
+  create: (context: Origin & Values<Use>) => Value | Promise<Value>;
+  /** Default: the value's own `Symbol.asyncDispose` or `Symbol.dispose`, if it has one. */
+  dispose?: ((value: Value) => unknown) | undefined;
+  /** The service is not ready while this throws, gives `false` or takes over a second. */
+  check?: ((value: Value) => unknown) | undefined;
+}
+
+export interface ScopedOptions<Value, Use> {
+  use?: Use;
+  create: (context: ScopeOrigin & Values<Use>) => Value | Promise<Value>;
+  /** Runs before the ack or reply, and fails the handler if it throws. Default: as `defineDependency`. */
+  dispose?: ((value: Value, outcome: Outcome) => unknown) | undefined;
+}
+
+const TAKEN: readonly string[] = ["bus", "log", "signal", "scope", "message"] satisfies (
+  keyof Essentials | keyof ScopeOrigin
+)[];
+
+const dependency = madeBy<Dependency>("defineDependency or defineScoped", "dependency");
+
+function useOption(value: typeof dependency) {
+  const free = (use: object) => !Object.keys(use).some((key) => TAKEN.includes(key));
+  return z
+    .record(z.string(), value)
+    .refine(free, `these keys are taken: ${TAKEN.join(", ")}`)
+    .default({});
+}
+
+export const anyUse = useOption(dependency);
+export const lastingUse = useOption(
+  dependency.refine(
+    (given) => given?.lifetime !== "scope",
+    "a scoped dependency would outlive its scope here; get it with `scope`",
+  ),
+);
+
+const common = {
+  create: callback<Dependency["create"]>(),
+  dispose: callback<Dependency["dispose"]>().optional(),
+};
+const dependencyOptions = z.strictObject({
+  ...common,
+  use: lastingUse,
+  check: callback<Dependency["check"]>().optional(),
+});
+const scopedOptions = z.strictObject({ ...common, use: anyUse });
+
+/** A value that is made once as the service starts, and disposed after it has drained. */
+export function defineDependency<Value, Use extends Dependencies<"service"> = None>(
+  name: string,
+  options: DependencyOptions<Value, Use>,
+): Dependency<Value, "service"> {
+  return define(name, "service", dependencyOptions, options);
+}
+
+/** A value that is made for each message, task or event, and disposed when its handler ends. */
+export function defineScoped<Value, Use extends Dependencies = None>(
+  name: string,
+  options: ScopedOptions<Value, Use>,
+): Dependency<Value, "scope"> {
+  return define(name, "scope", scopedOptions, options);
+}
+
+function define<Value, Life extends Lifetime>(
+  name: string,
+  lifetime: Life,
+  shape: typeof dependencyOptions | typeof scopedOptions,
+  options: unknown,
+): Dependency<Value, Life> {
+  checkText(name, "A dependency's name");
+  const parsed = parseOptions(shape, options, `dependency ${quote(name)}`);
+  return { kind: "dependency", name, lifetime, ...parsed } as Dependency<Value, Life>;
+}
+
+/** What `override` returns. */
+export interface Override {
+  readonly kind: "override";
+  readonly original: Dependency;
+  readonly replacement: Dependency;
+}
+
+/** Puts a value, which is never disposed, or another dependency in the place of `original`. */
+export function override<Value, Life extends Lifetime>(
+  original: Dependency<Value, Life>,
+  replacement: NoInfer<Value | Dependency<Value, Life | "service">>,
+): Override {
+  const { name, lifetime } = parseOptions(dependency, original, "override");
+  const other =
+    dependency.safeParse(replacement).data ??
+    defineDependency(name, { create: () => replacement, dispose: () => undefined });
+  if (lifetime === "service" && other.lifetime === "scope") {
+    throw new ValidationError(
+      `Dependency ${quote(name)} lasts as long as the service, so a scoped one cannot replace it.`,
+    );
+  }
+  return { kind: "override", original, replacement: other };
+}
