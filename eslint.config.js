@@ -55,6 +55,8 @@ export default defineConfig(
   importsOnly("saga", [core]),
   importsOnly("otel", [core]),
   importsOnly("service", [core, "@longship/saga"]),
+  // The `$` leaves out their internals.
+  importsOnly("dashboard", [`${core}$`, "@longship/objstore$", "@longship/saga$"]),
   importsOnly("testing", [
     core,
     "@longship/objstore",

@@ -2,6 +2,7 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { posix } from "node:path";
 import { defineConfig } from "tsup";
+import { embedUi } from "./packages/dashboard/embed-ui.js";
 
 const SOURCE = "@longship/source";
 
@@ -25,6 +26,7 @@ export default defineConfig({
   clean: true,
   removeNodeProtocol: false,
   noExternal: [/^@longship\//],
+  esbuildPlugins: [embedUi],
   esbuildOptions(options) {
     options.conditions = [SOURCE];
   },

@@ -1,6 +1,7 @@
 // The build of one workspace, run from that workspace's folder.
 import { readFileSync } from "node:fs";
 import { defineConfig } from "tsup";
+import { embedUi } from "./packages/dashboard/embed-ui.js";
 
 const { exports } = JSON.parse(readFileSync("package.json", "utf8"));
 
@@ -11,6 +12,7 @@ export default defineConfig({
   splitting: true,
   removeNodeProtocol: false,
   clean: true,
+  esbuildPlugins: [embedUi],
   dts: true,
   tsconfig: "../../tsconfig.json",
 });

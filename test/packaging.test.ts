@@ -79,6 +79,29 @@ describe("installed in an empty folder from a git URL", { timeout: 180_000 }, ()
     expect(stdout).toBe("true\ntrue\n");
   });
 
+  test("the dashboard serves its page prebuilt, and `longship` loads none of it", async () => {
+    const program = `
+      import { createBus } from "longship";
+      import { startDashboard } from "longship/dashboard";
+      import { memoryTransport } from "longship/memory";
+      const bus = await createBus({ transport: memoryTransport() });
+      const dashboard = await startDashboard(bus, { port: 0 });
+      console.log(await (await fetch(dashboard.url)).text());
+      await dashboard.close();
+      await bus.close();`;
+    const { stdout } = await run(app, process.execPath, "--input-type=module", "--eval", program);
+    expect(stdout).toContain("Find a run by id");
+    expect(existsSync(join(app, "node_modules/esbuild"))).toBe(false);
+
+    const loaded = new Set(["index.js"]);
+    for (const file of loaded) {
+      const code = await readFile(join(installed, "dist", file), "utf8");
+      expect(code).not.toContain("packages/dashboard");
+      for (const [, chunk] of code.matchAll(/"\.\/([\w-]+\.js)"/g)) loaded.add(chunk);
+    }
+    expect(loaded.size).toBeGreaterThan(1);
+  });
+
   test("every export is there, and needs only declared dependencies", async () => {
     const manifest = JSON.parse(await readFile(join(installed, "package.json"), "utf8"));
     const targets = Object.values(manifest.exports).flatMap((to) => [to.types, to.default]);

@@ -63,10 +63,24 @@ async function chooseBroker(asked: string | undefined): Promise<Broker | undefin
   return undefined;
 }
 
-async function main(file: string | undefined, { transport }: { transport?: string }) {
+async function keepOpen(broker: Broker | undefined, orders: Order[], port?: number): Promise<void> {
+  const { openShop } = await import("./shop/main.js");
+  await using server = broker && (await (broker === "Redis" ? startRedis() : startNats()));
+  console.log(server ? `${broker ?? ""} is at ${server.url}` : "The shop runs in memory.");
+  await openShop(server ? transportFor(server.url) : memoryTransport(), orders, port);
+}
+
+interface Flags {
+  readonly transport?: string;
+  readonly dashboard?: boolean;
+  readonly port?: number;
+}
+
+async function main(file: string | undefined, { transport, dashboard, port }: Flags) {
   // npm runs scripts in the package's folder, and says in INIT_CWD where the user was.
   const orders = await readOrders(file ? resolve(process.env.INIT_CWD ?? ".", file) : SAMPLE);
   const broker = await chooseBroker(transport);
+  if (dashboard) return keepOpen(broker, orders, port);
   const where = broker
     ? `on ${broker}, with ${WORKERS} worker processes`
     : "in memory, in this process";
@@ -101,6 +115,12 @@ await new Command("npm start --")
       "--transport <name>",
       "default: nats, if there is a server for this machine",
     ).choices(["nats", "redis", "memory"]),
+  )
+  .option("--dashboard", "keep the orders coming, and serve the dashboard")
+  .addOption(
+    new Option("--port <number>", "the dashboard's (default: 4780)")
+      .argParser(Number)
+      .implies({ dashboard: true }),
   )
   .action(main)
   .parseAsync()

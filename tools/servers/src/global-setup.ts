@@ -1,3 +1,4 @@
+import { chromiumBinary } from "./chromium-binary.js";
 import { natsServers, NO_INSTALL } from "./nats-binary.js";
 import { redisAvailable } from "./redis-binary.js";
 
@@ -5,5 +6,6 @@ import { redisAvailable } from "./redis-binary.js";
 export default async function setup(): Promise<void> {
   await natsServers();
   await redisAvailable();
+  await chromiumBinary();
   process.env[NO_INSTALL] = "1";
 }

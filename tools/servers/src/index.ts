@@ -1,3 +1,4 @@
+export { chromiumBinary } from "./chromium-binary.js";
 export { type NatsVersion, natsBinary, natsServers, type NatsAvailability } from "./nats-binary.js";
 export { type NatsCluster, startNatsCluster } from "./nats-cluster.js";
 export { type NatsServer, type NatsServerOptions, startNats } from "./nats-server.js";

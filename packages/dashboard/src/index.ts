@@ -1,0 +1,3 @@
+export { createDashboard, type Dashboard } from "./dashboard.js";
+export type { Authorize, DashboardOptions, StartDashboardOptions } from "./options.js";
+export { type RunningDashboard, startDashboard } from "./start.js";

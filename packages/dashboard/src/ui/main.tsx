@@ -1,0 +1,8 @@
+import { render } from "preact";
+import { App } from "./app.js";
+import "./styles/theme.css";
+import "./styles/layout.css";
+import "./styles/parts.css";
+import "./styles/timeline.css";
+
+render(<App />, document.body.appendChild(document.createElement("div")));
