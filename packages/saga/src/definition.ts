@@ -117,6 +117,13 @@ export function correlate<Data = unknown, Sent = Data>(
   return { topic: given.topic ?? definition.name, event: definition, runId };
 }
 
+/** The `run` of a definition that only starts and reads runs. No worker takes such a definition. */
+export function hostedElsewhere(): never {
+  throw new ValidationError(
+    "This saga needs its service's dependencies. Run it as a route of a service, or use its `with`.",
+  );
+}
+
 const checked = new WeakMap<object, SagaSettings>();
 
 export function settingsOf(definition: unknown): SagaSettings {

@@ -7,7 +7,7 @@ import {
   signal,
 } from "@longship/bus-core/internal";
 import { z } from "zod";
-import type { SagaSettings } from "../definition.js";
+import { hostedElsewhere, type SagaSettings } from "../definition.js";
 import type { SagaScope } from "../scope.js";
 import { announce } from "../served.js";
 import { sweep } from "./retention.js";
@@ -29,6 +29,7 @@ export async function startWorker(
   const { concurrency, lease, signal } = parseOptions(workOptions, given, "work");
   const { runtime, wakes, name, label } = scope;
   const [newest] = versions;
+  if (versions.some(({ run }) => run === hostedElsewhere)) hostedElsewhere();
   const handler = new WakeHandler(scope);
   const workers: Worker[] = [];
   runtime.checkOpen(`work on ${label}`);
