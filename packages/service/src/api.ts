@@ -11,7 +11,7 @@ export interface Essentials {
   readonly bus: MessageBus;
   /** The service's logger. In a handler it also names the route, and the message or run. */
   readonly log: Logger;
-  /** Aborts when the work is waited for no longer. For a task or event, it is that one's signal. */
+  /** Aborts when the work is waited for no longer. Tasks and events bring their own. */
   readonly signal: AbortSignal;
   /** Runs `work` in a scope of its own, which is disposed when it ends. */
   readonly scope: <Use extends Dependencies, Result>(
@@ -42,7 +42,7 @@ export interface Service extends AsyncDisposable {
   /** The runs of one of its sagas, under the prefix of that saga's routers. */
   readonly saga: <Input, Output, Sent, Use>(
     route: SagaRoute<Input, Output, Sent, Use>,
-  ) => SagaRuns<Sent, Output>;
+  ) => Omit<SagaRuns<Sent, Output>, "work">;
   /** As in a handler, for code outside one, such as an HTTP route. */
   readonly scope: Essentials["scope"];
 }

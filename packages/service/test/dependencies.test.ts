@@ -1,6 +1,7 @@
 import {
   defineDependency,
   defineScoped,
+  onBatch,
   onRequest,
   onSaga,
   onTask,
@@ -68,13 +69,18 @@ test("a task is retried when its handler throws or its commit fails, and acked a
   expect(story).toEqual(["open", "rollback: bad luck", "commit"]);
 });
 
-test("a handler that ends after its timeout does not commit", async () => {
+test.each([
+  ["task", onTask, {}],
+  ["batch", onBatch, { size: 1 }],
+])("a %s that ends after its timeout does not commit", async (_, on, options) => {
   const { story, tx } = database();
-  const handle = ({ attempt }, { signal }) => (attempt === 1 ? aborted(signal) : "done");
+  const handle = (_, { signal }) => (story.length === 1 ? aborted(signal) : undefined);
   const { client } = await start({
-    routes: [onTask("work", { use: { tx }, timeout: 200, backoff: { initial: 1 }, handle })],
+    routes: [
+      on("work", { ...options, use: { tx }, timeout: 200, backoff: { initial: 1 }, handle }),
+    ],
   });
-  expect(await client.queue("work").call(1)).toBe("done");
+  await client.queue("work").call(1);
   expect(story).toEqual(["open", expect.stringMatching(/^rollback: .*timeout/), "commit"]);
 });
 

@@ -121,6 +121,12 @@ test("a finished saga definition is a route, and older versions keep their own d
   expect(() => service.saga(old)).toThrow("Expected a saga among the routes");
 });
 
+test("no worker outside the service can take a route's runs, which it would only fail", async () => {
+  const saga = onSaga({ name: "a", run: handle });
+  const { client } = await prepare({});
+  await expect(openSaga(client, saga.definition).work()).rejects.toThrow("route of a service");
+});
+
 test("a service runs on the test bus, with its clock and with overrides", async () => {
   const rate = defineDependency("rate", { create: () => Promise.reject(new Error("no network")) });
   const slow = onSaga({

@@ -1,4 +1,4 @@
-import { ValidationError } from "@longship/bus-core";
+import { ClosedError, ValidationError } from "@longship/bus-core";
 import { quote } from "@longship/bus-core/internal";
 import type { Dependencies, Dependency, Origin, Outcome, Override } from "./definition.js";
 
@@ -61,6 +61,7 @@ export class Scope {
   }
 
   private get(dependency: Dependency, users: readonly Dependency[]): Promise<unknown> {
+    if (this.closed) throw tooLate(dependency);
     let value = this.values.get(dependency);
     if (!value) {
       value = this.make(dependency, users);
@@ -73,13 +74,18 @@ export class Scope {
   private async make(dependency: Dependency, users: readonly Dependency[]): Promise<unknown> {
     const values = await this.resolve(dependency.use, [...users, dependency]);
     const value = await dependency.create({ ...values, ...this.origin } as never);
-    if (!this.closed) this.made.push({ dependency, value });
-    else {
-      await dispose({ dependency, value }, { failed: true, error: this.origin.signal.reason });
-      this.origin.signal.throwIfAborted();
+    if (this.closed) {
+      const error = tooLate(dependency);
+      await dispose({ dependency, value }, { failed: true, error });
+      throw error;
     }
+    this.made.push({ dependency, value });
     return value;
   }
+}
+
+function tooLate({ name }: Dependency): ClosedError {
+  return new ClosedError(`Cannot give dependency ${quote(name)}: its service has stopped.`);
 }
 
 export async function dispose({ dependency, value }: Made, outcome: Outcome): Promise<void> {

@@ -49,13 +49,15 @@ export interface Delivered {
   readonly correlationId?: string | undefined;
 }
 
+export type Batch = { readonly signal: AbortSignal }[];
+
 /** What a running service offers one of its routes. */
 export interface Host {
   readonly bus: MessageBus;
   /** Aborts if the service stops before it has started. */
   readonly signal: AbortSignal;
   /** Calls a handler in a scope of its own, and counts the call. */
-  handle(message: Delivered | undefined, call: (context: Essentials) => unknown): Promise<unknown>;
+  handle(given: Delivered | Batch, call: (context: Essentials) => unknown): Promise<unknown>;
   /** Gives the contexts of a saga's runs, which have no scope. */
   forRuns(use: Dependencies): Promise<(run: string) => Essentials>;
   count<Result>(call: () => Result | PromiseLike<Result>): Promise<Result>;

@@ -9,6 +9,7 @@ import {
   type SagaWorkOptions,
   type Step,
 } from "@longship/saga";
+import { hostedElsewhere } from "@longship/saga/internal";
 import { z } from "zod";
 import type { Context, Essentials } from "../api.js";
 import {
@@ -82,7 +83,7 @@ export function onSaga<
       `Outside a service, ${label} has no ${what}. Pass that to \`with\`.`,
     );
   };
-  const definition = defineSaga({ ...rest, name: options.name, run: outside("context") });
+  const definition = defineSaga({ ...rest, name: options.name, run: hostedElsewhere });
   const versions = [{ definition, use, run }, ...older.flatMap((route) => route.versions)] as const;
 
   const route: SagaRoute<unknown, unknown, unknown, None> = {

@@ -61,7 +61,7 @@ export function onBatch<Data = unknown, Returned = unknown, Use extends Dependen
   const sends = [...rest.sends, ...forwarded(parsed)];
   return queueRoute(definition, { ...rest, sends }, (queue, host) =>
     queue.workBatch(
-      (tasks) => host.handle(undefined, (context) => handle(tasks, context)) as Promise<unknown[]>,
+      (tasks) => host.handle(tasks, (context) => handle(tasks, context)) as Promise<unknown[]>,
       { concurrency, forward, size, wait, signal: host.signal } as BatchOptions,
     ),
   );

@@ -13,8 +13,10 @@ import type { Logger } from "../logger.js";
 
 /** Who a context is for. Its logger and signal are made only if they are asked for. */
 export interface Caller {
-  readonly message?: ScopeOrigin["message"] & { readonly signal?: AbortSignal };
+  readonly message?: ScopeOrigin["message"];
   readonly log: () => Logger;
+  /** Default: the end of the grace time. */
+  readonly signal?: () => AbortSignal | undefined;
 }
 
 /** Makes the contexts of one running service, and opens and disposes their scopes. */
@@ -33,16 +35,17 @@ export class Contexts {
     this.root = Scope.forService({ bus, log, signal }, overrides);
   }
 
-  make(values: object, { message, log: makeLog }: Caller, signal = this.signal): Essentials {
+  make(values: object, caller: Caller): Essentials {
+    const graceOver = this.signal;
     let log: Logger | undefined;
     const context: Essentials = {
       ...values,
       bus: this.bus,
       get log() {
-        return (log ??= makeLog());
+        return (log ??= caller.log());
       },
       get signal() {
-        return message?.signal ?? signal;
+        return caller.signal?.() ?? graceOver;
       },
       scope: (use, work) => this.scope(use, work, context),
     };

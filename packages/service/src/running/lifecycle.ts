@@ -124,7 +124,9 @@ export class Lifecycle {
 
   private async call(contexts: Contexts, hooks: Hooks, stage: Stage, signal: AbortSignal) {
     const values = await contexts.root.resolve(hooks.use);
-    await hooks[stage]?.(contexts.make(values, { log: () => this.setup.log }, signal));
+    await hooks[stage]?.(
+      contexts.make(values, { log: () => this.setup.log, signal: () => signal }),
+    );
   }
 
   /** Without its bus a service can do nothing, so it stops when someone else closes that. */

@@ -1,8 +1,14 @@
 import type { ErrorContext } from "@longship/bus-core";
 import type { RouteStats } from "../api.js";
 import type { Logger } from "../logger.js";
-import { type Consumer, type Endpoint, labelOf } from "../routes/route.js";
-import type { Contexts } from "./contexts.js";
+import {
+  type Batch,
+  type Consumer,
+  type Delivered,
+  type Endpoint,
+  labelOf,
+} from "../routes/route.js";
+import type { Caller, Contexts } from "./contexts.js";
 import { Meter } from "./meter.js";
 
 /** One route of a service that runs: its consumer, and its figures. */
@@ -28,13 +34,9 @@ export class RunningRoute {
       signal,
       count: (call) => meter.count(call),
 
-      handle(message, call) {
-        const log = () => {
-          if (!message) return routeLog;
-          const { id, attempt, correlationId } = message;
-          return routeLog.child({ id, attempt, correlationId });
-        };
-        return meter.count(() => enter({ message, log }, call));
+      handle(given, call) {
+        const caller = Array.isArray(given) ? ofBatch(given, routeLog) : ofOne(given, routeLog);
+        return meter.count(() => enter(caller, call));
       },
 
       async forRuns(use) {
@@ -60,6 +62,23 @@ export class RunningRoute {
     const dropped = this.consumer?.dropped ?? 0;
     return { source, name, group, running: this.running, dropped, ...this.meter.read() };
   }
+}
+
+function ofOne(message: Delivered, log: Logger): Caller {
+  const { id, attempt, correlationId } = message;
+  return {
+    message,
+    log: () => log.child({ id, attempt, correlationId }),
+    signal: () => message.signal,
+  };
+}
+
+function ofBatch(tasks: Batch, log: Logger): Caller {
+  let any: AbortSignal | undefined;
+  return {
+    log: () => log,
+    signal: () => (any ??= AbortSignal.any(tasks.map(({ signal }) => signal))),
+  };
 }
 
 /** pino keeps `name` for the logger's own. */
