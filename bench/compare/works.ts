@@ -5,9 +5,10 @@ import { type Data, drive, IN_FLIGHT, Tally } from "../load.js";
 import type { Contender, Queue } from "./contender.js";
 import { measure, type Measured } from "./meter.js";
 
-const WARM_UP = { lanes: IN_FLIGHT, length: 1500 };
+const WARM_UP = { lanes: IN_FLIGHT, length: 3000 };
 const FULL = { lanes: IN_FLIGHT, length: 2000 };
-const BACKLOG = { warmUp: 20_000, measured: 60_000 };
+/** Its first 40% is the warm-up. Only keyed tasks are pushed so slowly that the time runs out. */
+const BACKLOG = { lanes: IN_FLIGHT * 5, count: 100_000, length: 6000 };
 
 type Work = (contender: Required<Contender>, url: string) => Promise<Measured>;
 
@@ -41,12 +42,11 @@ export const works = {
   /** Works off a backlog. The clock stops when the broker has every acknowledgement. */
   async process(contender, url) {
     const queue = await contender.queue(url);
-    const count = BACKLOG.warmUp + BACKLOG.measured;
-    await drive({ lanes: IN_FLIGHT * 5, count }, (data) => queue.push(data));
+    const count = await drive(BACKLOG, (data) => queue.push(data));
     const handled = new Tally();
     const seen = new Uint8Array(count);
     await queue.work(({ n }) => ((seen[n] = 1), handled.add()), IN_FLIGHT);
-    await handled.reach(BACKLOG.warmUp);
+    await handled.reach(Math.floor(count * 0.4));
     const measured = await measure(async () => {
       const before = handled.count;
       await handled.reach(count);
@@ -68,13 +68,11 @@ export const works = {
       await Promise.all([queue.push(data), handled.reach(goal)]);
       return handledAt - started;
     };
-    await drive({ lanes: 1, count: 3000 }, once);
-    const measured = await measure((times) =>
-      drive(
-        { lanes: 1, count: 1000 },
-        async (data) => (await sleep(2), times.push(await once(data))),
-      ),
-    );
+    await drive({ ...WARM_UP, lanes: 1 }, once);
+    const idly = (count: number, times: number[]) =>
+      drive({ lanes: 1, count }, async (data) => (await sleep(2), times.push(await once(data))));
+    await idly(500, []);
+    const measured = await measure((times) => idly(2000, times));
     await untilEmpty(queue);
     return measured;
   },

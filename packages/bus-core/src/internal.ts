@@ -30,6 +30,7 @@ export * from "./runtime/deadlines.js";
 export * from "./runtime/directory.js";
 export * from "./runtime/link.js";
 export * from "./runtime/notices.js";
+export * from "./runtime/roster.js";
 export * from "./runtime/runtime.js";
 export * from "./runtime/signals.js";
 export * from "./runtime/space.js";

@@ -15,6 +15,6 @@ export const BUCKET_PREFIX = "OBJ_";
 /** The bytes that a packet takes: its body, and its headers written as lines under a preamble. */
 export function packetSize({ headers, body }: Pick<Packet, "headers" | "body">): number {
   let size = body.length + 12;
-  for (const [name, value] of Object.entries(headers)) size += name.length + value.length + 4;
+  for (const name of Object.keys(headers)) size += name.length + (headers[name]?.length ?? 0) + 4;
   return size;
 }

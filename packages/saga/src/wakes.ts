@@ -70,11 +70,10 @@ export class Wakes {
     const { runtime, label } = this.scope;
     const id = about.letter?.type === "started" ? about.letter.uid : uuid();
     const head: TaskHead = { id, at: runtime.clock.now(), about };
-    const { bytes, form } = await runtime.payloads.record(
-      head,
-      payload ?? { body: NO_BYTES },
-      `a value for ${label}`,
-    );
+    const value = payload ?? { body: NO_BYTES };
+    const { bytes, form } =
+      runtime.payloads.inline(head, value) ??
+      (await runtime.payloads.record(head, value, `a value for ${label}`));
     const newWork = about.letter?.type === "started" && !about.letter.parent;
     const appended = await this.queue(version).broker.append({ body: bytes, due, newWork });
     if (appended !== "stored") await runtime.payloads.release(form);

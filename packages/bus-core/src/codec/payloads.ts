@@ -37,6 +37,7 @@ export interface Fit {
 
 const offloaded = z.object({ form: payloadForm.optional() });
 const REFERENCE_SIZE = 256;
+const SMALL = 16_384;
 
 /** Decides, for every path alike, whether a payload travels in line or through an object. */
 export class Payloads {
@@ -71,15 +72,20 @@ export class Payloads {
 
   /** A record of `head` and a payload, which is offloaded if it must be, by default as "kept". */
   async record(head: object, payload: Payload, what: string, lifetimeOf?: () => Promise<Lifetime>) {
-    const bytes = encodeRecord(
-      payload.form || "form" in head ? { ...head, form: payload.form } : head,
-      payload.body,
-    );
+    const bytes = this.join(head, payload);
     const limit = this.recordLimit;
     if (this.fits(payload, bytes.length, limit)) return { bytes, form: payload.form };
     const lifetime = (await lifetimeOf?.()) ?? "kept";
     const { form } = await this.offload(payload, { what, size: bytes.length, limit, lifetime });
     return { bytes: encodeRecord({ ...head, form }), form };
+  }
+
+  /** As `record`, but at once, and only for a small payload that needs no object. */
+  inline(head: object, payload: Payload) {
+    if (payload.body.length > SMALL) return undefined;
+    const bytes = this.join(head, payload);
+    const fits = this.fits(payload, bytes.length, this.recordLimit);
+    return fits ? { bytes, form: payload.form } : undefined;
   }
 
   /** Refuses now what `record` would refuse for want of an object store. */
@@ -117,6 +123,10 @@ export class Payloads {
 
   get offloads(): boolean {
     return this.store() !== undefined;
+  }
+
+  private join(head: object, { form, body }: Payload): Uint8Array {
+    return encodeRecord(form || "form" in head ? { ...head, form } : head, body);
   }
 
   private tooLarge(what: string, size: number, limit: number): PayloadTooLargeError {

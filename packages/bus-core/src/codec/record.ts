@@ -5,6 +5,7 @@ import { describeIssues } from "../options.js";
 import { asBuffer, NO_BYTES } from "./payload.js";
 
 const VERSION = 1;
+const OPENING = Buffer.from(`{"v":${VERSION},`);
 const NEWLINE = 10;
 
 export interface StoredRecord<Head> {
@@ -13,11 +14,14 @@ export interface StoredRecord<Head> {
 }
 
 export function encodeRecord(head: object, body: Uint8Array = NO_BYTES): Uint8Array {
+  // The fields go in with their opening brace on the version's last byte, which is then put right.
   const fields = JSON.stringify(head);
-  const line = `{"v":${VERSION}${fields === "{}" ? "" : ","}${fields.slice(1)}`;
-  const length = Buffer.byteLength(line);
+  const at = OPENING.length - 1;
+  const length = at + (fields === "{}" ? 1 : Buffer.byteLength(fields));
   const bytes = Buffer.allocUnsafe(length + 1 + body.length);
-  bytes.write(line);
+  bytes.write(fields, at);
+  bytes.set(OPENING);
+  if (fields === "{}") bytes.write("}", at);
   bytes[length] = NEWLINE;
   bytes.set(body, length + 1);
   return bytes;

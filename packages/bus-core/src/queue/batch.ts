@@ -1,11 +1,11 @@
 import type { BatchHandler } from "../api.js";
 import type { Clock } from "../clock.js";
 import type { Delivery } from "./delivery.js";
+import type { Turn } from "./turn.js";
 
 interface Member {
   readonly delivery: Delivery;
-  readonly begin: () => void;
-  readonly over: Promise<void>;
+  readonly turn: Turn;
   readonly resolve: (output: unknown) => void;
   readonly reject: (error: unknown) => void;
 }
@@ -25,9 +25,9 @@ export class Batches {
     private readonly options: { size: number; wait: number; concurrency: number },
   ) {}
 
-  add(delivery: Delivery, begin: () => void, over: Promise<void>): Promise<unknown> {
+  add(delivery: Delivery, turn: Turn): Promise<unknown> {
     return new Promise((resolve, reject) => {
-      this.waiting.push({ delivery, begin, over, resolve, reject });
+      this.waiting.push({ delivery, turn, resolve, reject });
       this.dispatch();
     });
   }
@@ -61,10 +61,10 @@ export class Batches {
     if (members.length === 0) return;
     this.running++;
     try {
-      for (const { begin } of members) begin();
+      for (const { turn } of members) turn.begin();
       const handling = this.handler(members.map(({ delivery }) => delivery.task));
       // A handler that hangs gives up its place once all its tasks have timed out.
-      const givenUp = Promise.all(members.map(({ over }) => over)).then(() => undefined);
+      const givenUp = Promise.all(members.map(({ turn }) => turn.over)).then(() => undefined);
       const outputs = await Promise.race([handling, givenUp]);
       members.forEach(({ resolve }, at) =>
         resolve(Array.isArray(outputs) ? outputs[at] : undefined),

@@ -4,6 +4,7 @@ import { validate } from "../definitions.js";
 import { LeaseLostError, PayloadTooLargeError, ValidationError } from "../errors.js";
 import { quote } from "../names.js";
 import { callOptions, type CallOptions, type Duration, parseOptions } from "../options.js";
+import type { Place } from "../runtime/roster.js";
 import { backoffDelay } from "./backoff.js";
 import { delay, nackOptions, type NackOptions } from "./options.js";
 import type { Leased } from "./outcomes.js";
@@ -19,6 +20,7 @@ export class Delivery {
   private controller: AbortController | undefined;
   private reason: Error | undefined;
   private cancelled = false;
+  private readonly place: Place<Delivery>;
 
   constructor(
     readonly queue: Queue,
@@ -26,11 +28,13 @@ export class Delivery {
     data: unknown,
   ) {
     this.task = new UserTask(this, data);
-    queue.deliveries.add(this);
-    leased.held.onLost = () => {
-      queue.deliveries.delete(this);
-      this.abort(queue.leases.lostError());
-    };
+    this.place = queue.deliveries.add(this);
+    leased.held.holder = this;
+  }
+
+  onLost(): void {
+    this.queue.deliveries.remove(this.place);
+    this.abort(this.queue.leases.lostError());
   }
 
   /** Made at first use, since most handlers never look. */
@@ -65,7 +69,10 @@ export class Delivery {
     const { outcomes, scope } = this.queue;
     const { leased } = this;
     if (!leased.head.keep && !leased.head.reply && !scope.schemas.output) {
-      return this.settle(() => outcomes.finish(leased, { kind: "done" }));
+      const bare = !leased.head.turn && leased.head.form?.object === undefined;
+      return this.settle(() =>
+        bare ? this.queue.leases.settle(leased.held) : outcomes.finish(leased, { kind: "done" }),
+      );
     }
     return this.settle(async () => {
       try {
@@ -120,7 +127,7 @@ export class Delivery {
     const { leases, deliveries } = this.queue;
     const { held } = this.leased;
     held.heartbeat = true;
-    deliveries.delete(this);
+    deliveries.remove(this.place);
     this.settling ??= leases.persist(held, work);
     this.settling.catch(() => leases.release(held));
     return this.settling;

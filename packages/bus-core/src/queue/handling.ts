@@ -15,13 +15,13 @@ export function surround(
   const { chain } = scope.runtime;
   const inner = targets ? forwarding(scope, targets, handle) : handle;
   if (!chain.handles) return inner;
-  return (delivery, ...rest) => chain.handle(incomingOf(delivery), () => inner(delivery, ...rest));
+  return (delivery, turn) => chain.handle(incomingOf(delivery), () => inner(delivery, turn));
 }
 
 function forwarding(scope: QueueScope, targets: readonly ForwardTarget[], handle: Handle): Handle {
   const forward = forwarder(scope.runtime.bus, targets);
-  return async (delivery, ...rest) => {
-    const result = await handle(delivery, ...rest);
+  return async (delivery, turn) => {
+    const result = await handle(delivery, turn);
     // It has timed out, lost its lease, or settled its task in some way of its own.
     if (delivery.settling || delivery.aborted) return result;
     const { head } = delivery.leased;

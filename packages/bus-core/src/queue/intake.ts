@@ -3,7 +3,7 @@ import { validate } from "../definitions.js";
 import { ClosedError, LeaseLostError } from "../errors.js";
 import { quote } from "../names.js";
 import { isOutage } from "../runtime/link.js";
-import { scoped } from "../runtime/signals.js";
+import { either } from "../runtime/signals.js";
 import type { Death } from "./dead-letters.js";
 import { Delivery } from "./delivery.js";
 import type { Held } from "./lease.js";
@@ -19,6 +19,7 @@ export class Intake {
   /** Called with the number of tasks each time that some are leased. */
   onTaken: ((count: number) => void) | undefined;
   private readonly limiter: RateLimiter | undefined;
+  private readonly rounds = new WeakMap<AbortSignal, AbortSignal>();
 
   constructor(private readonly queue: Queue) {
     const { rateLimit } = queue.scope.settings;
@@ -36,13 +37,31 @@ export class Intake {
       await sleep(clock, Math.min(wait, this.limiter.nextRoom), signal);
     else {
       const request = { max, wait, duration: scope.settings.lease };
-      const leased = await scoped([signal, control.flowing], (round) =>
-        broker.lease({ ...request, signal: round.signal }),
-      );
+      const leased = await broker.lease({ ...request, signal: this.untilPaused(signal) });
       this.onTaken?.(leased.leases.length);
       return leased.leases.map((lease) => leases.hold(lease, leased.asked));
     }
     return [];
+  }
+
+  /** As `open`, but at once, and only for a first delivery that nothing stands in the way of. */
+  openPlain(held: Held, signal: AbortSignal): Delivery | undefined {
+    const { scope, control, leases } = this.queue;
+    const { schemas, runtime } = scope;
+    if (held.lease.deliveries > 1 || this.limiter || control.catchingUp) return undefined;
+    if (signal.aborted || control.flowing.aborted || !leases.isHeld(held)) return undefined;
+    try {
+      const { head, body } = decodeTask(held.lease.body);
+      const { form, type, turn, spent = 0 } = head;
+      if (turn || control.isCancelled(head) || schemas.input?.(type)) return undefined;
+      if (form?.object !== undefined) return undefined;
+      const data = schemas.raw
+        ? undefined
+        : runtime.codecs.decode({ form, body }, schemas.codec?.(type));
+      return new Delivery(this.queue, { head, body, held, attempt: spent + 1 }, data);
+    } catch {
+      return undefined;
+    }
   }
 
   /** Gives the task if it is to start now. Any other is dealt with here. Never rejects. */
@@ -110,6 +129,14 @@ export class Intake {
       return new Delivery(this.queue, task, data);
     }
     return void (await outcomes.requeue(task, task.attempt - 1, 0));
+  }
+
+  /** A signal costs as much as a task, so one serves every round until it aborts. */
+  private untilPaused(signal: AbortSignal): AbortSignal {
+    let round = this.rounds.get(signal);
+    if (!round || round.aborted)
+      this.rounds.set(signal, (round = either(signal, this.queue.control.flowing)));
+    return round;
   }
 
   private async bury(task: Leased, reason: Death["reason"], error: unknown): Promise<undefined> {

@@ -11,6 +11,7 @@ import type { Item, Lease, Settlement } from "../ports.js";
 import { Batcher } from "../runtime/batcher.js";
 import { isOutage } from "../runtime/link.js";
 import { unlessMissing } from "../runtime/provision.js";
+import { type Place, Roster } from "../runtime/roster.js";
 import type { QueueScope } from "./scope.js";
 
 const RETRY_PAUSE = 100;
@@ -20,14 +21,18 @@ export interface Held {
   state: "held" | "released" | "lost";
   ends: number;
   heartbeat: boolean;
-  onLost?: (() => void) | undefined;
+  /** Told if the lease is lost. */
+  holder: { onLost(): void } | undefined;
+  place: Place<Held> | undefined;
 }
 
 export class Leases {
-  private readonly held = new Set<Held>();
+  private readonly held = new Roster<Held>();
   private readonly duration: number;
   private cancelTimer: (() => void) | undefined;
-  private readonly loseAll = () => this.held.forEach((held) => this.lose(held));
+  private readonly loseAll = () => {
+    for (const held of this.held) this.lose(held);
+  };
   private readonly settlements = new Batcher((batch: (Settlement & { held: Held })[]) =>
     this.sendSettlements(batch),
   );
@@ -38,8 +43,16 @@ export class Leases {
 
   hold(lease: Lease, asked: number): Held {
     const ends = (lease.since ?? asked) + this.duration;
-    const held: Held = { lease, state: "held", ends, heartbeat: true };
-    if (this.held.add(held).size === 1) this.scope.runtime.cleanUps.add(this.loseAll);
+    const held: Held = {
+      lease,
+      state: "held",
+      ends,
+      heartbeat: true,
+      holder: undefined,
+      place: undefined,
+    };
+    held.place = this.held.add(held);
+    if (this.held.size === 1) this.scope.runtime.cleanUps.add(this.loseAll);
     this.cancelTimer ??= this.scope.runtime.clock.setTimer(this.duration / 4, () => this.beat());
     return held;
   }
@@ -90,7 +103,7 @@ export class Leases {
   /** Stops tracking it. Unless it was settled, the broker leases the task again when it ends. */
   release(held: Held): void {
     if (held.state === "held") held.state = "released";
-    if (!this.held.delete(held) || this.held.size > 0) return;
+    if (!this.held.remove(held.place) || this.held.size > 0) return;
     this.cancelTimer?.();
     this.cancelTimer = undefined;
     this.scope.runtime.cleanUps.delete(this.loseAll);
@@ -106,7 +119,7 @@ export class Leases {
     if (held.state !== "held") return;
     held.state = "lost";
     this.release(held);
-    held.onLost?.();
+    held.holder?.onLost();
   }
 
   private beat(): void {

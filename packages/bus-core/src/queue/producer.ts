@@ -81,7 +81,15 @@ export class Producer {
 
   /** Stores the task once `checked` has resolved. Pushes with one key keep their order meanwhile. */
   push(draft: Draft, checked?: Promise<unknown>): Promise<Pushed> {
-    return this.send(draft.head, this.prepare(draft, checked));
+    const { head, payload } = draft;
+    const plain = !checked && head.uid === undefined && head.key === undefined;
+    const record = plain && this.scope.runtime.payloads.inline(head, payload);
+    if (!record) return this.send(head, this.prepare(draft, checked));
+    const item = { body: record.bytes, due: head.due, priority: head.priority, newWork: true };
+    return this.store(item, undefined).then((appended) => {
+      if (appended === "full") throw this.fullError();
+      return { id: head.id, duplicate: false };
+    });
   }
 
   /** As `push`, through the middleware. */

@@ -2,6 +2,7 @@ import type { QueueControls, QueueStats } from "../api.js";
 import { callOptions, type CallOptions, parseOptions } from "../options.js";
 import { noteName } from "../runtime/directory.js";
 import { lostError } from "../runtime/provision.js";
+import { Roster } from "../runtime/roster.js";
 import { sharedController } from "../runtime/signals.js";
 import { BrokerQueue } from "./broker-queue.js";
 import { Control } from "./control.js";
@@ -29,7 +30,7 @@ export class Queue {
   readonly outcomes = new Outcomes(this);
   readonly intake: Intake;
   /** The unsettled tasks that this bus holds, through any handle of the queue. */
-  readonly deliveries: Set<Delivery>;
+  readonly deliveries: Roster<Delivery>;
   private readonly scheduler: Scheduler;
   private attendants = 0;
   private stopAttending: (() => void) | undefined;
@@ -51,10 +52,12 @@ export class Queue {
     this.deadLetters = new DeadLetterStore(scope, this.producer, this.results);
     this.leases = new Leases(scope);
     this.intake = new Intake(this);
-    this.deliveries = runtime.once(`deliveries ${name}`, () => new Set());
+    this.deliveries = runtime.once(`deliveries ${name}`, () => new Roster());
     this.scheduler = new Scheduler(scope, this.producer);
     this.control = new Control(scope, {
-      onCancel: () => this.deliveries.forEach((delivery) => delivery.checkCancelled()),
+      onCancel: () => {
+        for (const delivery of this.deliveries) delivery.checkCancelled();
+      },
       onSchedules: (entries, whole) => this.scheduler.update(entries, whole),
       isEmpty: async () => {
         const { ready, active, delayed } = await this.stats();

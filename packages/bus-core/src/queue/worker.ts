@@ -9,7 +9,7 @@ import { type CloseOptions, closeOptions } from "../bus/options.js";
 import { ClosedError, TimeoutError } from "../errors.js";
 import { type CallOptions, parseOptions } from "../options.js";
 import { Bell } from "../runtime/bell.js";
-import type { Deadline } from "../runtime/deadlines.js";
+import { Roster } from "../runtime/roster.js";
 import { CLOSING_STEP } from "../runtime/runtime.js";
 import { atMost, sharedController } from "../runtime/signals.js";
 import type { Delivery } from "./delivery.js";
@@ -17,12 +17,10 @@ import { surround } from "./handling.js";
 import type { Held } from "./lease.js";
 import type { WorkSettings } from "./options.js";
 import type { Queue } from "./queue.js";
+import { Turn } from "./turn.js";
 
-/**
- * Gives a task's output. It calls `begin` when the task's timeout is to start, and `over` resolves
- * when the worker waits for it no longer.
- */
-export type Handle = (delivery: Delivery, begin: () => void, over: Promise<void>) => unknown;
+/** Gives a task's output. It calls `turn.begin` when the task's timeout is to start. */
+export type Handle = (delivery: Delivery, turn: Turn) => unknown;
 
 /** With this many slots, two lease calls share them: the broker serves one while the other's tasks run. */
 const TWO_CALLS_FROM = 32;
@@ -42,8 +40,7 @@ export class QueueWorker implements Worker {
   private failing = false;
   /** Loops, and each task until it is settled. */
   private unfinished = 0;
-  /** Deliveries whose handler runs, each with the way to stop waiting for it. */
-  private readonly handling = new Map<Delivery, () => void>();
+  private readonly turns = new Roster<Turn>();
   private readonly freed = new Bell();
   private readonly finished = new Bell();
   private leave: (() => void) | undefined;
@@ -58,9 +55,9 @@ export class QueueWorker implements Worker {
 
   static forHandler(queue: Queue, options: WorkSettings, handler: TaskHandler): QueueWorker {
     const handle = surround(queue.scope, options.forward, ({ task }) => handler(task));
-    return new QueueWorker(queue, options.concurrency, (delivery, begin, over) => {
-      begin();
-      return handle(delivery, begin, over);
+    return new QueueWorker(queue, options.concurrency, (delivery, turn) => {
+      turn.begin();
+      return handle(delivery, turn);
     });
   }
 
@@ -111,14 +108,15 @@ export class QueueWorker implements Worker {
     await atMost(
       runtime.clock,
       grace,
-      this.until(() => this.handling.size === 0),
+      this.until(() => this.turns.size === 0),
     );
-    for (const [delivery, stopWaiting] of this.handling) {
+    for (const turn of this.turns) {
+      const { delivery } = turn;
       if (!delivery.settling) void delivery.handBack();
       delivery.abort(
         new ClosedError(`The worker on ${label} has closed, and handed its task back.`),
       );
-      stopWaiting();
+      this.end(turn);
     }
     await atMost(
       runtime.clock,
@@ -150,62 +148,77 @@ export class QueueWorker implements Worker {
       this.backlog = leases.length === most;
       this.freed.ring();
     }
-    for (const held of leases) void this.run(held);
+    for (const held of leases) this.run(held);
   }
 
-  private async run(held: Held): Promise<void> {
+  private run(held: Held): void {
     this.unfinished++;
-    const delivery = await this.queue.intake.open(held, this.stopping);
-    if (delivery && this.stopping.aborted) void delivery.handBack();
-    else if (delivery) await this.attempt(delivery);
-    const settled = delivery?.settling?.catch((error: unknown) => {
-      this.queue.scope.report(error, delivery.task.id);
+    const { intake } = this.queue;
+    const plain = intake.openPlain(held, this.stopping);
+    if (plain) return this.attempt(plain);
+    void intake.open(held, this.stopping).then((delivery) => {
+      if (delivery && !this.stopping.aborted) return this.attempt(delivery);
+      void delivery?.handBack();
+      this.conclude(delivery);
     });
-    // A bare ack need not hold up the next task. More than that would pile up without a bound.
-    const head = delivery?.leased.head;
-    if (head?.keep || head?.reply || head?.turn || head?.form?.object) await settled;
-    this.busy--;
-    this.freed.ring();
-    await settled;
-    this.finishOne();
   }
 
-  /** Resolves once the delivery is settling: its handler has ended, or is waited for no longer. */
-  private async attempt(delivery: Delivery): Promise<void> {
-    const { runtime, settings } = this.queue.scope;
-    const limit = delivery.leased.head.timeout ?? settings.timeout;
-    let deadline: Deadline | undefined;
-    const over = new Promise<void>((stopWaiting) => this.handling.set(delivery, stopWaiting));
-    const begin = () => {
-      if (limit === undefined || !this.handling.has(delivery)) return;
-      deadline = runtime.deadlines.set(limit, () => this.timeOut(delivery, limit));
-    };
-    void this.call(delivery, begin, over);
-    await over;
-    if (deadline) runtime.deadlines.clear(deadline);
-    this.handling.delete(delivery);
-    if (this.stopping.aborted) this.finished.ring();
+  private attempt(delivery: Delivery): void {
+    const turn = new Turn(delivery, this.timeOut);
+    turn.place = this.turns.add(turn);
+    void this.call(turn);
   }
 
-  private async call(delivery: Delivery, begin: () => void, over: Promise<void>): Promise<void> {
+  private async call(turn: Turn): Promise<void> {
+    const { delivery } = turn;
     try {
-      const output = await this.handle(delivery, begin, over);
+      const output = await this.handle(delivery, turn);
       if (!delivery.settling) void delivery.complete(output);
     } catch (error) {
       if (!delivery.aborted) this.reportHandler(error, delivery);
       if (!delivery.settling) void delivery.fail(error);
     }
-    this.handling.get(delivery)?.();
+    this.end(turn);
   }
 
-  private timeOut(delivery: Delivery, limit: number): void {
+  private readonly timeOut = (turn: Turn, limit: number): void => {
+    const { delivery } = turn;
     const error = new TimeoutError(`The ${delivery.label} ran past its timeout of ${limit} ms.`);
     if (!delivery.settling) {
       this.reportHandler(error, delivery);
       void delivery.fail(error, "timed-out");
     }
     delivery.abort(error);
-    this.handling.get(delivery)?.();
+    this.end(turn);
+  };
+
+  /** The handler has ended, or is waited for no longer. Either way its task is settling. */
+  private end(turn: Turn): void {
+    if (!turn.end()) return;
+    this.turns.remove(turn.place);
+    if (this.turns.size === 0) this.finished.ring();
+    this.conclude(turn.delivery);
+  }
+
+  private conclude(delivery: Delivery | undefined): void {
+    const head = delivery?.leased.head;
+    // A bare ack need not hold up the next task. More than that would pile up without a bound.
+    const holdsSlot = head?.keep ?? head?.reply ?? head?.turn ?? head?.form?.object;
+    if (!holdsSlot) this.free();
+    const settled = () => {
+      if (holdsSlot) this.free();
+      this.finishOne();
+    };
+    if (!delivery?.settling) return settled();
+    delivery.settling.then(settled, (error: unknown) => {
+      this.queue.scope.report(error, delivery.task.id);
+      settled();
+    });
+  }
+
+  private free(): void {
+    this.busy--;
+    this.freed.ring();
   }
 
   private reportHandler(error: unknown, { task }: Delivery): void {

@@ -1,5 +1,6 @@
 import { ClosedError, OverflowError, TimeoutError } from "../errors.js";
 import type { Deadlines } from "./deadlines.js";
+import { Roster } from "./roster.js";
 
 export interface CallLimits {
   /** Milliseconds; `Infinity` for no deadline. Default: the bus's `timeout`. */
@@ -22,9 +23,9 @@ interface Pending {
 
 /** Gives each of the user's calls a deadline and a signal, and ends them all at closing. */
 export class Calls {
-  private readonly pending = new Set<Pending>();
+  private readonly pending = new Roster<Pending>();
   /** Those that were made during an outage. Many may share one of the places that `Link` counts. */
-  private readonly heldUp = new Set<Pending>();
+  private heldUp = 0;
   private closed = false;
   private onEnd: (() => void) | undefined;
 
@@ -78,12 +79,12 @@ export class Calls {
       if (this.closed) throw closedError(what);
       signal?.throwIfAborted();
       const heldUp = drains && !this.connected();
-      if (heldUp && this.heldUp.size >= MAX_WAITING) throw overflowError();
+      if (heldUp && this.heldUp >= MAX_WAITING) throw overflowError();
       const end = () => {
+        if (!this.pending.remove(place)) return;
         if (deadline) this.deadlines.clear(deadline);
         signal?.removeEventListener("abort", abort);
-        this.pending.delete(call);
-        if (heldUp) this.heldUp.delete(call);
+        if (heldUp) this.heldUp--;
         this.onEnd?.();
       };
       const fail = (error: unknown) => {
@@ -92,11 +93,10 @@ export class Calls {
       };
       const abort = () => fail(signal?.reason);
       const expire = () => fail(this.timeoutError(what, timeout));
-      const call = { what, drains, reject: fail };
+      const place = this.pending.add({ what, drains, reject: fail });
       const deadline = timeout === Infinity ? undefined : this.deadlines.set(timeout, expire);
       signal?.addEventListener("abort", abort);
-      this.pending.add(call);
-      if (heldUp) this.heldUp.add(call);
+      if (heldUp) this.heldUp++;
       try {
         work().then((value) => {
           end();

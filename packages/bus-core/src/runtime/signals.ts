@@ -28,6 +28,31 @@ export async function scoped<T>(
   }
 }
 
+/**
+ * Calls `fire` at the abort, unless the returned function has been called. Node's removed listeners
+ * still point to later ones, so on a busy signal they must not keep what they were about.
+ */
+export function whenAborted(signal: AbortSignal, fire: (() => void) | undefined): () => void {
+  const listener = () => fire?.();
+  signal.addEventListener("abort", listener);
+  return () => {
+    fire = undefined;
+    signal.removeEventListener("abort", listener);
+  };
+}
+
+/** Aborts when one of the two does, and then leaves nothing behind on the other. */
+export function either(...parents: [AbortSignal, AbortSignal]): AbortSignal {
+  const joint = sharedController();
+  const abort = () => {
+    for (const parent of parents) parent.removeEventListener("abort", abort);
+    joint.abort(null);
+  };
+  for (const parent of parents) parent.addEventListener("abort", abort);
+  if (parents.some((parent) => parent.aborted)) abort();
+  return joint.signal;
+}
+
 /** Waits until `work` settles, but no longer than `limit`. Never rejects. */
 export function atMost(clock: Clock, limit: number, work: Promise<unknown>): Promise<void> {
   return new Promise((resolve) => {

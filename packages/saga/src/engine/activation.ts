@@ -124,17 +124,16 @@ export class Activation {
     else await this.make(nextMove(script, doings, journal.now));
   }
 
-  private async make(move: Move): Promise<void> {
+  private make(move: Move): Promise<unknown> | undefined {
     const { journal, doings } = this;
     switch (move.do) {
       case "write":
-        await this.write(move.fact, move.payload);
-        return;
+        return this.write(move.fact, move.payload);
       case "run":
         for (const work of move.works) {
           doings.attempts.start(work, progressOf(journal.state, work).retries.length + 1);
         }
-        return;
+        return undefined;
       case "send":
         return this.outcomes.send(move.work, move.opened);
       case "stop":

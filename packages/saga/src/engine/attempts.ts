@@ -15,6 +15,7 @@ export type Arrival = { readonly work: Work<LocalAction>; readonly since: number
 class Attempt implements StepContext {
   #controller: AbortController | undefined;
   #reason: Error | undefined;
+  readonly #key: () => string;
   // Own properties, so that they survive a spread, but worked out only for a step that looks.
   declare readonly key: string;
   declare readonly signal: AbortSignal;
@@ -23,14 +24,27 @@ class Attempt implements StepContext {
     readonly attempt: number,
     key: () => string,
   ) {
-    const signal = () => {
+    this.#key = key;
+    Object.defineProperty(this, "key", Attempt.#lazyKey);
+    Object.defineProperty(this, "signal", Attempt.#lazySignal);
+  }
+
+  // Shared, so that all attempts have one shape.
+  static readonly #lazyKey = {
+    enumerable: true,
+    get(this: Attempt) {
+      return this.#key();
+    },
+  };
+
+  static readonly #lazySignal = {
+    enumerable: true,
+    get(this: Attempt) {
       this.#controller ??= new AbortController();
       if (this.#reason) this.#controller.abort(this.#reason);
       return this.#controller.signal;
-    };
-    Object.defineProperty(this, "key", { enumerable: true, get: key });
-    Object.defineProperty(this, "signal", { enumerable: true, get: signal });
-  }
+    },
+  };
 
   static abort(attempt: Attempt, reason: Error): void {
     attempt.#reason ??= reason;

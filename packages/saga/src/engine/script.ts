@@ -6,6 +6,7 @@
 import { type Codec, LongshipError, ValidationError } from "@longship/bus-core";
 import {
   checkText,
+  decodePayload,
   encodePayload,
   fromFailure,
   type Payload,
@@ -93,7 +94,10 @@ export class Script implements Setting {
       if (!next) return;
       const { question, outcome } = next;
       const failed = outcome.type === "failed";
-      const value = failed ? undefined : await this.valueOf(question.operation, outcome);
+      const inline = outcome.type === "done" && outcome.source === undefined && !outcome.form;
+      let value: unknown;
+      if (inline) value = outcome.body.length === 0 ? undefined : decodePayload(outcome);
+      else if (!failed) value = await this.valueOf(question.operation, outcome);
       this.pending.delete(outcome.step);
       this.time = Math.max(this.time, outcome.at);
       if (failed) question.reject(fromFailure(outcome.failure));
@@ -170,6 +174,7 @@ export class Script implements Setting {
   private read(entry: Entry, codec?: Codec): Promise<unknown> {
     const { persist, scope } = this.journal;
     if (entry.form === undefined && entry.body.length === 0) return Promise.resolve(undefined);
-    return persist(() => scope.runtime.payloads.read(entry, codec));
+    const read = () => scope.runtime.payloads.read(entry, codec);
+    return entry.form?.object === undefined ? read() : persist(read);
   }
 }

@@ -75,9 +75,11 @@ export class Journal {
     const n = replace ? -1 : state.entries.length;
     const head = { n, at: runtime.clock.now(), status, owner, ...fact };
     if (index.needsMark(state, status)) await this.persist(() => index.mark(this, status, head));
-    const { bytes, form } = await this.persist(() =>
-      runtime.payloads.record(head, payload, `a value of ${this.scope.label}`),
-    );
+    const { bytes, form } =
+      runtime.payloads.inline(head, payload) ??
+      (await this.persist(() =>
+        runtime.payloads.record(head, payload, `a value of ${this.scope.label}`),
+      ));
     const write = { key: this.key, body: bytes, expect: this.revision, replace };
     const body = form?.object === undefined ? payload.body : NO_BYTES;
     const entry = Object.assign(head, { form, body });

@@ -55,6 +55,10 @@ export class StatusIndex {
     return this.ends[status].add(run);
   }
 
+  needsTidying({ statuses }: RunState): boolean {
+    return OPEN.some((status) => statuses.has(status));
+  }
+
   /** Removes the marks that an ended run had on its way. */
   async tidy({ state, token }: Journal): Promise<void> {
     for (const status of OPEN) {

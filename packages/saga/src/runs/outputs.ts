@@ -26,8 +26,9 @@ interface Expected {
 }
 
 export class Outputs {
-  /** By the run's uid, oldest first. */
-  private readonly expected = new Map<string, Expected>();
+  /** By the run's uid. Not a `Map`, for the reason that a `Roster` is not a `Set`. */
+  private expected = Object.create(null) as Record<string, Expected | undefined>;
+  private count = 0;
   private state: "deaf" | "subscribing" | "listening" = "deaf";
 
   constructor(private readonly scope: SagaScope) {}
@@ -35,14 +36,15 @@ export class Outputs {
   /** To be called before the run's wake is posted. A process that asks for no results pays nothing. */
   expect(uid: string): void {
     if (this.state !== "listening") return;
-    if (this.expected.size === MOST_EXPECTED) this.forgetAll();
-    this.expected.set(uid, {});
+    if (this.count === MOST_EXPECTED) this.forgetAll();
+    this.expected[uid] = {};
+    this.count++;
   }
 
   /** Gives nothing if the output has not come this way within moments. */
   async take(uid: string): Promise<{ output: unknown } | undefined> {
     if (this.state === "deaf") this.listen();
-    const expected = this.expected.get(uid);
+    const expected = this.expected[uid];
     if (!expected || expected.wake) return undefined;
     if (expected.heard === undefined) {
       const { deadlines } = this.scope.runtime;
@@ -51,7 +53,8 @@ export class Outputs {
         expected.wake = () => (deadlines.clear(deadline), resolve());
       });
     }
-    this.expected.delete(uid);
+    if (uid in this.expected) this.count--;
+    Reflect.deleteProperty(this.expected, uid);
     return expected.heard ?? undefined;
   }
 
@@ -72,7 +75,7 @@ export class Outputs {
 
   private hear(detail: string): void {
     // Most hints may be for other processes, so the uid is looked at before the rest is parsed.
-    const expected = this.expected.get(detail.slice(2, 38));
+    const expected = this.expected[detail.slice(2, 38)];
     if (!expected) return;
     try {
       const [, body, form] = news.parse(JSON.parse(detail));
@@ -88,7 +91,8 @@ export class Outputs {
   }
 
   private forgetAll(): void {
-    for (const { wake } of this.expected.values()) wake?.();
-    this.expected.clear();
+    for (const expected of Object.values(this.expected)) expected?.wake?.();
+    this.expected = Object.create(null) as typeof this.expected;
+    this.count = 0;
   }
 }

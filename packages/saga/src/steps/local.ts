@@ -6,6 +6,7 @@ import {
   ValidationError,
 } from "@longship/bus-core";
 import { parseOptions, toDefinition } from "@longship/bus-core/internal";
+import type { z } from "zod";
 import type { SagaEventOptions, StepContext } from "../api.js";
 import type { Operation } from "./operation.js";
 import { publishOptions, stepOptions } from "./options.js";
@@ -13,7 +14,9 @@ import { retriesOf, type Setting, snapshot, stepLabel } from "./setting.js";
 import { undoAction } from "./undo.js";
 
 export function localStep(setting: Setting, name: string, given: unknown): Operation {
-  const options = parseOptions(stepOptions, given, stepLabel(setting.journal, name));
+  const options = isBare(given)
+    ? given
+    : parseOptions(stepOptions, given, stepLabel(setting.journal, name));
   const retries = retriesOf(setting, options);
   return {
     name,
@@ -21,6 +24,15 @@ export function localStep(setting: Setting, name: string, given: unknown): Opera
     do: { type: "local", ...retries, run: options.do },
     undo: undoAction(setting, name, options.undo, retries),
   };
+}
+
+/** Most steps are functions and no more, and those are asked for again on every replay. */
+function isBare(given: unknown): given is z.output<typeof stepOptions> {
+  const step = given as Record<string, unknown> | null | undefined;
+  if (typeof step?.do !== "function") return false;
+  for (const key in step)
+    if (key !== "do" && (key !== "undo" || typeof step.undo !== "function")) return false;
+  return true;
 }
 
 export function publishStep(

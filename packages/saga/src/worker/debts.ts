@@ -19,7 +19,7 @@ export async function settleDebts(journal: Journal, wake: string): Promise<void>
   scope.ends.send(journal.token, newsOf(started, resting));
   if (resting.type === "stuck") return scope.report(stuckError(journal, resting), id);
 
-  await persist(() => scope.index.tidy(journal));
+  if (scope.index.needsTidying(state)) await persist(() => scope.index.tidy(journal));
   if (state.cancel?.parent) await answerParent(journal, state.cancel.parent);
   else if (started.parent) await answerParent(journal, started.parent, resting);
   if (state.inbox.size === 0) return;

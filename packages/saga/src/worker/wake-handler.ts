@@ -4,7 +4,13 @@
  * repeat, so a crash at any point costs only a second delivery.
  */
 import { ClosedError, LeaseLostError } from "@longship/bus-core";
-import { type Delivery, LONGEST_DELAY, type Payload } from "@longship/bus-core/internal";
+import {
+  type Delivery,
+  LONGEST_DELAY,
+  type Payload,
+  type Place,
+  Roster,
+} from "@longship/bus-core/internal";
 import type { SagaSettings } from "../definition.js";
 import { Activation, FencedError } from "../engine/activation.js";
 import type { Letter } from "../journal/entries.js";
@@ -27,7 +33,7 @@ interface Visit {
 }
 
 export class WakeHandler {
-  private readonly visits = new Set<Visit>();
+  private readonly visits = new Roster<Visit>();
 
   constructor(private readonly scope: SagaScope) {}
 
@@ -42,10 +48,11 @@ export class WakeHandler {
   /** Never rejects. The worker acks the wake unless it has been put back. */
   async handle(saga: SagaSettings, delivery: Delivery): Promise<void> {
     let visit: Visit | undefined;
+    let place: Place<Visit> | undefined;
     try {
       const { run, letter } = readWake(delivery.leased.head);
       visit = { saga, delivery, letter, journal: new Journal(this.scope, run) };
-      this.visits.add(visit);
+      place = this.visits.add(visit);
       await this.serve(visit);
     } catch (error) {
       const { settings } = delivery.queue.scope;
@@ -58,7 +65,7 @@ export class WakeHandler {
         void delivery.fail(new Error("The wake failed."), "failed", fenced ? pause : undefined);
       }
     } finally {
-      if (visit) this.visits.delete(visit);
+      this.visits.remove(place);
     }
   }
 

@@ -43,6 +43,11 @@ class Dialer extends ProtocolHandler {
     });
   }
 
+  /** The client's `TextEncoder` allocates for each command, where `Buffer` has a pool. */
+  override sendCommand(command: string | Uint8Array, ...payloads: Uint8Array[]): void {
+    super.sendCommand(typeof command === "string" ? Buffer.from(command) : command, ...payloads);
+  }
+
   /** The client calls this before each dial. */
   override resetOutbound(): void {
     super.resetOutbound();

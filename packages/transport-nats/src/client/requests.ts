@@ -31,7 +31,8 @@ interface Batch extends Wait {
 /** Requests that share one inbox. A whole batch costs one promise and one deadline. */
 export class Requests {
   private readonly prefix: string;
-  private readonly batches = new Map<number, Batch>();
+  /** By each request's number. Not a `Map`, for the reason that a `Roster` is not a `Set`. */
+  private readonly batches: Record<number, Batch | undefined> = {};
   private nextId = 0;
   private listening = false;
 
@@ -67,7 +68,8 @@ export class Requests {
           subject === `${prefix}*` || requests.some((request) => request.subject === subject),
         fail(error) {
           line.waits.remove(batch);
-          for (let index = 0; index < requests.length; index++) batches.delete(firstId + index);
+          for (let index = 0; index < requests.length; index++)
+            Reflect.deleteProperty(batches, firstId + index);
           reject(error);
         },
         expire() {
@@ -89,7 +91,7 @@ export class Requests {
       try {
         let id = firstId;
         for (const { subject, body, headers } of requests) {
-          batches.set(id, batch);
+          batches[id] = batch;
           line.publish(subject, body, headers, prefix + String(id++));
         }
       } catch (error) {
@@ -106,9 +108,9 @@ export class Requests {
 
   private receive(reply: Msg): void {
     const id = Number(reply.subject.slice(this.prefix.length));
-    const batch = this.batches.get(id);
+    const batch = this.batches[id];
     if (!batch) return;
-    this.batches.delete(id);
+    Reflect.deleteProperty(this.batches, id);
     batch.replies[id - batch.firstId] = reply;
     if (--batch.missing > 0) return;
     this.line.waits.remove(batch);

@@ -1,3 +1,5 @@
+import { type Place, Roster } from "@longship/bus-core/internal";
+
 /** Something that waits for the server. */
 export interface Wait {
   /** By `performance.now`. It may be moved later at any time. */
@@ -8,6 +10,8 @@ export interface Wait {
   fail(error: Error): void;
   /** Whether it waits for an answer to something that was published on this subject. */
   sentTo?(subject: string): boolean;
+  /** Kept by `Waits`. */
+  place?: Place<Wait>;
 }
 
 const SHORTEST_PAUSE = 5;
@@ -15,22 +19,22 @@ const LONGEST_PAUSE = 60_000;
 
 /** All the waits of a connection on one timer, which a wait that ends in time never touches. */
 export class Waits {
-  private readonly waits = new Set<Wait>();
+  private readonly waits = new Roster<Wait>();
   private timer: NodeJS.Timeout | undefined;
   private nextLook = Infinity;
 
   add(wait: Wait): void {
-    this.waits.add(wait);
+    wait.place = this.waits.add(wait);
     if (wait.due < this.nextLook) this.lookAt(wait.due);
   }
 
   remove(wait: Wait): void {
-    this.waits.delete(wait);
+    this.waits.remove(wait.place);
   }
 
   fail(error: Error, which: (wait: Wait) => boolean = () => true): void {
-    for (const wait of [...this.waits]) {
-      if (which(wait) && this.waits.delete(wait)) wait.fail(error);
+    for (const wait of this.waits) {
+      if (which(wait) && this.waits.remove(wait.place)) wait.fail(error);
     }
     if (this.waits.size > 0) return;
     clearTimeout(this.timer);
@@ -49,9 +53,9 @@ export class Waits {
     const now = performance.now();
     let next = Infinity;
     this.nextLook = Infinity;
-    for (const wait of [...this.waits]) {
+    for (const wait of this.waits) {
       if (wait.due > now) next = Math.min(next, wait.due);
-      else if (this.waits.delete(wait)) wait.expire();
+      else if (this.waits.remove(wait.place)) wait.expire();
     }
     if (next < this.nextLook) this.lookAt(next);
   }

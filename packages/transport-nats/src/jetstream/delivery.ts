@@ -22,3 +22,10 @@ export function readDelivery(ackSubject: string): Delivery {
     stored: tokens[at + 3] ?? "",
   };
 }
+
+const COUNT = /^(?:[^.]+\.){4}(\d+)(?:\.\d+){4}$/;
+
+/** The `count` alone, which every lease needs, without taking the usual subject apart. */
+export function deliveryCount(ackSubject: string): number {
+  return Number(COUNT.exec(ackSubject)?.[1] ?? readDelivery(ackSubject).count);
+}

@@ -1,3 +1,4 @@
+import { whenAborted } from "@longship/bus-core/internal";
 import type { Msg, Subscription } from "nats";
 import type { Line } from "../client/line.js";
 import type { Wait } from "../client/waits.js";
@@ -73,6 +74,7 @@ export class Puller {
     let { batch } = request;
     let ending = false;
     let lingering: NodeJS.Timeout | undefined;
+    let stopListening: (() => void) | undefined = undefined;
     let resolve: (pulled: Pulled) => void;
     let reject: (error: Error) => void;
     const pulled = new Promise<Pulled>((...settle) => ([resolve, reject] = settle));
@@ -81,7 +83,7 @@ export class Puller {
       if (ending) return;
       ending = true;
       line.waits.remove(waiting);
-      signal.removeEventListener("abort", aborted);
+      stopListening?.();
       clearTimeout(lingering);
       finish();
     };
@@ -142,7 +144,7 @@ export class Puller {
     if (signal.aborted) ended("stopped");
     else {
       line.waits.add(waiting);
-      signal.addEventListener("abort", aborted);
+      stopListening = whenAborted(signal, aborted);
       ask(true);
     }
     return { pulled, stop };

@@ -1,7 +1,7 @@
 import type { Lease, Settlement } from "@longship/bus-core/transport";
 import type { Msg } from "nats";
 import { plainBytes } from "../client/headers.js";
-import { readDelivery } from "../jetstream/delivery.js";
+import { deliveryCount } from "../jetstream/delivery.js";
 import { comeBackIn, DONE, sendAcks, STILL_WORKING } from "./acks.js";
 import type { Use } from "./lane-consumer.js";
 import type { Lanes } from "./lanes.js";
@@ -28,7 +28,7 @@ export class NatsLease implements Lease {
     this.body = plainBytes(message.data);
     this.ackSubject = message.reply ?? "";
     // In `later`, most deliveries went to a mover.
-    this.deliveries = source.lane === "later" ? 1 : readDelivery(this.ackSubject).count;
+    this.deliveries = source.lane === "later" ? 1 : deliveryCount(this.ackSubject);
     source.use.open++;
   }
 }

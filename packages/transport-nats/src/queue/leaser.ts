@@ -1,4 +1,5 @@
 import { NotFoundError } from "@longship/bus-core";
+import { Roster } from "@longship/bus-core/internal";
 import { type LeaseRequest, sleep, systemClock } from "@longship/bus-core/transport";
 import type { Pull } from "../jetstream/pull.js";
 import type { Lanes } from "./lanes.js";
@@ -24,7 +25,7 @@ const LINGER = 250;
  */
 export class Leaser {
   readonly mover: Mover;
-  private readonly waiting = new Set<Pull>();
+  private readonly waiting = new Roster<Pull>();
   private wakings = 0;
 
   constructor(readonly lanes: Lanes) {
@@ -100,8 +101,8 @@ export class Leaser {
         const wait = patience?.wakings === this.wakings ? patience.until - performance.now() : 0;
         const request = { stream: queue, consumer, batch: max, maxBytes: PULL_BYTES, wait, signal };
         const pull = jetstream.puller.start({ ...request, linger: LINGER });
-        if (wait > 0) this.waiting.add(pull);
-        const { messages, end } = await pull.pulled.finally(() => this.waiting.delete(pull));
+        const place = wait > 0 ? this.waiting.add(pull) : undefined;
+        const { messages, end } = await pull.pulled.finally(() => this.waiting.remove(place));
         if (end === "stopped") this.clearStoppedPull(consumer);
         else if (end !== "done") owner.doubt();
         if (messages.length > 0 || end === "done" || end === "stopped") {

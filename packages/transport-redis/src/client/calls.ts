@@ -6,6 +6,7 @@
  * is lost is never sent again, so nothing is applied twice.
  */
 import { TimeoutError } from "@longship/bus-core";
+import { type Place as Seat, Roster } from "@longship/bus-core/internal";
 import { systemClock } from "@longship/bus-core/transport";
 import type { Place } from "../layout.js";
 import { explainRefusal, Refusal } from "./errors.js";
@@ -22,6 +23,7 @@ interface Pending {
   readonly due: number;
   readonly resolve: (reply: unknown) => void;
   readonly reject: (error: unknown) => void;
+  seat?: Seat<Pending>;
 }
 
 interface Call extends Pending {
@@ -42,7 +44,7 @@ interface Lane {
 
 export class Calls {
   /** Oldest first, which is also the order of their deadlines. */
-  private readonly pending = new Set<Pending>();
+  private readonly pending = new Roster<Pending>();
   private readonly lanes = new Map<string, Lane>();
   private cancelTimer: (() => void) | undefined;
   private onIdle: (() => void) | undefined;
@@ -54,8 +56,8 @@ export class Calls {
 
   run(script: Script, place: Place, args: readonly Argument[]): Promise<unknown> {
     return new Promise((resolve, reject) => {
-      const call = { script, args, label: place.label, due: this.due(), resolve, reject };
-      this.pending.add(call);
+      const call: Call = { script, args, label: place.label, due: this.due(), resolve, reject };
+      call.seat = this.pending.add(call);
       let lane = this.lanes.get(place.keys[0]);
       if (!lane) {
         lane = { place, sent: 0, bounced: [], held: undefined, rounds: 0 };
@@ -69,8 +71,8 @@ export class Calls {
   /** Sends a plain command on the socket that listens. */
   tellListener(command: string, ...args: Argument[]): Promise<unknown> {
     return new Promise((resolve, reject) => {
-      const call = { label: "a channel", due: this.due(), resolve, reject };
-      this.pending.add(call);
+      const call: Pending = { label: "a channel", due: this.due(), resolve, reject };
+      call.seat = this.pending.add(call);
       this.session.listener.send(command, ...args).then(
         (reply) => this.finish(call) && resolve(reply),
         (error: unknown) => this.fail(call, error),
@@ -115,7 +117,7 @@ export class Calls {
       for (const other of this.lanes.values()) other.held ??= [];
     }
     if (refusal.word === "MOVED") this.session.redirect(refusal.message, socket);
-    if (this.pending.has(call)) lane.bounced.push(call);
+    if (call.seat?.listed) lane.bounced.push(call);
   }
 
   private answered(lane: Lane): void {
@@ -126,7 +128,7 @@ export class Calls {
   }
 
   private resend(lane: Lane): void {
-    const calls = [...lane.bounced, ...(lane.held ?? [])].filter((call) => this.pending.has(call));
+    const calls = [...lane.bounced, ...(lane.held ?? [])].filter((call) => call.seat?.listed);
     lane.bounced = [];
     lane.held = undefined;
     for (const call of calls) this.send(lane, call);
@@ -140,7 +142,7 @@ export class Calls {
 
   /** False if the call has had its outcome already. */
   private finish(call: Pending): boolean {
-    const open = this.pending.delete(call);
+    const open = this.pending.remove(call.seat);
     if (this.pending.size === 0) this.onIdle?.();
     return open;
   }

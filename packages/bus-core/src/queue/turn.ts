@@ -1,0 +1,40 @@
+import type { Deadline } from "../runtime/deadlines.js";
+import type { Place } from "../runtime/roster.js";
+import type { Delivery } from "./delivery.js";
+
+/** One call of a handler, for as long as its worker waits for it. */
+export class Turn {
+  place: Place<Turn> | undefined;
+  private deadline: Deadline | undefined;
+  private ended = false;
+  private ending: Promise<void> | undefined;
+  private onEnd: (() => void) | undefined;
+
+  constructor(
+    readonly delivery: Delivery,
+    private readonly timeOut: (turn: Turn, limit: number) => void,
+  ) {}
+
+  /** Starts the task's timeout. */
+  begin(): void {
+    const { leased, queue } = this.delivery;
+    const limit = leased.head.timeout ?? queue.scope.settings.timeout;
+    if (limit === undefined || this.ended) return;
+    this.deadline = queue.scope.runtime.deadlines.set(limit, () => this.timeOut(this, limit));
+  }
+
+  /** Resolves when the worker waits no longer. */
+  get over(): Promise<void> {
+    if (this.ended) return Promise.resolve();
+    return (this.ending ??= new Promise((resolve) => (this.onEnd = resolve)));
+  }
+
+  /** False if it had ended already. */
+  end(): boolean {
+    if (this.ended) return false;
+    this.ended = true;
+    if (this.deadline) this.delivery.queue.scope.runtime.deadlines.clear(this.deadline);
+    this.onEnd?.();
+    return true;
+  }
+}
