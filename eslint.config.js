@@ -57,6 +57,8 @@ export default defineConfig(
   importsOnly("service", [core, "@longship/saga"]),
   // The `$` leaves out their internals.
   importsOnly("dashboard", [`${core}$`, "@longship/objstore$", "@longship/saga$"]),
+  // The command may use only what users can: a package's main entry.
+  importsOnly("cli", ["@longship/[\\w-]+$"]),
   importsOnly("testing", [
     core,
     "@longship/objstore",

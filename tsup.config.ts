@@ -18,8 +18,10 @@ const workspaces = readdirSync("packages", { withFileTypes: true })
   .filter((entry) => entry.isDirectory())
   .flatMap(({ name }) => sources(`packages/${name}`));
 
+const entry = sources(".").map(([, file]) => file);
+
 export default defineConfig({
-  entry: sources(".").map(([, file]) => file),
+  entry: [...entry, "src/bin.ts"],
   format: "esm",
   target: "node20",
   splitting: true,
@@ -31,6 +33,7 @@ export default defineConfig({
     options.conditions = [SOURCE];
   },
   dts: {
+    entry,
     // Declarations reached through node_modules stay imports. Reached by a path, they are inlined.
     compilerOptions: {
       baseUrl: ".",

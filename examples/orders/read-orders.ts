@@ -1,5 +1,6 @@
+import { createReadStream } from "node:fs";
+import { BadLine, jsonValues } from "@longship/cli/json-file";
 import { z } from "zod";
-import { BadLine, jsonObjects } from "./json-objects.js";
 import { Order } from "./order.js";
 
 const MOST_PROBLEMS = 10;
@@ -12,7 +13,7 @@ export async function readOrders(path: string): Promise<Order[]> {
   const lineOf = new Map<string, number>();
   const problems: BadLine[] = [];
   try {
-    for await (const { line, value } of jsonObjects(path)) {
+    for await (const { line, value } of valuesOf(path)) {
       const { data: order, error } = Order.safeParse(value);
       const earlier = order && lineOf.get(order.id);
       if (!order) problems.push(new BadLine(line, describe(error)));
@@ -33,9 +34,14 @@ export async function readOrders(path: string): Promise<Order[]> {
   throw new Error(`${found}\nEach line is one order, such as:\n${EXAMPLE}`);
 }
 
+/** The same reader as that of `longship queue push --file`. */
+async function* valuesOf(path: string) {
+  for await (const values of jsonValues(createReadStream(path))) yield* values;
+}
+
 function describe({ issues }: z.ZodError): string {
   return issues
     .slice(0, 5)
-    .map(({ path, message }) => `${z.core.toDotPath(path)}: ${message}`)
+    .map(({ path, message }) => [z.core.toDotPath(path), message].filter(Boolean).join(": "))
     .join("; ");
 }

@@ -61,7 +61,8 @@ test.each([
   ["a cut line", `${a}\n${c.slice(0, -1)}\n${b}`, "line 2: the object that starts here"],
   ["an open string", `${a}\n{"id":"B}\n${c}`, "line 2: a quotation mark is missing"],
   ["a cut array", `\n[${a},\n${b}`, "line 2: the array that starts here"],
-  ["a line of CSV", "id,card\nA,4242", "line 1: expected a JSON object"],
+  ["a line of CSV", "id,card\nA,4242", "line 1: bad JSON"],
+  ["a value that is no order", `${a}\n7`, "line 2: Invalid input: expected object"],
   ["a legacy code page", Buffer.from(`\n${a}`, "latin1"), "line 2: this is neither UTF-8"],
   ["an empty file", "", "holds no orders"],
 ])("names %s", async (_, contents, message) => {

@@ -1,0 +1,79 @@
+/** From a URL's scheme to a transport. A driver is loaded only when its scheme is used. */
+import { readFileSync } from "node:fs";
+import type { Transport } from "@longship/bus-core";
+import { Option } from "commander";
+import { explain, UsageError } from "./exit.js";
+import { wholeNumber } from "./input/arguments.js";
+
+export interface TransportFlags {
+  url?: string;
+  tlsCa?: string;
+  tlsCert?: string;
+  tlsKey?: string;
+  natsCreds?: string;
+  natsReplicas?: number;
+  redisPrefix?: string;
+}
+
+type Open = (urls: string[], flags: TransportFlags) => Promise<Transport>;
+
+const nats: Open = async (servers, flags) => {
+  const { natsTransport } = await import("@longship/transport-nats");
+  const credentials = contents(flags.natsCreds);
+  return natsTransport({ servers, credentials, replicas: flags.natsReplicas, tls: tlsOf(flags) });
+};
+
+const redis: Open = async (url, flags) => {
+  const { redisTransport } = await import("@longship/transport-redis").catch(missing("ioredis"));
+  return redisTransport({ url, prefix: flags.redisPrefix, options: { tls: tlsOf(flags) } });
+};
+
+const TRANSPORTS = new Map([
+  ["nats://", nats],
+  ["tls://", nats],
+  ["redis://", redis],
+  ["rediss://", redis],
+]);
+export const SCHEMES = [...TRANSPORTS.keys()];
+
+export function transportOptions(): Option[] {
+  return [
+    new Option("--tls-ca <file>", "the authority that signed the broker's certificate"),
+    new Option("--tls-cert <file>", "a client certificate"),
+    new Option("--tls-key <file>", "its private key"),
+    new Option("--nats-creds <file>", "a .creds file"),
+    new Option("--nats-replicas <n>", "copies of each new stream").argParser(wholeNumber()),
+    new Option("--redis-prefix <text>", "the start of every key"),
+  ].map((option) => option.env(`LONGSHIP_${option.name().toUpperCase().replaceAll("-", "_")}`));
+}
+
+/** No error quotes the URL, which may hold a password. */
+export async function transportFor(flags: TransportFlags): Promise<Transport> {
+  const url = flags.url?.trim();
+  if (!url) {
+    throw new UsageError("Say where the broker is, with --url or LONGSHIP_URL: nats://host:4222.");
+  }
+  const open = TRANSPORTS.get(/^\w+:\/\//.exec(url)?.[0].toLowerCase() ?? "");
+  if (!open) throw new UsageError(`The URL must start with one of ${SCHEMES.join(", ")}.`);
+  return open(url.split(/\s*,\s*(?=\w+:\/\/)/), flags);
+}
+
+function tlsOf({ tlsCa, tlsCert, tlsKey }: TransportFlags) {
+  if (!tlsCa && !tlsCert && !tlsKey) return undefined;
+  return { ca: contents(tlsCa), cert: contents(tlsCert), key: contents(tlsKey) };
+}
+
+function contents(path: string | undefined): string | undefined {
+  try {
+    return path ? readFileSync(path, "utf8") : undefined;
+  } catch (error) {
+    throw new UsageError(`Cannot read ${path ?? ""}: ${explain(error)}`);
+  }
+}
+
+function missing(driver: string) {
+  return (error: unknown): never => {
+    if ((error as NodeJS.ErrnoException).code !== "ERR_MODULE_NOT_FOUND") throw error;
+    throw new UsageError(`This URL needs a driver. Install it with: npm install ${driver}`);
+  };
+}
