@@ -12,7 +12,7 @@ import {
   runService,
 } from "@longship/service";
 import { memoryTransport } from "@longship/transport-memory";
-import { expect, test } from "vitest";
+import { expect, test, vi } from "vitest";
 import { aborted, forever, gate, prepare, start, until } from "./harness.js";
 
 const STAGES = ["beforeStart", "afterStart", "beforeStop", "afterStop"];
@@ -183,6 +183,24 @@ test("the caller's bus options go before the definition's, one by one", async ()
   await using other = await createBus({ transport, namespace: "theirs" });
   expect(await other.queue("mail").len()).toBe(1);
   expect(sent).toEqual(["mail"]);
+});
+
+test("a signal drains the service, its echo changes nothing, and a later one ends the grace time", async () => {
+  const { service, client } = await prepare({
+    grace: "1h",
+    routes: [onTask("endless", { handle: forever })],
+  });
+  const running = runService(service);
+  const interrupt = process.listeners("SIGINT").at(-1);
+  await client.queue("endless").push(1);
+  await until(() => expect(service.stats()[0].active).toBe(1));
+  const stop = vi.spyOn(service, "stop");
+  interrupt("SIGINT");
+  interrupt("SIGINT");
+  expect(stop.mock.calls).toEqual([[{}], [{}]]);
+  await until(() => (interrupt("SIGINT"), expect(service.status).toBe("stopped")));
+  await running;
+  expect(await client.queue("endless").len()).toBe(1);
 });
 
 test("runService leaves no listener or port behind, and passes on a failed start", async () => {

@@ -12,20 +12,23 @@ export type RunOptions = Partial<ListenOptions> & HandlerOptions;
 const runOptions = listenOptions.partial().extend(handlerOptions.shape);
 
 const SIGNALS = ["SIGTERM", "SIGINT"] as const;
+/** npm passes on the Ctrl-C that the terminal has sent too, so one signal can come twice. */
+const ECHO = 1000;
 
 /**
- * Starts a service, and resolves when it has stopped. SIGTERM or SIGINT stops it, and a second
- * signal ends the grace time at once.
+ * Starts a service, and resolves when it has stopped. SIGTERM or SIGINT stops it, and another,
+ * a second or more later, ends the grace time at once.
  */
 export async function runService(service: Service, options?: RunOptions): Promise<void> {
   checkService(service);
   const { port, host, ...paths } = parseOptions(runOptions, options, "runService");
   const probes = createServer(toNodeHandler(serviceHandler(service, paths)));
-  let signalled = false;
+  let signalledAt: number | undefined;
   const onSignal = (signal: string) => {
     service.log.info({ signal }, "Got a signal");
-    service.stop(signalled ? { grace: 0 } : {}).catch(() => undefined);
-    signalled = true;
+    signalledAt ??= performance.now();
+    const insists = performance.now() - signalledAt >= ECHO;
+    service.stop(insists ? { grace: 0 } : {}).catch(() => undefined);
   };
   for (const signal of SIGNALS) process.on(signal, onSignal);
   // Neither a signal's listener nor a broker in memory keeps the process alive.
@@ -33,7 +36,7 @@ export async function runService(service: Service, options?: RunOptions): Promis
   try {
     if (port !== undefined) await listen(probes, { port, host }, service.log);
     await service.start().catch((error: unknown) => {
-      if (!signalled) throw error;
+      if (signalledAt === undefined) throw error;
     });
     await service.stopped;
     await service.stop();
