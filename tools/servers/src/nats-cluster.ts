@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { freePort } from "./free-port.js";
-import { type NatsServer, startNats } from "./nats-server.js";
+import { type NatsServer, type NatsServerOptions, startNats } from "./nats-server.js";
 
 export interface NatsCluster extends AsyncDisposable {
   readonly nodes: readonly NatsServer[];
@@ -22,7 +22,10 @@ interface Report {
 }
 
 /** Starts three NATS 2.14 servers as one cluster. Clients learn no address that they were not given. */
-export async function startNatsCluster({ config = "" } = {}): Promise<NatsCluster> {
+export async function startNatsCluster({
+  config = "",
+  onLog,
+}: Pick<NatsServerOptions, "config" | "onLog"> = {}): Promise<NatsCluster> {
   const places: { name: string; route: number; monitor: number }[] = [];
   for (const name of ["n0", "n1", "n2"]) {
     places.push({ name, route: await freePort(), monitor: await freePort() });
@@ -36,7 +39,9 @@ export async function startNatsCluster({ config = "" } = {}): Promise<NatsCluste
         cluster { name: test, listen: "127.0.0.1:${route}", no_advertise: true, routes: [${routes}] }
         ${shared}`,
     );
-  const starting = configs(config).map((own) => startNats({ config: own }));
+  const starting = configs(config).map((own, at) =>
+    startNats({ config: own, onLog: onLog && ((line) => onLog(`n${at} ${line}`)) }),
+  );
   const close = async () => {
     await Promise.allSettled(starting.map(async (node) => (await node).close()));
   };
@@ -64,7 +69,10 @@ export async function startNatsCluster({ config = "" } = {}): Promise<NatsCluste
   };
 
   const healthy = async () => {
-    await until("become healthy", async () => (await ask("healthz")).every((it) => it?.ok));
+    const allWell = async () => (await ask("healthz")).every((it) => it?.ok);
+    await until("become healthy", allWell).catch(async (error: unknown) => {
+      throw new Error(`The nodes say ${JSON.stringify(await ask("healthz"))}`, { cause: error });
+    });
   };
 
   try {

@@ -4,6 +4,7 @@ import { mkdtemp, rm, writeFile } from "node:fs/promises";
 import type { Socket } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { createInterface } from "node:readline";
 import { setTimeout as sleep } from "node:timers/promises";
 import { startGuard } from "./guard.js";
 import { missing, natsBinary, type NatsVersion } from "./nats-binary.js";
@@ -15,6 +16,8 @@ export interface NatsServerOptions {
   jetstream?: boolean;
   /** The text of a configuration file. The address and the storage folder are set for you. */
   config?: string;
+  /** Gets each line of the server's log. */
+  onLog?: (line: string) => void;
 }
 
 export interface NatsServer extends AsyncDisposable {
@@ -24,6 +27,8 @@ export interface NatsServer extends AsyncDisposable {
   stop(): Promise<void>;
   /** As `stop`, by SIGKILL. */
   kill(): Promise<void>;
+  /** Freezes the process, and lets it go on. */
+  signal(signal: "SIGSTOP" | "SIGCONT"): void;
   /** Brings a stopped server back on the same port. */
   start(options?: { wipe?: boolean }): Promise<void>;
   restart(options?: { wipe?: boolean }): Promise<void>;
@@ -37,7 +42,7 @@ const ANY_PORT = -1;
 
 /** Starts a server on a loopback port that the system picks. It keeps no process alive. */
 export async function startNats(options: NatsServerOptions = {}): Promise<NatsServer> {
-  const { version = "2.14", jetstream = true, config } = options;
+  const { version = "2.14", jetstream = true, config, onLog } = options;
   const binary = await natsBinary(version);
   if (binary === undefined) throw new Error(missing(version));
 
@@ -58,6 +63,7 @@ export async function startNats(options: NatsServerOptions = {}): Promise<NatsSe
       stdio: ["ignore", "ignore", "pipe"],
     });
     guard.watch(child.pid);
+    if (onLog) createInterface(child.stderr as Socket).on("line", onLog);
     child.once("exit", () => {
       guard.watch(undefined);
       child = undefined;
@@ -102,6 +108,7 @@ export async function startNats(options: NatsServerOptions = {}): Promise<NatsSe
     port,
     stop: () => end("SIGINT"),
     kill: () => end("SIGKILL"),
+    signal: (signal) => void child?.kill(signal),
     start,
     restart: (how) => end("SIGINT").then(() => start(how)),
     async reload(next) {
