@@ -26,6 +26,7 @@ export class Line {
   /** Rises at each disconnect. What was learnt under an older value may no longer hold. */
   epoch = 0;
   maxPayload = 0;
+  clustered = false;
   private readonly stopping = new AbortController();
   /** Aborts at the start of closing, while a last message can still be sent. */
   readonly closing: AbortSignal = this.stopping.signal;
@@ -207,6 +208,7 @@ export class Line {
     const { info } = this.client.connection;
     if (!info) return;
     this.maxPayload = info.max_payload;
+    this.clustered = Boolean(info.cluster);
     this.version = info.version.split(".").map(Number);
   }
 

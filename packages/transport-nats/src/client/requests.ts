@@ -17,6 +17,8 @@ export interface Patience {
    * The server says "no responders" only if nobody at all listens, and a subscriber to `>` does.
    */
   readonly probe?: () => Promise<unknown>;
+  /** Sends it again after each silence. Only for a request that may be carried out twice. */
+  readonly repeat?: boolean;
 }
 
 const SUSPICIOUS_SILENCE = 500;
@@ -47,7 +49,7 @@ export class Requests {
   /** Sends in order, and gives the first reply to each. */
   all(requests: readonly Request[], patience: Patience = {}): Promise<Msg[]> {
     const { line, batches, prefix } = this;
-    const { timeout = line.timeout } = patience;
+    const { timeout = line.timeout, repeat = false } = patience;
     let { probe } = patience;
     return new Promise((resolve, reject) => {
       line.check();
@@ -62,7 +64,7 @@ export class Requests {
         firstId,
         replies: new Array<Msg>(requests.length),
         missing: requests.length,
-        due: start + (probe ? Math.min(SUSPICIOUS_SILENCE, timeout / 2) : timeout),
+        due: start + (probe || repeat ? Math.min(SUSPICIOUS_SILENCE, timeout / 2) : timeout),
         resolve,
         sentTo: (subject) =>
           subject === `${prefix}*` || requests.some((request) => request.subject === subject),
@@ -73,6 +75,12 @@ export class Requests {
           reject(error);
         },
         expire() {
+          const now = performance.now();
+          if (repeat && now < start + timeout) {
+            batch.due = Math.min(now + SUSPICIOUS_SILENCE + (now - start) / 2, start + timeout);
+            send();
+            return;
+          }
           if (!probe) {
             const subject = requests[0]?.subject ?? "";
             batch.fail(new TimeoutError(`No answer on "${subject}" within ${timeout} ms.`));
@@ -86,17 +94,20 @@ export class Requests {
           probe = undefined;
         },
       };
-      this.nextId += requests.length;
-      line.waits.add(batch);
-      try {
-        let id = firstId;
-        for (const { subject, body, headers } of requests) {
-          batches[id] = batch;
-          line.publish(subject, body, headers, prefix + String(id++));
+      const send = () => {
+        line.waits.add(batch);
+        try {
+          let id = firstId;
+          for (const { subject, body, headers } of requests) {
+            if (!batch.replies[id - firstId]) batches[id] = batch;
+            line.publish(subject, body, headers, prefix + String(id++));
+          }
+        } catch (error) {
+          batch.fail(error as Error);
         }
-      } catch (error) {
-        batch.fail(error as Error);
-      }
+      };
+      this.nextId += requests.length;
+      send();
     });
   }
 

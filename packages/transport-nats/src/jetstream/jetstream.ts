@@ -1,5 +1,5 @@
 import { BrokerError } from "@longship/bus-core";
-import type { Written } from "@longship/bus-core/transport";
+import { sleep, systemClock, type Written } from "@longship/bus-core/transport";
 import type { ConsumerInfo, Msg, StreamInfo } from "nats";
 import { isNoResponders, NO_BYTES } from "../client/headers.js";
 import type { Line } from "../client/line.js";
@@ -16,6 +16,7 @@ import {
 
 export const MESSAGE_ID = "Nats-Msg-Id";
 
+const LONGEST_PAUSE = 100;
 const decoder = new TextDecoder();
 
 /** JetStream's request and publish protocol, spoken over core NATS. */
@@ -36,10 +37,13 @@ export class JetStream {
     [stream = "", consumer = ""]: readonly string[],
     body?: object,
   ): Promise<Answer> {
-    const reply = await this.requests.one({
+    const request = {
       subject: ["$JS.API", action, stream, consumer].filter(Boolean).join("."),
       body: body ? Buffer.from(JSON.stringify(body)) : NO_BYTES,
-    });
+    };
+    // A cluster leaves calls unanswered during an election, and when two create the same thing.
+    const repeat = this.line.clustered && !/DELETE|PURGE/.test(action);
+    const reply = await this.requests.one(request, { repeat });
     const answer = isNoResponders(reply) ? undefined : parse(reply, stream);
     const code = answer?.error?.err_code;
     if (!answer || code === CODES.off || code === CODES.offForAccount) {
@@ -67,13 +71,25 @@ export class JetStream {
   }
 
   /** Stores messages in order, and gives the sequence of each, or why it has none. */
-  async publish(stream: string, messages: readonly Request[]): Promise<Written[]> {
+  async publish(stream: string, messages: readonly Request[], waited = 0): Promise<Written[]> {
     const probe = () => this.streamInfo(stream);
     const replies = await this.requests.all(messages, { probe });
-    if (!replies.some(isNoResponders)) return replies.map((reply) => toWritten(reply, stream));
-    // Nobody answers for a stream that has no leader either, and that one is not to be recreated.
-    await probe();
-    throw unavailable(stream);
+    if (replies.some(isNoResponders)) {
+      // Nobody answers for a stream that has no leader either, and that one is not to be recreated.
+      await probe();
+      throw unavailable(stream);
+    }
+    const written = replies.map((reply) => toWritten(reply, stream));
+    if (!written.includes(undefined)) return written as Written[];
+
+    // The rival write may yet fail, so this one is no duplicate or conflict until that is known.
+    const pause = Math.min(waited + 2, LONGEST_PAUSE);
+    if (waited > this.line.timeout / 2) throw unavailable(stream);
+    await sleep(systemClock, pause, this.line.closing);
+    const undecided = messages.filter((_, at) => written[at] === undefined);
+    const decided = await this.publish(stream, undecided, waited + pause);
+    let next = 0;
+    return written.map((outcome) => outcome ?? (decided[next++] as Written));
   }
 }
 
@@ -87,17 +103,22 @@ function parse(reply: Msg, stream: string): { error?: Refusal; seq?: number; dup
   throw strangeAnswer(stream);
 }
 
-function toWritten(reply: Msg, stream: string): Written {
+/** Undefined while a cluster is still replicating another write with that id or subject. */
+function toWritten(reply: Msg, stream: string): Written | undefined {
   const { error, seq, duplicate } = parse(reply, stream);
   if (!error) {
     if (typeof seq !== "number") throw strangeAnswer(stream);
-    return duplicate ? "duplicate" : seq;
+    if (!duplicate) return seq;
+    return seq > 0 ? "duplicate" : undefined;
   }
   switch (error.err_code) {
     case CODES.wrongLastId:
     case CODES.wrongLastSequence:
-    case CODES.sameSubjectUnderWay:
+    case CODES.noRollup:
       return "conflict";
+    case CODES.sameIdUnderWay:
+    case CODES.sameSubjectUnderWay:
+      return undefined;
     case CODES.accountFull:
     case CODES.serverFull:
       return "full";

@@ -32,6 +32,8 @@ export interface Pull {
   /** Rejects only if no message came. */
   readonly pulled: Promise<Pulled>;
   readonly stop: () => void;
+  /** As when its signal aborts. */
+  readonly stopSoon: () => void;
 }
 
 interface Inbox {
@@ -46,6 +48,7 @@ const HEARTBEAT = 1000;
 const GRACE = 1000;
 /** A shorter pull can expire before the server has looked for messages. */
 const SHORTEST_WAIT = 20;
+const UNFILLED = "Nats-Pending-Messages";
 const SPARE_INBOXES = 16;
 const ENVELOPE = 8192;
 
@@ -64,6 +67,7 @@ export class Puller {
     const { stream, consumer, signal, linger } = request;
     line.check();
     const subject = `$JS.API.CONSUMER.MSG.NEXT.${stream}.${consumer}`;
+    const source = `.${stream}.${consumer}.`;
     const inbox = this.spare.pop() ?? this.openInbox();
     const reply = inbox.prefix + String(this.pulls++);
     const messages: Msg[] = [];
@@ -98,7 +102,7 @@ export class Puller {
     const abandon = (how: Pulled["end"]) =>
       end(() => void line.drain(inbox.subscription).then(() => resolve({ messages, end: how })));
     const stop = () => abandon("stopped");
-    const aborted = linger ? () => void (lingering = setTimeout(stop, linger)) : stop;
+    const aborted = linger ? () => void (lingering ??= setTimeout(stop, linger)) : stop;
     const waiting: Wait = {
       due: performance.now() + silence,
       expire: () => abandon("unsure"),
@@ -127,7 +131,9 @@ export class Puller {
 
     inbox.receive = (message) => {
       if (message.reply) {
-        if (messages.push(message) === batch) ended("done");
+        // A straggler of the inbox's last pull. It comes again after its lease, to its own queue.
+        if (!message.reply.includes(source)) return;
+        if (messages.push(message) >= batch) ended("done");
         else waiting.due = Math.max(waiting.due, performance.now() + GRACE);
         return;
       }
@@ -138,8 +144,12 @@ export class Puller {
         // Others are ahead and will take what there is. Only a plain pull may queue behind them.
         batch = 1;
         ask(false);
-      } else if (/^40[48]|^409 (Message Size|Batch Completed)/.test(status)) ended("done");
-      else ended(status === "409 Consumer Deleted" ? "deleted" : "unsure");
+      } else if (/^40[48]|^409 (Message Size|Batch Completed)/.test(status)) {
+        // In a cluster, messages wait for a quorum and this does not, so it can overtake them.
+        batch -= Number(message.headers?.get(UNFILLED) || batch);
+        if (messages.length >= batch) ended("done");
+        else waiting.due = performance.now() + GRACE;
+      } else ended(status === "409 Consumer Deleted" ? "deleted" : "unsure");
     };
     if (signal.aborted) ended("stopped");
     else {
@@ -147,7 +157,7 @@ export class Puller {
       stopListening = whenAborted(signal, aborted);
       ask(true);
     }
-    return { pulled, stop };
+    return { pulled, stop, stopSoon: () => void (ending || aborted()) };
   }
 
   private openInbox(): Inbox {

@@ -30,6 +30,7 @@ export const CODES = {
   notStored: 10077,
   filterInUse: 10100,
   sealed: 10109,
+  noRollup: 10111,
   sameIdUnderWay: 10158,
   sameSubjectUnderWay: 10164,
 };
@@ -57,7 +58,6 @@ export function refusalError(refusal: Refusal, stream: string): Error {
     case CODES.notClustered:
       return needsCluster(stream);
     case CODES.unavailable:
-    case CODES.sameIdUnderWay:
       return unavailable(stream);
     default:
       return new RefusedError(

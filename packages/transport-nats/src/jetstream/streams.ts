@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from "node:util";
 import { BrokerError, NotFoundError } from "@longship/bus-core";
 import { DEFAULT_DEDUPE_WINDOW, sleep, systemClock } from "@longship/bus-core/transport";
 import type { StreamInfo } from "nats";
+import { HeaderBlock, headerLine, isNoResponders, NO_BYTES } from "../client/headers.js";
 import type { StreamSettings } from "../options.js";
 import { NANOS_PER_MS } from "./delivery.js";
 import type { JetStream } from "./jetstream.js";
@@ -20,6 +21,8 @@ export interface Blueprint {
 }
 
 const RACES = 5;
+const KNOCK_PAUSE = 20;
+const REFUSED = new HeaderBlock(headerLine("Nats-Expected-Stream", "~none"));
 const SHORTEST_SPAN = 100;
 
 /**
@@ -56,7 +59,9 @@ export class Streams {
     for (let tries = 1; ; tries++) {
       try {
         const found = (await this.find(name)) ?? (await this.findAfterRemoval(name));
-        await this.update(name, found ?? (await this.create(name, blueprint)), blueprint);
+        const info = found ?? (await this.create(name, blueprint));
+        await this.update(name, info, blueprint);
+        if (info.cluster?.name && !found?.cluster?.leader) await this.reach(blueprint.layout);
         if (this.removesLate) this.defined.add(name);
         return;
       } catch (error) {
@@ -94,6 +99,16 @@ export class Streams {
         // The loser of two racing deletes gets one of several errors.
         if (await this.find(name)) throw error;
       }
+    }
+  }
+
+  /** A cluster confirms a new stream before all its nodes know where to send the writes. */
+  private async reach({ subjects: [subject = ""] }: Blueprint["layout"]): Promise<void> {
+    const { line, requests } = this.jetstream;
+    const knock = { subject: subject.replace(">", "knock"), body: NO_BYTES, headers: REFUSED };
+    for (const end = performance.now() + line.timeout; performance.now() < end;) {
+      if (!isNoResponders(await requests.one(knock, { repeat: true }))) return;
+      await sleep(systemClock, KNOCK_PAUSE, line.closing);
     }
   }
 

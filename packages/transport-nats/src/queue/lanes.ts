@@ -15,7 +15,7 @@ const IN_USE_FOR = 3 * SURVEY_EVERY;
  */
 export class Lanes {
   /** Called when there is work that a pull on the normal lane would not bring. */
-  onWork: (() => void) | undefined;
+  onWork: ((lane: Lane) => void) | undefined;
   private readonly consumers = new Map<Lane, LaneConsumer>();
   private readonly inUseUntil = new Map<Lane, number>();
   private hints: Subscription | undefined;
@@ -111,6 +111,6 @@ export class Lanes {
     const fresh = !this.inUse(lane);
     this.inUseUntil.set(lane, performance.now() + IN_USE_FOR);
     // A mover that runs has its own pull on `later`.
-    if (lane === "later" ? fresh : news === "stored") this.onWork?.();
+    if (lane === "later" ? fresh : news === "stored") this.onWork?.(lane);
   }
 }

@@ -15,9 +15,11 @@ const PULL_BYTES = 16 * 1024 * 1024;
 const RETRY_PAUSE = 100;
 /**
  * A pull can only be stopped by unsubscribing, and an item that the server picks at that instant is
- * leased to nobody. Pushes often follow right on a pause or a close, so those get time to arrive.
+ * leased to nobody. Pushes often follow right on a pause, a close or a hint, so they get time to come.
  */
 const LINGER = 250;
+/** Where stopping is not safe, pulls are this short while a hint is likely, and end by themselves. */
+const SHORT_PULL = 50;
 
 /**
  * Leases from a queue. It waits on the normal lane alone, because pulls that wait on several could
@@ -30,7 +32,11 @@ export class Leaser {
 
   constructor(readonly lanes: Lanes) {
     this.mover = new Mover(lanes, () => this.wake());
-    lanes.onWork = () => this.wake();
+    lanes.onWork = (lane) => {
+      // What a mover finds due comes down the waiting pull. If it cannot start, the next look says why.
+      if (lane !== "later" || this.waiting.size === 0) this.wake();
+      else this.mover.keepRunning().catch(() => this.wake());
+    };
   }
 
   async lease(request: LeaseRequest): Promise<NatsLease[]> {
@@ -64,7 +70,12 @@ export class Leaser {
     if (leases.length === 0 && sideLanes) leases = await this.takeByPriority(request);
     if (leases.length === 0) {
       const until = sideLanes ? Math.min(end, performance.now() + SIDE_LANE_POLL) : end;
-      leases = await this.take("normal", request, { until, wakings });
+      const longest = sideLanes && !this.stopsSafely ? SHORT_PULL : Infinity;
+      const waits = () => this.wakings === wakings && !request.signal.aborted;
+      do {
+        const patience = { until: Math.min(until, performance.now() + longest), wakings };
+        leases = await this.take("normal", request, patience);
+      } while (longest < Infinity && leases.length === 0 && waits() && performance.now() < until);
     }
     return { leases, again: this.wakings !== wakings };
   }
@@ -134,6 +145,12 @@ export class Leaser {
 
   private wake(): void {
     this.wakings++;
-    for (const pull of this.waiting) pull.stop();
+    for (const pull of this.waiting) (this.stopsSafely ? pull.stop : pull.stopSoon)();
+  }
+
+  /** A recent server takes back an item that reached nobody, if it is the one that we talk to. */
+  private get stopsSafely(): boolean {
+    const { line } = this.lanes.jetstream;
+    return line.serverIsAtLeast(2, 11) && !line.clustered;
   }
 }

@@ -1,14 +1,20 @@
 import { randomUUID } from "node:crypto";
 import { TimeoutError } from "@longship/bus-core";
-import { type Appended, type Item, sleep, systemClock } from "@longship/bus-core/transport";
+import {
+  type Appended,
+  type Item,
+  sleep,
+  systemClock,
+  type Written,
+} from "@longship/bus-core/transport";
 import { headerLine } from "../client/headers.js";
 import type { Lanes } from "./lanes.js";
 import { place } from "./layout.js";
 
 const LAST_SEQUENCE = "Nats-Expected-Last-Sequence";
 const LAST_ID = "Nats-Expected-Last-Msg-Id";
-/** No item has this id, and every server looks for a duplicate before it checks this. */
-const NEVER = headerLine(LAST_ID, "~never");
+/** No stream takes this, and every server looks for a duplicate before it says so. */
+const NEVER = headerLine("Nats-Rollup", "never");
 const LONGEST_BACKOFF = 50;
 
 /**
@@ -30,17 +36,12 @@ export async function appendWithin(
         `Could not append to ${queue} within its limit in ${jetstream.line.timeout} ms: other writers kept coming first.`,
       );
     }
-    const { state } = await jetstream.streamInfo(queue);
+    const { state, cluster } = await jetstream.streamInfo(queue);
     const room = limit - state.messages;
     if (room <= 0) break;
     const batch = open.slice(0, room);
-    // Naming the write before it keeps an item from slipping in behind another process's write.
-    const written = await lanes.write(
-      batch.map(({ item, id }, at) => {
-        const after = headerLine(LAST_SEQUENCE, state.last_seq + at);
-        return place(queue, { ...item, id }, after + headerLine(LAST_ID, batch[at - 1]?.id));
-      }),
-    );
+    const chain = batch.map(({ item, id }) => ({ ...item, id }));
+    const written = await (cluster?.name ? writeEach : writeChain)(lanes, chain, state.last_seq);
     batch.forEach(({ index }, at) => {
       const outcome = written[at];
       if (outcome === undefined || outcome === "conflict") return;
@@ -61,4 +62,30 @@ export async function appendWithin(
     if (known[at] === "duplicate") results.set(index, "duplicate");
   });
   return items.map((_, index) => results.get(index) ?? "full");
+}
+
+/** Naming the write before it keeps an item from slipping in behind another process's write. */
+function writeChain(lanes: Lanes, items: Item[], last: number): Promise<Written[]> {
+  return lanes.write(
+    items.map((item, at) => {
+      const after = headerLine(LAST_SEQUENCE, last + at);
+      return place(lanes.queue, item, after + headerLine(LAST_ID, items[at - 1]?.id));
+    }),
+  );
+}
+
+/**
+ * In a cluster each item waits for the one before. NATS 2.14 checks `LAST_ID` only once a write is
+ * replicated, and stops the stream for good on every replica if it does not match.
+ */
+async function writeEach(lanes: Lanes, items: Item[], last: number): Promise<Written[]> {
+  const written: Written[] = [];
+  for (const item of items) {
+    const message = place(lanes.queue, item, headerLine(LAST_SEQUENCE, last));
+    const [outcome = "conflict"] = await lanes.write([message]);
+    written.push(outcome);
+    if (outcome === "conflict") break;
+    if (typeof outcome === "number") last = outcome;
+  }
+  return written;
 }

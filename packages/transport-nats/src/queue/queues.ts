@@ -42,7 +42,7 @@ export class NatsQueues implements Queues {
   define(queue: string, { dedupeWindow }: QueueSettings): Promise<void> {
     return this.streams.define(queue, {
       // Under any other policy, a full stream would drop its oldest items.
-      layout: { ...queueLayout(queue), discard: "new" },
+      layout: { ...queueLayout(queue), discard: "new", allow_rollup_hdrs: false },
       changes: () => (dedupeWindow === undefined ? {} : { duplicate_window: toSpan(dedupeWindow) }),
     });
   }
