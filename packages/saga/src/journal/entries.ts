@@ -59,6 +59,8 @@ const letters = [
   }),
   /** A timer has fired, so this time has come, whatever a worker's clock says. */
   shape("due", { until: z.number() }),
+  /** Means nothing. That it could be appended shows that its writer had read the whole journal. */
+  shape("checked", {}),
 ] as const;
 export const letter = z.discriminatedUnion("type", letters);
 export type Letter = z.output<typeof letter>;

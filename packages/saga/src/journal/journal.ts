@@ -92,8 +92,20 @@ export class Journal {
     const [rival] = await this.refresh();
     // A try that got no answer may have been stored all the same.
     if (tries > 1 && rival && asBuffer(rival).equals(bytes)) return entry;
-    await runtime.payloads.release(form);
+    if (tries === 1 || rival) await runtime.payloads.release(form);
     return undefined;
+  }
+
+  /**
+   * Whether what has been read is all there is. A read may come from a replica that lags, but a
+   * checked append cannot. If there is more, it reads on.
+   */
+  async isCurrent(): Promise<boolean> {
+    if (this.state.entries.length > 0)
+      return (await this.tryAppend({ type: "checked" })) !== undefined;
+    if (!(await this.tryAppend({ type: "cleared" }))) return false;
+    await this.persist(() => this.remove());
+    return true;
   }
 
   /**

@@ -24,5 +24,16 @@ export function admits(state: RunState, letter: Letter): boolean {
       return !ended && started?.uid === letter.uid && !state.replies.has(letter.ticket);
     case "due":
       return !ended && state.timers.has(letter.until);
+    case "checked":
+      return false;
   }
+}
+
+/** Whether a letter follows from something that the journal, as it was read, does not show. */
+export function isAhead({ started, entries }: RunState, letter: Letter | undefined): boolean {
+  if (letter?.type === "event") return false;
+  if (!started || !letter) return true;
+  if (letter.type === "resume") return entries.length <= letter.stuck;
+  if (letter.type !== "due") return false;
+  return !entries.some((entry) => entry.type === "suspended" && entry.until === letter.until);
 }

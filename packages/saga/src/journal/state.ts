@@ -134,6 +134,7 @@ export class RunState {
       case "ended":
         this.rest(entry);
         break;
+      case "checked":
       case "claimed":
       case "cleared":
         break;

@@ -15,7 +15,7 @@ import type { SagaSettings } from "../definition.js";
 import { Activation, FencedError } from "../engine/activation.js";
 import type { Letter } from "../journal/entries.js";
 import { Journal } from "../journal/journal.js";
-import { admits } from "../journal/letters.js";
+import { admits, isAhead } from "../journal/letters.js";
 import type { SagaScope } from "../scope.js";
 import { readWake } from "../wakes.js";
 import { expireEvent, keepEarlyEvent } from "./early-events.js";
@@ -94,7 +94,8 @@ export class WakeHandler {
   }
 
   /** Delivers the letter, and says whether the run is now this worker's. */
-  private async claim({ journal, saga, delivery, letter }: Visit): Promise<boolean> {
+  private async claim(visit: Visit): Promise<boolean> {
+    const { journal, saga, delivery, letter } = visit;
     const { head, body, attempt } = delivery.leased;
     const isOurs = () => (journal.state.started?.version ?? saga.version) === saga.version;
     let claimed = false;
@@ -110,7 +111,12 @@ export class WakeHandler {
     }
     while (!claimed) {
       const { started, owner, owned, resting, lastWork } = journal.state;
-      if (!started || !isOurs() || resting || (owned && owner !== head.id)) return false;
+      if (!started || !isOurs() || resting || (owned && owner !== head.id)) {
+        // The wake is about to go, and may be the run's last, so old data must not decide that.
+        const doubt = attempt > 1 || head.spent !== undefined || isAhead(journal.state, letter);
+        if (!doubt || journal.state.ended || (await journal.isCurrent())) return false;
+        return this.claim(visit);
+      }
       // The start names its wake as the owner, so the first worker to get that need not claim it.
       if (owned && lastWork === started.n && attempt === 1 && head.spent === undefined) return true;
       const entry = await journal.tryAppend({ type: "claimed" }, undefined, head.id);
