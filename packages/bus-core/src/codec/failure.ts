@@ -12,19 +12,28 @@ export interface Failure {
   cause?: Failure | undefined;
 }
 
-export const failure: z.ZodType<Failure> = z.object({
+const link = z.object({
   name: z.string(),
   message: z.string(),
   stack: z.string().optional(),
   fields: z.array(z.tuple([z.string(), z.union([z.string(), z.number(), z.boolean()])])).optional(),
-  get cause() {
-    return failure.optional();
-  },
 });
+const chainOf = (causes: number): z.ZodType<Failure> =>
+  causes === 0 ? link : link.extend({ cause: chainOf(causes - 1).optional() });
 
 const MAX_CAUSES = 4;
+
+/** Further causes are left out, so that no stored chain can overflow the stack. */
+export const failure = chainOf(2 * MAX_CAUSES);
+
 const MAX_FIELDS = 16;
-const NOT_FIELDS = new Set(["name", "message", "stack", "cause", "__proto__"]);
+const NOT_FIELDS = new Set([
+  "name",
+  "message",
+  "stack",
+  "cause",
+  ...Object.getOwnPropertyNames(Object.prototype),
+]);
 
 /** Anything can be thrown. This gives an Error for it, and never throws itself. */
 export function toError(thrown: unknown): Error {

@@ -7,6 +7,11 @@ import { z } from "zod";
 import { FormatError, ValidationError } from "../errors.js";
 
 export const MAX_DEPTH = 256;
+/** A small value can hold one part many times over, so these count it as it would be written. */
+const MAX_VALUES = 10_000_000;
+const MAX_TEXT = 256 * 1024 * 1024;
+/** A type note takes about as much memory as this many values, and one more for each level. */
+const NOTE_WEIGHT = 8;
 export const LONE_SURROGATE = /\p{Cs}/u;
 
 const bytesOf = (plain: unknown) =>
@@ -48,6 +53,8 @@ class Flattener {
   readonly notes: TypeNotes = [];
   private readonly path: Path = [];
   private readonly parents: object[] = [];
+  private values = 0;
+  private text = 0;
 
   constructor(
     private readonly what: string,
@@ -58,6 +65,7 @@ class Flattener {
     switch (typeof value) {
       case "string":
         if (this.binary && LONE_SURROGATE.test(value)) this.refuse("is not valid Unicode");
+        this.count(0, value.length);
         return value;
       case "boolean":
         return value;
@@ -90,6 +98,7 @@ class Flattener {
       return this.flattenFields(value as Record<string, unknown>);
     }
     if (value instanceof Uint8Array) {
+      this.count(0, (value.length * 4) / 3);
       const bytes = Buffer.from(value.buffer, value.byteOffset, value.length);
       const plain = this.binary ? value : bytes.toString("base64");
       return this.note(Buffer.isBuffer(value) ? "Buffer" : "Uint8Array", plain);
@@ -105,6 +114,7 @@ class Flattener {
   }
 
   private flattenList(list: unknown[]): unknown[] {
+    this.count(list.length, 0);
     let plain = list;
     for (let index = 0; index < list.length; index++) {
       const item = this.flattenChild(index, list[index]);
@@ -121,6 +131,7 @@ class Flattener {
       if (this.binary && (key === "__proto__" || LONE_SURROGATE.test(key))) {
         this.refuse(`has a field named ${JSON.stringify(key.slice(0, 40))}`);
       }
+      this.count(1, key.length);
       const value = fields[key];
       const field = this.flattenChild(key, value);
       if (field === value) continue;
@@ -138,8 +149,16 @@ class Flattener {
   }
 
   private note(type: TypeName, plain: unknown): unknown {
+    this.count(NOTE_WEIGHT + this.path.length, 0);
     this.notes.push([[...this.path], type]);
     return plain;
+  }
+
+  private count(values: number, text: number): void {
+    if ((this.values += values) <= MAX_VALUES && (this.text += text) <= MAX_TEXT) return;
+    throw new ValidationError(
+      `Cannot send ${this.what}: data has over ${this.values > MAX_VALUES ? `${MAX_VALUES} values` : "256 MiB of text"}. Send it as bytes, or through a bucket.`,
+    );
   }
 
   private refuse(problem: string): never {

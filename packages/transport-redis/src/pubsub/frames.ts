@@ -16,8 +16,15 @@ export function fromFrame(frame: Buffer): { subscription: number; packet: Packet
   const [space, end] = [frame.indexOf(" "), frame.indexOf("\n")];
   try {
     const [subject, headers, replyTo] = JSON.parse(frame.toString("utf8", space, end)) as Head;
-    if (typeof subject !== "string" || typeof headers !== "object" || !headers) return undefined;
-    const packet = { subject, headers, replyTo, body: plainBytes(frame.subarray(end + 1)) };
+    if (typeof headers !== "object") return undefined;
+    const texts: unknown[] = [subject, replyTo ?? "", ...Object.values(headers)];
+    if (texts.some((text) => typeof text !== "string")) return undefined;
+    const packet = {
+      subject,
+      headers,
+      replyTo: replyTo ?? undefined,
+      body: plainBytes(frame.subarray(end + 1)),
+    };
     return { subscription: Number(frame.toString("latin1", 0, space)), packet };
   } catch {
     return undefined;
