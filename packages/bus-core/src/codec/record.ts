@@ -50,6 +50,17 @@ export function decodeRecord<Schema extends z.ZodType>(
   return { head: head.data, body: bytes.subarray(end + 1) };
 }
 
+/** What `read` gives. A record that it cannot read is reported, and gives nothing. */
+export function unlessUnreadable<T>(read: () => T, report: (error: Error) => void): T | undefined {
+  try {
+    return read();
+  } catch (error) {
+    if (!(error instanceof FormatError)) throw error;
+    report(error);
+    return undefined;
+  }
+}
+
 function parseLine(line: string): { v?: unknown } | undefined {
   try {
     return JSON.parse(line) as { v?: unknown };

@@ -10,6 +10,8 @@ import type { Queue } from "./queue.js";
 import { ownedForm, type StoredTask, toItem } from "./record.js";
 import { sendReply } from "./replies.js";
 
+const UNREADABLE_WAKE_PAUSE = 60_000;
+
 export type Ending =
   | { readonly kind: "done"; readonly output?: Payload | undefined }
   | { readonly kind: "cancelled" }
@@ -62,6 +64,12 @@ export class Outcomes {
   }
 
   async buryUnreadable(held: Held, error: unknown): Promise<void> {
+    const { context, runtime } = this.queue.scope;
+    // A wake may be all that keeps its run going, and a newer worker may be able to read it.
+    if (context.source === "saga") {
+      const due = runtime.clock.now() + UNREADABLE_WAKE_PAUSE;
+      return this.queue.leases.settle(held, { body: held.lease.body, due });
+    }
     const { kind, ...death } = this.death("unreadable", error, 0);
     await this.queue.deadLetters.add(held.lease.body, undefined, death);
     await this.queue.leases.settle(held);

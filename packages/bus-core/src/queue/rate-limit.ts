@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { sleep } from "../clock.js";
-import { decodeRecord, encodeRecord } from "../codec/record.js";
+import { decodeRecord, encodeRecord, unlessUnreadable } from "../codec/record.js";
 import { Batcher } from "../runtime/batcher.js";
 import type { QueueScope } from "./scope.js";
 
@@ -68,7 +68,13 @@ export class RateLimiter {
         return answers;
       }
       const entry = await control.last(key);
-      const stored = entry && decodeRecord(entry.body, rateRecord, "a rate limit").head;
+      // A count that cannot be read starts again, or it would stop every task of the queue.
+      const stored =
+        entry &&
+        unlessUnreadable(
+          () => decodeRecord(entry.body, rateRecord, "a rate limit").head,
+          (error) => this.scope.report(error),
+        );
       this.known = { starts: stored?.starts ?? [], revision: entry?.revision ?? 0 };
     }
   }

@@ -2,7 +2,7 @@ import { z } from "zod";
 import { type Failure, failure, fromFailure } from "../codec/failure.js";
 import { encodePayload, NO_BYTES, type Payload, payloadForm } from "../codec/payload.js";
 import type { Lifetime } from "../codec/payloads.js";
-import { decodeRecord } from "../codec/record.js";
+import { decodeRecord, unlessUnreadable } from "../codec/record.js";
 import { validate } from "../definitions.js";
 import { CancelledError, FormatError, RemoteError } from "../errors.js";
 import { quote, toToken } from "../names.js";
@@ -51,7 +51,7 @@ export class Results {
         break;
       }
       existing = await this.space.last(key);
-      if (existing && (ifNone || decode(existing).head.at >= at)) {
+      if (existing && (ifNone || this.stands(existing, id, at))) {
         await this.scope.runtime.payloads.release(form);
         break;
       }
@@ -112,6 +112,12 @@ export class Results {
       for await (const entry of this.space.scan("task.")) await this.release(entry);
     }
     await this.space.destroy();
+  }
+
+  /** One that cannot be read stands too, and whoever waits for it is told why. */
+  private stands(entry: Entry, id: string, at: number): boolean {
+    const report = (error: Error) => this.scope.report(error, id);
+    return unlessUnreadable(() => decode(entry).head.at >= at, report) ?? true;
   }
 
   private get notices() {

@@ -1,6 +1,6 @@
 import type { Schedule, Schedules } from "../api.js";
 import type { Payload } from "../codec/payload.js";
-import { encodeRecord } from "../codec/record.js";
+import { encodeRecord, unlessUnreadable } from "../codec/record.js";
 import { PayloadTooLargeError, UnsupportedError } from "../errors.js";
 import { checkText, quote, toToken } from "../names.js";
 import { callOptions, type CallOptions, parseOptions } from "../options.js";
@@ -53,12 +53,11 @@ export class ScheduleStore implements Schedules {
     return this.call("list", options, async () => {
       const schedules = new Map<string, Schedule>();
       for await (const entry of this.queue.scope.runtime.control.scan(this.prefix)) {
-        const { head, body } = decodeSchedule(entry.body);
-        const { name, cron, timeZone, every, missed, form } = head;
-        const tick = tickFinder(head)(head.through);
-        const next = tick === Infinity ? undefined : new Date(tick);
-        const data = this.read({ form, body });
-        schedules.set(name, { name, cron, timeZone, every, missed, data, next });
+        const schedule = unlessUnreadable(
+          () => this.describe(entry.body),
+          (error) => this.queue.scope.report(error),
+        );
+        if (schedule) schedules.set(schedule.name, schedule);
       }
       return [...schedules.values()].sort((a, b) => (a.name < b.name ? -1 : 1));
     });
@@ -72,6 +71,14 @@ export class ScheduleStore implements Schedules {
       await control.drop(key);
       return existed;
     });
+  }
+
+  private describe(record: Uint8Array): Schedule {
+    const { head, body } = decodeSchedule(record);
+    const { name, cron, timeZone, every, missed, form } = head;
+    const tick = tickFinder(head)(head.through);
+    const next = tick === Infinity ? undefined : new Date(tick);
+    return { name, cron, timeZone, every, missed, data: this.read({ form, body }), next };
   }
 
   /** Whoever only lists schedules may lack their codec, and then gets the bytes. */

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { decodeRecord, encodeRecord } from "../codec/record.js";
+import { decodeRecord, encodeRecord, unlessUnreadable } from "../codec/record.js";
 import { toToken } from "../names.js";
 import type { Entry } from "../ports.js";
 import type { Space } from "../runtime/space.js";
@@ -42,10 +42,15 @@ export class GroupRecords {
     return entry && decodeGroup(entry);
   }
 
-  async list(): Promise<GroupState[]> {
+  /** A record that cannot be read is an error, unless there is somewhere to `report` it. */
+  async list(report?: (error: Error) => void): Promise<GroupState[]> {
     const groups = new Map<string, GroupState>();
-    for await (const entry of this.control.scan(this.prefix))
-      groups.set(entry.key, decodeGroup(entry));
+    for await (const entry of this.control.scan(this.prefix)) {
+      const group = report
+        ? unlessUnreadable(() => decodeGroup(entry), report)
+        : decodeGroup(entry);
+      if (group) groups.set(entry.key, group);
+    }
     return [...groups.values()].filter((group) => !group.deleted);
   }
 

@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { sleep } from "../clock.js";
 import { type PayloadForm, payloadForm } from "../codec/payload.js";
-import { decodeRecord, encodeRecord } from "../codec/record.js";
+import { decodeRecord, encodeRecord, unlessUnreadable } from "../codec/record.js";
 import type { ErrorContext } from "../runtime/events.js";
 import type { EventLog } from "./event-log.js";
 import { GroupRecords } from "./group-record.js";
@@ -70,11 +70,19 @@ export class Sweeper {
       if (passed > 0 && passed < Infinity) await this.log.dropThrough(passed);
     }
     if (!payloads.offloads) return;
+    let keeping = false;
     for await (const entry of control.scan(`${prefix}objects`, { limit: 16 })) {
-      const { revision, form } = decodeRecord(entry.body, objectRecord, "a topic's object").head;
+      const note = unlessUnreadable(
+        () => decodeRecord(entry.body, objectRecord, "a topic's object").head,
+        (error) => runtime.report(error, this.context),
+      );
+      // A drop takes all earlier notes with it, so those behind an unreadable one stay.
+      keeping ||= !note;
+      if (!note) continue;
+      const { revision, form } = note;
       if ((await this.log.next(revision - 1))?.revision === revision) return;
       await payloads.release(form);
-      await control.drop(entry.key, entry.revision);
+      if (!keeping) await control.drop(entry.key, entry.revision);
     }
   }
 }

@@ -28,6 +28,8 @@ export function openTopic(
 function topic(log: EventLog): Topic {
   const { runtime, label } = log;
   const records = new GroupRecords(runtime.control, log.prefix);
+  const report = (error: Error) =>
+    runtime.report(error, { source: "topic", name: log.definition.name });
   const publishing = `publish to ${label}`;
 
   async function call<T>(verb: string, given: CallOptions | undefined, work: () => Promise<T>) {
@@ -59,7 +61,7 @@ function topic(log: EventLog): Topic {
 
     groups: (options) =>
       call("list the groups of", options, async () =>
-        (await records.list()).map(({ name }) => name).sort(),
+        (await records.list(report)).map(({ name }) => name).sort(),
       ),
 
     stats: (options) =>
