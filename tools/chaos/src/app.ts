@@ -6,6 +6,7 @@ import {
   defineSaga,
   LeaseLostError,
   type MessageBus,
+  objectOffload,
   openBucket,
   openSaga,
   PermanentError,
@@ -19,6 +20,8 @@ export const QUEUE = "tasks";
 export const GROUPS = ["billing", "mail"] as const;
 /** How long a soak keeps what has ended. */
 const RETENTION = 90_000;
+/** Enough to send the value that holds it through the object store. */
+export const BALLAST = "~".repeat(5000);
 const backoff = { initial: 50, max: 500 };
 
 export interface Chore {
@@ -28,12 +31,14 @@ export interface Chore {
   readonly takes: number;
   /** A flaky one throws on its first attempt, and a poisoned one on all. */
   readonly flaw: "flaky" | "poison" | undefined;
+  readonly ballast: string;
 }
 
 export interface Purchase extends Order {
   readonly pause: "sleep" | "approval" | undefined;
   readonly flaky: boolean;
   readonly takes: number;
+  readonly ballast: string;
 }
 
 export interface Site {
@@ -45,7 +50,8 @@ export interface Site {
 export type App = Awaited<ReturnType<typeof openApp>>;
 
 export async function connect(site: Site, name: string): Promise<MessageBus> {
-  return createBus({ transport: await transportTo(site), name, timeout: TIMEOUT });
+  const largePayloads = objectOffload({ threshold: BALLAST.length });
+  return createBus({ transport: await transportTo(site), name, timeout: TIMEOUT, largePayloads });
 }
 
 export async function openApp(bus: MessageBus, { soak }: Site, ledger: Ledger) {
@@ -96,11 +102,11 @@ function orderSaga(ledger: Ledger, runs: number | undefined) {
                   const made = { run, step, key: context.key, result: randomUUID().slice(0, 8) };
                   ledger.write({ is: "did", ...made, ...(await act(order.takes, context)) });
                   if (order.flaky && context.attempt === 1) throw new Error("flaky");
-                  return made.result;
+                  return made.result + order.ballast;
                 },
                 undo,
               });
-        ledger.write({ is: "journaled", run, step, result });
+        ledger.write({ is: "journaled", run, step, result: result.replace(BALLAST, "") });
         if (step !== order.steps[0]) continue;
         if (order.pause === "sleep") await saga.sleep("pause", 300);
         if (order.pause === "approval") await saga.waitFor("approval", "approved");

@@ -13,7 +13,9 @@ export interface Broker {
   close(): Promise<void>;
 }
 
-export const BROKERS: Record<Site["broker"], () => Promise<Broker>> = {
+type Log = (line: string) => void;
+
+export const BROKERS: Record<Site["broker"], (onLog: Log) => Promise<Broker>> = {
   nats: singleNats,
   "nats-cluster": clusteredNats,
   redis,
@@ -34,8 +36,8 @@ function outage(begin: () => Promise<unknown>, end: () => Promise<unknown>) {
   };
 }
 
-async function singleNats(): Promise<Broker> {
-  const server = await startNats({ config: account() });
+async function singleNats(onLog: Log): Promise<Broker> {
+  const server = await startNats({ config: account(), onLog });
   const start = () => server.start();
   return {
     ports: [server.port],
@@ -52,21 +54,32 @@ async function singleNats(): Promise<Broker> {
   };
 }
 
-async function clusteredNats(): Promise<Broker> {
-  const cluster = await startNatsCluster({ config: account() });
+async function clusteredNats(onLog: Log): Promise<Broker> {
+  const cluster = await startNatsCluster({ config: account(), onLog });
   const { nodes } = cluster;
   const startAll = async () => {
     await Promise.all(nodes.map((node) => node.start()));
     await cluster.healthy();
   };
+  const leader = (dice: Dice) => {
+    const stream = dice.pick(LEADERS);
+    return cluster.leader(stream && `LS_longship__${stream}`);
+  };
   return {
     ports: nodes.map(({ port }) => port),
     faults: {
       async "leader killed"(dice) {
-        const stream = dice.pick(LEADERS);
-        await (await cluster.leader(stream && `LS_longship__${stream}`)).kill();
+        await (await leader(dice)).kill();
         await sleep(dice.between(1000, 8000));
         await startAll();
+      },
+      // It wakes after an election, still takes itself for the leader, and answers with old data.
+      async "leader stopped"(dice) {
+        const node = await leader(dice);
+        node.signal("SIGSTOP");
+        await sleep(dice.between(6000, 10_000));
+        node.signal("SIGCONT");
+        await cluster.healthy();
       },
       async "rolling restart"() {
         for (const node of nodes) await node.stop().then(startAll);

@@ -34,6 +34,8 @@ export type Fact =
   | { is: "read"; object: string; digest: string }
   | { is: "left"; taker: string; count: number }
   | { is: "fault" | "healed"; fault: number; kind: string; target: string }
+  /** The process got no time to run, from then until now. */
+  | { is: "stalled"; since: number }
   | { is: "error"; name: string; message: string }
   | { is: "misbehaved"; how: string }
   | { is: "gauge"; gauge: string; bytes: number };

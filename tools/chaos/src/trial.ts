@@ -1,4 +1,5 @@
 /** One seed: start a broker and the members, unleash the faults, let the work drain, and check. */
+import { createWriteStream } from "node:fs";
 import { mkdtemp, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
@@ -27,7 +28,8 @@ export interface Trial extends Storm {
 export async function runTrial(trial: Trial): Promise<Verdict & { folder?: string }> {
   const folder = await mkdtemp(join(tmpdir(), "longship-chaos-"));
   const ledger = new Ledger(join(folder, "ledger.jsonl"), "supervisor");
-  const broker = await BROKERS[trial.broker]();
+  const log = createWriteStream(join(folder, "broker.log"));
+  const broker = await BROKERS[trial.broker]((line) => log.write(`${now()} ${line}\n`));
   const members: Member[] = [];
   try {
     const verdict = await play(trial, { folder, ledger, broker, members });
@@ -38,6 +40,7 @@ export async function runTrial(trial: Trial): Promise<Verdict & { folder?: strin
     await Promise.all(members.map((member) => member.close()));
     await broker.close();
     ledger.close();
+    log.on("error", () => undefined).end();
   }
 }
 
@@ -73,7 +76,9 @@ async function play(trial: Trial, { folder, ledger, broker, members }: Stage): P
       ledger.write({ is: "gauge", gauge: "broker storage", bytes: await broker.storedBytes() });
     }
   };
+  await sleep(begin - now());
   await Promise.all([unleash(trial, broker, members, ledger), watchSoak()]);
+  await witness.awaitWorkers(now() + PATIENCE);
   await finish(PRODUCERS);
   await witness.drain(now() + PATIENCE + (trial.skew ? SKEW : 0));
   await finish(WORKERS);

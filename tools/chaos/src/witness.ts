@@ -2,13 +2,16 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { NotFoundError, SagaFailedError } from "longship";
 import { type App, type Chore, digestOf, GROUPS, QUEUE } from "./app.js";
+import { unfinished } from "./check/tasks.js";
 import { type Entry, type Ledger, now, only } from "./ledger.js";
+import { WORKERS } from "./members/brief.js";
 
 const AT_ONCE = 25;
 
 export class Witness {
   readonly entries: Entry[] = [];
-  private readonly buried = new Set<string>();
+  private readonly cursors = new Map<string, string>();
+  private looked = 0;
 
   constructor(
     private readonly app: App,
@@ -17,7 +20,9 @@ export class Witness {
 
   /** Reads back each new object, waits for each new run to end, and notes new dead letters. */
   async look(deadline: number): Promise<void> {
-    const news = await this.readOn();
+    await this.readOn();
+    const news = this.entries.slice(this.looked);
+    this.looked = this.entries.length;
     const looks = [
       ...only(news, "put").map((put) => () => this.readBack(put.object, deadline)),
       ...only(news, "started").map((start) => () => this.awaitEnd(start.run, deadline)),
@@ -27,11 +32,32 @@ export class Witness {
     };
     await Promise.all(Array.from({ length: AT_ONCE }, looker));
     await patiently(deadline, () => this.noteDeadLetters());
+    await this.readOn();
+  }
+
+  /** Waits until each worker does each kind of work again. The others would hide one that does not. */
+  async awaitWorkers(deadline: number): Promise<void> {
+    const kinds = [QUEUE, ...GROUPS, "sagas"];
+    const idle = new Set(WORKERS.flatMap((name) => kinds.map((kind) => `${name} ${kind}`)));
+    for (await this.readOn(); idle.size > 0 && now() < deadline; await sleep(200)) {
+      for (const entry of await this.readOn()) {
+        if (entry.is === "handled") idle.delete(`${entry.by} ${entry.taker}`);
+        else if (entry.is === "journaled") idle.delete(`${entry.by} sagas`);
+      }
+    }
+    for (const work of idle) this.ledger.write({ is: "misbehaved", how: `${work} never resumed` });
   }
 
   /** Waits until no queue or group has work left, and notes what is left if that never comes. */
   async drain(deadline: number): Promise<void> {
-    await this.look(deadline);
+    // Counting a queue can move its due tasks, so the workers first have to finish unaided.
+    for (; now() < deadline; await sleep(500)) {
+      await this.look(deadline);
+      if (unfinished(this.entries).length === 0) break;
+    }
+    for (const { taker, task } of unfinished(this.entries)) {
+      this.ledger.write({ is: "misbehaved", how: `task ${task} of ${taker} was not done in time` });
+    }
     // A task that moves between two counts is in neither, so one empty look proves nothing.
     for (let empty = 0; empty < 2; await sleep(200)) {
       const left = await patiently(deadline, () => this.countLeft());
@@ -75,10 +101,10 @@ export class Witness {
     const { tasks, events } = this.app;
     for (const taker of [QUEUE, ...GROUPS]) {
       const { deadLetters } = taker === QUEUE ? tasks : events.group(taker);
-      for await (const { data, reason, cursor } of deadLetters.list()) {
-        if (this.buried.has(`${taker} ${cursor}`)) continue;
-        this.buried.add(`${taker} ${cursor}`);
-        const { name, flaw } = data as Chore;
+      const after = this.cursors.get(taker);
+      for await (const { id, data, reason, cursor } of deadLetters.list({ after })) {
+        this.cursors.set(taker, cursor);
+        const { name = id, flaw } = data as Partial<Chore>;
         this.ledger.write({ is: "dead", task: name, taker, reason, poison: flaw === "poison" });
       }
     }

@@ -13,7 +13,10 @@ export class Findings {
     const begun = new Map(only(entries, "fault").map(({ fault, at }) => [fault, at]));
     this.stops = only(entries, "healed")
       .filter(({ kind }) => kind === FROZEN)
-      .map(({ fault, target, at }) => ({ worker: target, from: begun.get(fault) ?? at, to: at }));
+      .map(({ fault, target, at }) => ({ worker: target, from: begun.get(fault) ?? at, to: at }))
+      .concat(
+        only(entries, "stalled").map(({ by, since, at }) => ({ worker: by, from: since, to: at })),
+      );
   }
 
   count(what: string, more = 1): void {
@@ -26,7 +29,7 @@ export class Findings {
 
   /**
    * An act that came after its time. Nothing can stop a handler that is under way, so it is only
-   * counted if its signal had told of a lost lease, or its worker was stopped past its lease in it.
+   * counted if its signal had told of a lost lease, or its worker stood still in the middle of it.
    */
   outOfTurn(act: Act & { by: string; at: number }, what: string): void {
     const stopped = this.stops.some(

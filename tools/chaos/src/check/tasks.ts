@@ -13,27 +13,20 @@ export function checkTasks(entries: readonly Entry[], findings: Findings): void 
     if (handled.has(`${taker} ${task}`)) findings.count("repeated tasks");
     handled.add(`${taker} ${task}`);
   }
-  const dead = new Set<string>();
   for (const { taker, task, reason, poison } of only(entries, "dead")) {
-    dead.add(`${taker} ${task}`);
     findings.count(poison ? "planned dead letters" : "other dead letters");
     if (!poison && reason !== "abandoned") {
       findings.violate(`sound task ${task} of ${taker} is a dead letter: ${reason}`);
     }
   }
+  for (const { takers } of new Map(only(entries, "accepted").map((it) => [it.task, it])).values()) {
+    findings.count(takers.includes(QUEUE) ? "tasks" : "events");
+  }
+  for (const { task, taker } of unfinished(entries)) {
+    findings.violate(`task ${task} of ${taker} was lost`);
+  }
 
   const skewed = only(entries, "fault").some(({ kind }) => kind === SKEWED);
-  const seen = new Set<string>();
-  for (const { task, takers } of only(entries, "accepted")) {
-    if (seen.has(task)) continue;
-    seen.add(task);
-    findings.count(takers.includes(QUEUE) ? "tasks" : "events");
-    for (const taker of takers) {
-      if (!handled.has(`${taker} ${task}`) && !dead.has(`${taker} ${task}`)) {
-        findings.violate(`task ${task} of ${taker} was lost`);
-      }
-    }
-  }
   for (const { task, due, since } of only(entries, "handled")) {
     if (due === undefined || since >= due - CLOCK_ERROR) continue;
     if (skewed) findings.count("early by a wrong clock");
@@ -42,6 +35,18 @@ export function checkTasks(entries: readonly Entry[], findings: Findings): void 
   for (const { taker, count } of only(entries, "left")) {
     findings.violate(`${count} tasks of ${taker} were left waiting`);
   }
+}
+
+/** What was accepted, and is neither finished nor a dead letter. */
+export function unfinished(entries: readonly Entry[]): { task: string; taker: string }[] {
+  const open = new Map<string, { task: string; taker: string }>();
+  for (const { task, takers } of only(entries, "accepted")) {
+    for (const taker of takers) open.set(`${taker} ${task}`, { task, taker });
+  }
+  for (const { taker, task } of [...only(entries, "handled"), ...only(entries, "dead")]) {
+    open.delete(`${taker} ${task}`);
+  }
+  return [...open.values()];
 }
 
 /** No task of a key acts after a later one has. With none lost, each thus had its turn in order. */

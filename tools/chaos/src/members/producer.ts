@@ -6,7 +6,7 @@ import { createCipheriv } from "node:crypto";
 import { constants, openSync, readSync, writeSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { type App, type Chore, digestOf, GROUPS, type Purchase, QUEUE } from "../app.js";
+import { type App, BALLAST, type Chore, digestOf, GROUPS, type Purchase, QUEUE } from "../app.js";
 import { Dice } from "../dice.js";
 import { type Ledger, now } from "../ledger.js";
 import { type Brief, LANES, TASKS_PER_ROUND } from "./brief.js";
@@ -21,6 +21,7 @@ interface Job {
   readonly turn: number;
 }
 
+const TRICKLE = 100;
 const ROUND = [plainTasks, keyedTask, keyedTask, order, event, order, object];
 
 export async function produce(app: App, brief: Brief, ledger: Ledger, finish: AbortSignal) {
@@ -34,7 +35,9 @@ export async function produce(app: App, brief: Brief, ledger: Ledger, finish: Ab
       const round = turn / ROUND.length;
       if (finish.aborted && round >= brief.rounds && !first) return;
       const early = brief.begin + round * brief.pace - now();
-      if (early > 0) await sleep(early);
+      // Past its rounds, a lane only keeps some work coming until the faults are over.
+      if (round >= brief.rounds) await sleep(Math.max(early, TRICKLE));
+      else if (early > 0) await sleep(early);
       const name = `${lane}.${turn}`;
       const dice = new Dice(brief.seed, name);
       await ROUND[turn % ROUND.length]?.({ app, ledger, dice, name, lane, turn });
@@ -47,7 +50,8 @@ export async function produce(app: App, brief: Brief, ledger: Ledger, finish: Ab
 
 function chore(dice: Dice, name: string): Chore {
   const flaw = dice.percent(1) ? "poison" : dice.percent(3) ? "flaky" : undefined;
-  return { name, flaw, takes: dice.percent(20) ? dice.between(1, 200) : 0 };
+  const takes = dice.percent(20) ? dice.between(1, 200) : 0;
+  return { name, flaw, takes, ballast: dice.percent(1) ? BALLAST : "" };
 }
 
 /** Half of them have no id, and are not repeated if their push rejects. */
@@ -89,6 +93,7 @@ async function order({ app, ledger, dice, name }: Job): Promise<void> {
     pause: dice.percent(25) ? dice.pick(["sleep", "approval"] as const) : undefined,
     flaky: dice.percent(8),
     takes: dice.percent(30) ? dice.between(1, 150) : 0,
+    ballast: dice.percent(3) ? BALLAST : "",
   };
   const { steps, refused, cancelled, pause } = purchase;
   const run = await insist(ledger, () => app.orders.start(purchase, { id: name }));
