@@ -140,7 +140,9 @@ export class Intake {
   }
 
   private async bury(task: Leased, reason: Death["reason"], error: unknown): Promise<undefined> {
-    const { scope, outcomes } = this.queue;
+    const { scope, outcomes, leases } = this.queue;
+    // Its payload may be gone only because the next holder has finished the task.
+    if (!leases.isHeld(task.held)) throw leases.lostError();
     scope.report(error, task.head.id);
     await outcomes.finish(task, outcomes.death(reason, error, task.attempt - 1));
     return undefined;
