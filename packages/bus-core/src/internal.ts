@@ -3,6 +3,7 @@ export { toContract } from "./bus/contracts.js";
 export { isInternalSubject } from "./bus/subject.js";
 export { fill } from "./bus/template.js";
 export { fromPacket } from "./bus/wire.js";
+export * from "./broker-clock.js";
 export * from "./clock.js";
 export * from "./codec/codec.js";
 export * from "./codec/codecs.js";

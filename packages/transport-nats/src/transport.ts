@@ -1,10 +1,5 @@
 import { ConnectionError } from "@longship/bus-core";
-import {
-  type Connection,
-  type ConnectOptions,
-  systemClock,
-  type Transport,
-} from "@longship/bus-core/transport";
+import { type Connection, type ConnectOptions, type Transport } from "@longship/bus-core/transport";
 import type { NatsConnection } from "nats";
 import { clientOptions } from "./client/client-options.js";
 import { borrow, type Client, dial } from "./client/connect.js";
@@ -59,7 +54,7 @@ class Connector implements NatsTransport {
       pubsub: new NatsPubSub(line, requests),
       queues: new NatsQueues(jetstream, this.#settings),
       store: new NatsStore(jetstream, this.#settings),
-      clock: systemClock,
+      clock: jetstream.clock,
       get maxPayload() {
         return line.maxPayload;
       },

@@ -1,4 +1,5 @@
 import { BrokerError } from "@longship/bus-core";
+import { BrokerClock } from "@longship/bus-core/internal";
 import { sleep, systemClock, type Written } from "@longship/bus-core/transport";
 import type { ConsumerInfo, Msg, StreamInfo } from "nats";
 import { isNoResponders, NO_BYTES } from "../client/headers.js";
@@ -22,6 +23,8 @@ const decoder = new TextDecoder();
 /** JetStream's request and publish protocol, spoken over core NATS. */
 export class JetStream {
   readonly puller: Puller;
+  /** Set by each look at a stream, from NATS 2.10 on. */
+  readonly clock = new BrokerClock();
   private hasWorked = false;
 
   constructor(
@@ -56,9 +59,13 @@ export class JetStream {
   }
 
   /** With `subjects`, the answer counts the messages on each subject that fits the pattern. */
-  streamInfo(stream: string, subjects?: string): Promise<StreamInfo> {
+  async streamInfo(stream: string, subjects?: string): Promise<StreamInfo> {
     const body = subjects === undefined ? undefined : { subjects_filter: subjects };
-    return this.call("STREAM.INFO", [stream], body);
+    const asked = systemClock.now();
+    const info = await this.call<StreamInfo>("STREAM.INFO", [stream], body);
+    const told = Date.parse(info.ts ?? "");
+    if (told > 0) this.clock.learn(told, asked);
+    return info;
   }
 
   async consumerInfo(stream: string, consumer: string): Promise<ConsumerInfo | undefined> {

@@ -103,7 +103,11 @@ export class LaneConsumer {
     const { name, config, num_ack_pending, num_waiting } = await this.find(duration);
     const change = retune(
       { ackWait: (config.ack_wait ?? 0) / NANOS_PER_MS, description: config.description ?? "" },
-      { duration, unused: first && num_ack_pending + num_waiting === 0, now: Date.now() },
+      {
+        duration,
+        unused: first && num_ack_pending + num_waiting === 0,
+        now: this.jetstream.clock.now(),
+      },
     );
     if (change) {
       await this.write(name, change.ackWait, { ...config, description: change.description });

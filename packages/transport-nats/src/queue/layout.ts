@@ -6,7 +6,7 @@ import type { Item, Priority } from "@longship/bus-core/transport";
 import { headerBlock, headerLine } from "../client/headers.js";
 import type { Request } from "../client/requests.js";
 import { readDelivery } from "../jetstream/delivery.js";
-import { MESSAGE_ID } from "../jetstream/jetstream.js";
+import { type JetStream, MESSAGE_ID } from "../jetstream/jetstream.js";
 
 export type Lane = Priority | "later";
 
@@ -33,9 +33,13 @@ export interface Placed extends Request {
 }
 
 /** The message for an item. `conditions` are further header lines. */
-export function place(queue: string, item: Item, conditions = ""): Placed {
+export function place(
+  { queue, jetstream }: { queue: string; jetstream: JetStream },
+  item: Item,
+  conditions = "",
+): Placed {
   const { body, id, due, priority = "normal" } = item;
-  const waits = due !== undefined && due > Date.now();
+  const waits = due !== undefined && due > jetstream.clock.now();
   const lane = waits ? "later" : priority;
   let lines = headerLine(MESSAGE_ID, id) + conditions;
   if (waits) lines += headerLine(DUE, Math.ceil(due)) + headerLine(PRIORITY, priority);

@@ -60,13 +60,12 @@ export function settle(lanes: Lanes, settlements: readonly Settlement[]) {
       const touches = replaced.map(({ ack }) => ({ ...ack, body: STILL_WORKING }));
       if (!(await sendAcks(lanes.jetstream, source, touches))) return false;
       const written = await lanes.write(
-        replaced.map(({ next, ack }) =>
-          place(lanes.queue, { ...next, id: successorId(ack.subject) }),
-        ),
+        replaced.map(({ next, ack }) => place(lanes, { ...next, id: successorId(ack.subject) })),
       );
       // Without room for the new item, the old one comes back in its place.
       replaced.forEach(({ next, ack }, at) => {
-        if (written[at] === "full") ack.body = comeBackIn((next.due ?? 0) - Date.now());
+        if (written[at] === "full")
+          ack.body = comeBackIn((next.due ?? 0) - lanes.jetstream.clock.now());
       });
     }
     const held = await sendAcks(lanes.jetstream, source, acks);

@@ -56,7 +56,7 @@ export async function appendWithin(
 
   // A write that cannot hold still shows whether its id is known, which is the better answer.
   const named = open.filter(({ item }) => item.id !== undefined);
-  const probes = named.map(({ id }) => place(queue, { id, body: new Uint8Array(0) }, NEVER));
+  const probes = named.map(({ id }) => place(lanes, { id, body: new Uint8Array(0) }, NEVER));
   const known = await jetstream.publish(queue, probes);
   named.forEach(({ index }, at) => {
     if (known[at] === "duplicate") results.set(index, "duplicate");
@@ -69,7 +69,7 @@ function writeChain(lanes: Lanes, items: Item[], last: number): Promise<Written[
   return lanes.write(
     items.map((item, at) => {
       const after = headerLine(LAST_SEQUENCE, last + at);
-      return place(lanes.queue, item, after + headerLine(LAST_ID, items[at - 1]?.id));
+      return place(lanes, item, after + headerLine(LAST_ID, items[at - 1]?.id));
     }),
   );
 }
@@ -81,7 +81,7 @@ function writeChain(lanes: Lanes, items: Item[], last: number): Promise<Written[
 async function writeEach(lanes: Lanes, items: Item[], last: number): Promise<Written[]> {
   const written: Written[] = [];
   for (const item of items) {
-    const message = place(lanes.queue, item, headerLine(LAST_SEQUENCE, last));
+    const message = place(lanes, item, headerLine(LAST_SEQUENCE, last));
     const [outcome = "conflict"] = await lanes.write([message]);
     written.push(outcome);
     if (outcome === "conflict") break;

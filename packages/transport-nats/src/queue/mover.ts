@@ -110,15 +110,15 @@ export class Mover {
   }
 
   private async sort(messages: Msg[], source: Source): Promise<number> {
-    const { jetstream, queue } = this.lanes;
+    const { jetstream } = this.lanes;
     const until = performance.now() + HOLD / 2;
-    const now = Date.now();
+    const now = jetstream.clock.now();
     const items = messages.map(readItem);
     const early = items.filter(({ due }) => due > now);
     const ripe = items.filter(({ due }) => due <= now).sort((a, b) => a.due - b.due);
     const written = await this.lanes.write(
       ripe.map(({ message, subject, priority }) =>
-        place(queue, { body: message.data, priority, id: successorId(subject) }),
+        place(this.lanes, { body: message.data, priority, id: successorId(subject) }),
       ),
     );
     const acks: Ack[] = [];
@@ -127,11 +127,14 @@ export class Mover {
       if (written[at] === "full") stranded.push(message);
       else acks.push({ subject, body: DONE });
     });
-    const quietFor = QUIET - (Date.now() % BEAT);
+    const quietFor = QUIET - (jetstream.clock.now() % BEAT);
     if (early.length > 0 && quietFor > 0)
       await sleep(systemClock, quietFor, jetstream.line.closing);
     for (const { subject, due } of early) {
-      acks.push({ subject, body: comeBackIn(Math.min(due - Date.now(), LONGEST_PARKING)) });
+      acks.push({
+        subject,
+        body: comeBackIn(Math.min(due - jetstream.clock.now(), LONGEST_PARKING)),
+      });
     }
     await sendAcks(jetstream, source, acks);
     if (stranded.length > 0) {

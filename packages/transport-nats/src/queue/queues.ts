@@ -60,7 +60,7 @@ export class NatsQueues implements Queues {
   async append(queue: string, items: readonly Item[], limit?: number): Promise<Appended[]> {
     const open = this.open(queue);
     if (limit === undefined) {
-      const written = await open.lanes.write(items.map((item) => place(queue, item)));
+      const written = await open.lanes.write(items.map((item) => place(open.lanes, item)));
       return written.map((it) => (it === "duplicate" || it === "full" ? it : "stored"));
     }
     const deadline = performance.now() + this.jetstream.line.timeout;
