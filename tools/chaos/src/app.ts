@@ -100,8 +100,9 @@ function orderSaga(ledger: Ledger, runs: number | undefined) {
             : await saga.step(step, {
                 async do(context) {
                   const made = { run, step, key: context.key, result: randomUUID().slice(0, 8) };
-                  ledger.write({ is: "did", ...made, ...(await act(order.takes, context)) });
-                  if (order.flaky && context.attempt === 1) throw new Error("flaky");
+                  const threw = order.flaky && context.attempt === 1;
+                  ledger.write({ is: "did", ...made, threw, ...(await act(order.takes, context)) });
+                  if (threw) throw new Error("flaky");
                   return made.result + order.ballast;
                 },
                 undo,

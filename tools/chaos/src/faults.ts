@@ -8,8 +8,7 @@ import type { Ledger } from "./ledger.js";
 import type { Member } from "./member.js";
 
 export const FROZEN = "worker stopped";
-export const SKEWED = "clock off";
-export const SKEW = 120_000;
+const SKEW = 300_000;
 
 type Strike = (member: Member, dice: Dice) => Promise<void>;
 
@@ -36,16 +35,12 @@ const OF_PRODUCERS: Record<string, Strike> = { ...NETWORK, "producer killed": (i
 const OF_WORKERS: Record<string, Strike> = {
   ...NETWORK,
   "worker killed": (member) => replace(member),
+  // It stays off until the worker is next killed.
+  "clock off": (member, dice) => replace(member, dice.pick([SKEW, -SKEW])),
   async [FROZEN](member, dice) {
     member.signal("SIGSTOP");
     await sleep(LEASE + dice.between(300, 1500));
   },
-};
-
-const skewClock: Strike = async (member, dice) => {
-  await replace(member, dice.pick([SKEW, -SKEW]));
-  await sleep(LEASE);
-  await replace(member);
 };
 
 export interface Storm {
@@ -53,7 +48,6 @@ export interface Storm {
   readonly faults: number;
   /** The faults begin at random within this time. */
   readonly length: number;
-  readonly skew: boolean;
   /** Only the network fails, so that the same processes run throughout. */
   readonly soak: boolean;
 }
@@ -67,10 +61,9 @@ export async function unleash(storm: Storm, broker: Broker, members: Member[], l
       const [kind, strike] = dice.pick(Object.entries(broker.faults));
       return { kind, strike, member: undefined };
     }
-    const skewed = storm.skew && fault === 1;
-    const member = dice.pick(skewed ? workers : members);
+    const member = dice.pick(members);
     const kinds = storm.soak ? NETWORK : workers.includes(member) ? OF_WORKERS : OF_PRODUCERS;
-    const [kind, strike] = dice.pick(Object.entries(skewed ? { [SKEWED]: skewClock } : kinds));
+    const [kind, strike] = dice.pick(Object.entries(kinds));
     return { kind, member, strike: (own: Dice) => strike(member, own) };
   };
 

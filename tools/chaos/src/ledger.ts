@@ -25,7 +25,7 @@ export type Fact =
   | { is: "dead"; task: string; taker: string; reason: string; poison: boolean }
   | ({ is: "started"; run: string } & Order)
   | { is: "cancelled"; run: string }
-  | ({ is: "did"; run: string; step: string; key: string; result: string } & Act)
+  | ({ is: "did"; run: string; step: string; key: string; result: string; threw?: boolean } & Act)
   | ({ is: "undid"; run: string; step: string; key: string } & Act)
   /** The saga's function got this result, so the journal has it. */
   | { is: "journaled"; run: string; step: string; result: string }

@@ -49,15 +49,12 @@ const faults = count("faults", soak ? seconds / 30 : 10);
 const verdicts: Verdict[] = [];
 for (let seed = Number(from); seed <= Number(to); seed++) {
   const began = performance.now();
-  // On NATS a wrong clock puts retries off by as much, so such a seed takes minutes.
-  const skew = !soak && seed % 10 === 0;
   const verdict = await runTrial({
     broker,
     seed,
     tasks,
     faults,
     soak,
-    skew,
     length: seconds * 1000,
   });
   const took = Math.round((performance.now() - began) / 1000);

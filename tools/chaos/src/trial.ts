@@ -7,7 +7,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { connect, openApp, type Site } from "./app.js";
 import { type Broker, BROKERS } from "./brokers.js";
 import { check, type Verdict } from "./check/check.js";
-import { SKEW, type Storm, unleash } from "./faults.js";
+import { type Storm, unleash } from "./faults.js";
 import { Ledger, now } from "./ledger.js";
 import { bundleMembers, Member } from "./member.js";
 import { LANES, PRODUCERS, TASKS_PER_ROUND, WORKERS } from "./members/brief.js";
@@ -80,7 +80,7 @@ async function play(trial: Trial, { folder, ledger, broker, members }: Stage): P
   await Promise.all([unleash(trial, broker, members, ledger), watchSoak()]);
   await witness.awaitWorkers(now() + PATIENCE);
   await finish(PRODUCERS);
-  await witness.drain(now() + PATIENCE + (trial.skew ? SKEW : 0));
+  await witness.drain(now() + PATIENCE);
   await finish(WORKERS);
   await witness.readOn();
   return check(witness.entries);

@@ -9,7 +9,7 @@ for (const broker of ["nats", "redis"]) {
   it.skipIf(!available[broker])(
     `loses nothing on ${broker} through five faults`,
     async () => {
-      const storm = { seed: 1, faults: 5, length: 4000, skew: false, soak: false };
+      const storm = { seed: 1, faults: 5, length: 4000, soak: false };
       const { violations, counts, faults } = await runTrial({ ...storm, broker, tasks: 800 });
       expect(violations).toEqual([]);
       expect(faults).toHaveLength(5);

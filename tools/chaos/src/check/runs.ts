@@ -35,6 +35,7 @@ function checkRun(run: string, story: OfRun[], findings: Findings): void {
 /** Plays the other side, where an effect counts once for its key and an undone key is refused. */
 function replay(run: string, story: OfRun[], steps: readonly string[], findings: Findings) {
   const standing = new Set<string>();
+  const succeeded = new Set<string>();
   const undone = new Set<string>();
   const keys = new Map<string, string>();
   const journal = new Map<string, string>();
@@ -60,7 +61,8 @@ function replay(run: string, story: OfRun[], steps: readonly string[], findings:
     } else if (undone.has(step)) findings.outOfTurn(entry, `${run} did ${step} after its undo`);
     else {
       if (journal.has(step)) findings.outOfTurn(entry, `${run} ran journaled step ${step} again`);
-      else if (standing.has(step)) findings.count("repeated steps");
+      else if (succeeded.has(step)) findings.count("repeated steps");
+      if (!entry.threw) succeeded.add(step);
       standing.add(step);
     }
   }

@@ -1,5 +1,4 @@
 import { QUEUE } from "../app.js";
-import { SKEWED } from "../faults.js";
 import { type Entry, only } from "../ledger.js";
 import type { Findings } from "./findings.js";
 
@@ -26,11 +25,9 @@ export function checkTasks(entries: readonly Entry[], findings: Findings): void 
     findings.violate(`task ${task} of ${taker} was lost`);
   }
 
-  const skewed = only(entries, "fault").some(({ kind }) => kind === SKEWED);
   for (const { task, due, since } of only(entries, "handled")) {
     if (due === undefined || since >= due - CLOCK_ERROR) continue;
-    if (skewed) findings.count("early by a wrong clock");
-    else findings.violate(`task ${task} ran ${due - since} ms early`);
+    findings.violate(`task ${task} ran ${due - since} ms early`);
   }
   for (const { taker, count } of only(entries, "left")) {
     findings.violate(`${count} tasks of ${taker} were left waiting`);
