@@ -49,7 +49,7 @@ const faults = count("faults", soak ? seconds / 30 : 10);
 const verdicts: Verdict[] = [];
 for (let seed = Number(from); seed <= Number(to); seed++) {
   const began = performance.now();
-  const verdict = await runTrial({
+  const { verdict, folder } = await runTrial({
     broker,
     seed,
     tasks,
@@ -59,7 +59,7 @@ for (let seed = Number(from); seed <= Number(to); seed++) {
   });
   const took = Math.round((performance.now() - began) / 1000);
   console.log(`${broker} seed ${seed}, ${took} s: ${describeSeed(verdict)}`);
-  if (verdict.folder) console.log(`  The ledger is in ${verdict.folder}`);
+  if (folder) console.log(`  The ledger is in ${folder}`);
   if (given.json) appendFileSync(given.json, `${JSON.stringify({ broker, seed, ...verdict })}\n`);
   verdicts.push(verdict);
 }

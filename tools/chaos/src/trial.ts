@@ -8,7 +8,7 @@ import { connect, openApp, type Site } from "./app.js";
 import { type Broker, BROKERS } from "./brokers.js";
 import { check, type Verdict } from "./check/check.js";
 import { type Storm, unleash } from "./faults.js";
-import { Ledger, now } from "./ledger.js";
+import { type Entry, Ledger, now } from "./ledger.js";
 import { bundleMembers, Member } from "./member.js";
 import { LANES, PRODUCERS, TASKS_PER_ROUND, WORKERS } from "./members/brief.js";
 import { insist } from "./members/insist.js";
@@ -24,18 +24,25 @@ export interface Trial extends Storm {
   readonly tasks: number;
 }
 
-/** The folder with the ledger is kept, and named, if there is a violation. */
-export async function runTrial(trial: Trial): Promise<Verdict & { folder?: string }> {
+export interface Outcome {
+  readonly verdict: Verdict;
+  readonly entries: readonly Entry[];
+  /** Where the ledger and the broker's log are kept, if there is a violation. */
+  readonly folder?: string;
+}
+
+export async function runTrial(trial: Trial): Promise<Outcome> {
   const folder = await mkdtemp(join(tmpdir(), "longship-chaos-"));
   const ledger = new Ledger(join(folder, "ledger.jsonl"), "supervisor");
   const log = createWriteStream(join(folder, "broker.log"));
   const broker = await BROKERS[trial.broker]((line) => log.write(`${now()} ${line}\n`));
   const members: Member[] = [];
   try {
-    const verdict = await play(trial, { folder, ledger, broker, members });
-    if (verdict.violations.length > 0) return { ...verdict, folder };
+    const entries = await play(trial, { folder, ledger, broker, members });
+    const verdict = check(entries);
+    if (verdict.violations.length > 0) return { verdict, entries, folder };
     await rm(folder, { recursive: true });
-    return verdict;
+    return { verdict, entries };
   } finally {
     await Promise.all(members.map((member) => member.close()));
     await broker.close();
@@ -51,7 +58,7 @@ interface Stage {
   readonly members: Member[];
 }
 
-async function play(trial: Trial, { folder, ledger, broker, members }: Stage): Promise<Verdict> {
+async function play(trial: Trial, { folder, ledger, broker, members }: Stage): Promise<Entry[]> {
   const { seed, soak, length } = trial;
   const site = { broker: trial.broker, ports: broker.ports, soak };
   const script = await bundleMembers(folder);
@@ -83,5 +90,5 @@ async function play(trial: Trial, { folder, ledger, broker, members }: Stage): P
   await witness.drain(now() + PATIENCE);
   await finish(WORKERS);
   await witness.readOn();
-  return check(witness.entries);
+  return witness.entries;
 }

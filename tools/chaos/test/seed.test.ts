@@ -1,20 +1,37 @@
 import { natsServers, redisAvailable } from "@longship/servers";
-import { expect, it } from "vitest";
+import { it } from "vitest";
+import { check } from "../src/check/check.js";
 import { runTrial } from "../src/trial.js";
 
 const nats = (await natsServers()).some((it) => it.version === "2.14" && it.available);
 const available = { nats, redis: await redisAvailable() };
 
 for (const broker of ["nats", "redis"]) {
-  it.skipIf(!available[broker])(
-    `loses nothing on ${broker} through five faults`,
-    async () => {
+  it.skipIf(!available[broker]).concurrent(
+    `loses nothing on ${broker} through five faults, and would tell if it had`,
+    { timeout: 300_000 },
+    async ({ expect }) => {
       const storm = { seed: 1, faults: 5, length: 4000, soak: false };
-      const { violations, counts, faults } = await runTrial({ ...storm, broker, tasks: 800 });
-      expect(violations).toEqual([]);
-      expect(faults).toHaveLength(5);
-      expect(counts.sagas).toBeGreaterThanOrEqual(80);
+      const { verdict, entries } = await runTrial({ ...storm, broker, tasks: 800 });
+      expect(verdict.violations).toEqual([]);
+      expect(verdict.faults).toHaveLength(5);
+      expect(verdict.counts.sagas).toBeGreaterThanOrEqual(80);
+
+      const { run, step } = entries.find(
+        (undo) =>
+          undo.is === "undid" &&
+          entries.some((it) => it.is === "did" && it.run === undo.run && it.step === undo.step),
+      );
+      const { task } = entries.find((it) => it.is === "accepted" && it.takers.includes("tasks"));
+      const planted = entries.filter(
+        (it) =>
+          !(it.is === "undid" && it.run === run && it.step === step) &&
+          !(it.is !== "accepted" && it.task === task),
+      );
+      expect(check(planted).violations).toEqual([
+        `task ${task} of tasks was lost`,
+        `run ${run} never undid ${step}`,
+      ]);
     },
-    240_000,
   );
 }
