@@ -1,5 +1,6 @@
 /**
- * Longship beside its peers. Each trial has a new process and a new server.
+ * Longship beside its peers. Each trial has a new process and a new server. Those that no ratio
+ * depends on sit out every second round.
  *
  *   npm run bench [-- --rounds 5 --work push,sagas --only Redis --chart docs/performance.svg]
  */
@@ -52,6 +53,7 @@ async function compare(row: Row): Promise<Result> {
   const rounds = new Map(entrants.map((entrant) => [entrant, [] as Measured[]]));
   for (let round = 1; round <= options.rounds; round++) {
     for (const entrant of round % 2 === 1 ? entrants : entrants.toReversed()) {
+      if (round % 2 === 0 && row.others.includes(entrant)) continue;
       const measured = await trial(row, entrant);
       rounds.get(entrant)?.push(measured);
       console.error(

@@ -1,7 +1,10 @@
-interface Waiter<Input, Output> {
-  readonly input: Input;
-  readonly resolve: (output: Output) => void;
-  readonly reject: (error: unknown) => void;
+/** A class, for the reason that `Place` is one. */
+class Waiter<Input, Output> {
+  constructor(
+    readonly input: Input,
+    readonly resolve: (output: Output) => void,
+    readonly reject: (error: unknown) => void,
+  ) {}
 }
 
 const MAX_BATCH = 64;
@@ -24,7 +27,7 @@ export class Batcher<Input, Output> {
 
   add(input: Input): Promise<Output> {
     return new Promise((resolve, reject) => {
-      this.waiters.push({ input, resolve, reject });
+      this.waiters.push(new Waiter(input, resolve, reject));
       if (this.flushing) return;
       this.flushing = true;
       process.nextTick(() => void this.flush());

@@ -1,9 +1,12 @@
-/** A member's place in a roster. */
-export interface Place<Member> {
-  readonly member: Member;
-  listed: boolean;
-  previous: Place<Member> | undefined;
+/** A member's place. A class, since V8 may decide for good that a literal's objects are born old. */
+export class Place<Member> {
+  listed = true;
   next: Place<Member> | undefined;
+
+  constructor(
+    readonly member: Member,
+    public previous: Place<Member> | undefined,
+  ) {}
 }
 
 /**
@@ -21,7 +24,7 @@ export class Roster<Member> {
   }
 
   add(member: Member): Place<Member> {
-    const place = { member, listed: true, previous: this.tail, next: undefined };
+    const place = new Place(member, this.tail);
     if (this.tail) this.tail.next = place;
     else this.head = place;
     this.size++;
