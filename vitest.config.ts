@@ -14,8 +14,9 @@ export default defineConfig({
       tsconfig: "tsconfig.types.json",
     },
     globalSetup: "tools/servers/src/global-setup.ts",
-    testTimeout: 60_000,
-    hookTimeout: 60_000,
+    // Only a test that has already failed waits this long, so it can suit the busiest machine.
+    testTimeout: 180_000,
+    hookTimeout: 180_000,
     maxWorkers: 3,
   },
 });

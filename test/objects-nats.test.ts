@@ -19,7 +19,7 @@ for (const { version, available } of await natsServers()) {
       return { server, bus, manager };
     }
 
-    it("O3: has no consumer left after a read is cancelled, aborted or finished", async () => {
+    it("has no consumer left after a read is cancelled, aborted or finished", async () => {
       const { bus, manager } = await start();
       const files = await openBucket(bus, "files");
       await files.put("a", randomBytes(24 * MIB));
@@ -39,7 +39,7 @@ for (const { version, available } of await natsServers()) {
       await untilNone();
     });
 
-    it("O3: goes on with a slow read whose consumer the server has removed", async () => {
+    it("goes on with a slow read whose consumer the server has removed", async () => {
       const { bus, manager } = await start();
       const [files, bytes] = [await openBucket(bus, "files"), randomBytes(16 * MIB)];
       await files.put("a", bytes);

@@ -33,7 +33,7 @@ export const objectGarbage: Section = {
   title: "objects: garbage",
   programs: [stuckWriter],
   cases: {
-    async "O1: keeps only the last bytes of an object that is overwritten"(t) {
+    async "keeps only the last bytes of an object that is overwritten"(t) {
       const [files, under] = [await openFiles(t), await underFiles(t)];
       for (const size of [...EDGE_SIZES, 0]) {
         await files.put("a", randomBytes(size));
@@ -41,7 +41,7 @@ export const objectGarbage: Section = {
       }
     },
 
-    async "O1: leaves the old object, and nothing else, when an overwrite fails or is aborted"(t) {
+    async "leaves the old object, and nothing else, when an overwrite fails or is aborted"(t) {
       const [files, under] = [await openFiles(t), await underFiles(t)];
       await files.put("a", "old");
       for (const size of EDGE_SIZES) {
@@ -70,7 +70,7 @@ export const objectGarbage: Section = {
       }
     },
 
-    async "O1: keeps one whole object, and nothing else, of racing writers"(t) {
+    async "keeps one whole object, and nothing else, of racing writers"(t) {
       const writers = await Promise.all(range(4).map(() => openFiles(t)));
       const [files, under] = [await openFiles(t), await underFiles(t)];
       for (const size of [...EDGE_SIZES, 5 * CHUNK]) {
@@ -84,7 +84,7 @@ export const objectGarbage: Section = {
       }
     },
 
-    async "O1: collects what a killed writer left, and keeps the old object"(t) {
+    async "collects what a killed writer left, and keeps the old object"(t) {
       const [files, under] = [await openFiles(t), await underFiles(t)];
       await files.put("a", "old");
       const writer = await t.spawn(stuckWriter, [...EDGE_SIZES, 3 * CHUNK]);

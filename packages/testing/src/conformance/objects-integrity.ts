@@ -39,14 +39,14 @@ async function assertDamaged(t: Trial, files: Bucket): Promise<void> {
 export const objectIntegrity: Section = {
   title: "objects: integrity",
   cases: {
-    async "O2: rejects a put into a full bucket, and keeps the old object"(t) {
+    async "rejects a put into a full bucket, and keeps the old object"(t) {
       const [files, under] = [await openFiles(t, { maxBytes: 3 * CHUNK }), await underFiles(t)];
       await files.put("a", "old");
       await assertRefused(() => files.put("a", randomBytes(4 * CHUNK + 1)), BucketFullError, '"a"');
       assert.deepEqual([await readText(files, "a"), await under.chunkBytes()], ["old", 3]);
     },
 
-    async "O2: rejects a put of any size once nothing fits, and still deletes"(t) {
+    async "rejects a put of any size once nothing fits, and still deletes"(t) {
       const [files, under] = [await openFiles(t), await underFiles(t)];
       await files.put("a", randomBytes(CHUNK));
       await openFiles(t, { maxBytes: (await files.status()).brokerBytes + 1 });
@@ -58,7 +58,7 @@ export const objectIntegrity: Section = {
       assert.equal((await files.put("b", "fits")).size, 4);
     },
 
-    async "O2: rejects a put when the broker refuses just one of its chunks"(t) {
+    async "rejects a put when the broker refuses just one of its chunks"(t) {
       let appends = 0;
       const transport = await throughStore(t, (store) => ({
         append: (...call) => (++appends === 3 ? Promise.resolve(["full"]) : store.append(...call)),
@@ -71,7 +71,7 @@ export const objectIntegrity: Section = {
       );
     },
 
-    async "O2: rejects a get when a chunk is missing"(t) {
+    async "rejects a get when a chunk is missing"(t) {
       const [files, { store, space, chunks }] = [await openFiles(t), await underFiles(t)];
       for (const size of WITH_CHUNKS) {
         await files.put("a", randomBytes(size));
@@ -84,7 +84,7 @@ export const objectIntegrity: Section = {
       }
     },
 
-    async "O2: rejects a get when one bit is altered, before it has given all the bytes"(t) {
+    async "rejects a get when one bit is altered, before it has given all the bytes"(t) {
       const transport = await throughStore(t, (store) => ({
         append(space, writes) {
           const altered = writes.map((write) => {
@@ -111,7 +111,7 @@ export const objectIntegrity: Section = {
       await assertDamaged(t, files);
     },
 
-    async "O2: rejects a get whose description does not match its chunks"(t) {
+    async "rejects a get whose description does not match its chunks"(t) {
       const [files, under] = [await openFiles(t), await underFiles(t)];
       const digest = `SHA-256=${randomBytes(32).toString("base64url")}=`;
       for (const [size, lie] of [

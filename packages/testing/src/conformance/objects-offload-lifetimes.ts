@@ -22,9 +22,7 @@ async function start(t: Trial, busOptions = {}) {
 export const offloadLifetimes: Section = {
   title: "objects: lifetimes of payloads",
   cases: {
-    async "O4: keeps a task's object through retries, its dead letter and a replay, and no longer"(
-      t,
-    ) {
+    async "keeps a task's object through retries, its dead letter and a replay, and no longer"(t) {
       const { bus, stored } = await start(t);
       const queue = bus.queue("jobs", { attempts: 3, backoff: AT_ONCE });
       const { id } = await queue.push(BYTES);
@@ -42,7 +40,7 @@ export const offloadLifetimes: Section = {
       assert.equal(await stored(), 0);
     },
 
-    async "O4: removes the objects of purged dead letters, cancelled tasks and deleted queues"(t) {
+    async "removes the objects of purged dead letters, cancelled tasks and deleted queues"(t) {
       const { bus, stored } = await start(t);
       const queue = bus.queue("jobs", { attempts: 1 });
       await queue.push(BYTES);
@@ -71,7 +69,7 @@ export const offloadLifetimes: Section = {
       assert.equal(await stored(), 3 * ONE_OBJECT);
     },
 
-    async "O4: keeps an event's object until it has left the topic and every group"(t) {
+    async "keeps an event's object until it has left the topic and every group"(t) {
       const { bus, stored } = await start(t);
       const topic = bus.topic("news", { retention: { maxEvents: 1 } });
       const got: unknown[] = [];
@@ -96,9 +94,7 @@ export const offloadLifetimes: Section = {
       await t.untilEqual(stored, 0);
     },
 
-    async "O4: lets the objects of messages, results and dead letters expire with no process left"(
-      t,
-    ) {
+    async "lets the objects of messages, results and dead letters expire with no process left"(t) {
       const { bus, stored } = await start(t, BRIEF);
       const queue = bus.queue("jobs", {
         attempts: 1,
@@ -113,7 +109,7 @@ export const offloadLifetimes: Section = {
       await t.untilEqual(stored, 0);
     },
 
-    async "O4: removes the object of a result that is kept for good once the result goes"(t) {
+    async "removes the object of a result that is kept for good once the result goes"(t) {
       const { bus, stored } = await start(t);
       const queue = bus.queue("jobs", { retention: { results: Infinity, ids: 100 } });
       for (let round = 0; round < 2; round++) {

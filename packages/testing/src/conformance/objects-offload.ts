@@ -14,7 +14,7 @@ const HEADERS = { note: "x".repeat(8000) };
 
 const throughEachCarrier = Object.entries(carriers).flatMap(([carrier, open]) =>
   Object.entries({
-    async [`O4: brings an oversize value back from ${carrier}`](t: Trial) {
+    async [`brings an oversize value back from ${carrier}`](t: Trial) {
       const carry = await open(t, await offloading(t), await offloading(t));
       const bytes = randomBytes((await t.ports()).maxPayload + 1);
       assertBytes((await carry(bytes)).data, bytes);
@@ -24,7 +24,7 @@ const throughEachCarrier = Object.entries(carriers).flatMap(([carrier, open]) =>
       assert.deepEqual([rest, headers], [{ at: new Date(0), n: 7n }, HEADERS]);
     },
 
-    async [`O4: offloads ${carrier} that only its headers push over the limit`](t: Trial) {
+    async [`offloads ${carrier} that only its headers push over the limit`](t: Trial) {
       const [{ maxPayload }, stored] = [await t.ports(), await payloadCounter(t)];
       const bus = await t.bus();
       const plain = await open(t, bus, bus);
@@ -42,7 +42,7 @@ const throughEachCarrier = Object.entries(carriers).flatMap(([carrier, open]) =>
       assert.deepEqual(arrived.headers, HEADERS);
     },
 
-    async [`O4: offloads ${carrier} of any size past the threshold`](t: Trial) {
+    async [`offloads ${carrier} of any size past the threshold`](t: Trial) {
       const carry = await open(t, await offloading(t, { threshold: 0 }), await offloading(t));
       for (const bytes of EDGE_SIZES.map((size) => randomBytes(size))) {
         assertBytes((await carry(bytes)).data, bytes);
@@ -56,7 +56,7 @@ export const offloadPaths: Section = {
   cases: {
     ...Object.fromEntries(throughEachCarrier),
 
-    async "O4: carries an oversize request and reply, and an oversize task and result"(t) {
+    async "carries an oversize request and reply, and an oversize task and result"(t) {
       const [from, to] = [await offloading(t), await offloading(t)];
       const twice = ({ data }: { data: Buffer }) => Buffer.concat([data, data]);
       await to.subscribe(t.subject("twice"), twice);

@@ -46,7 +46,7 @@ async function metered(t: Trial) {
 export const objectStreaming: Section = {
   title: "objects: streaming",
   cases: {
-    async "O3: fetches only a little ahead of a slow sink, and stops at a cancel"(t) {
+    async "fetches only a little ahead of a slow sink, and stops at a cancel"(t) {
       const { meter, files } = await metered(t);
       const bytes = randomBytes(32 * MIB);
       await files.put("a", bytes);
@@ -64,7 +64,7 @@ export const objectStreaming: Section = {
       assertBytes(await files.getBytes("a"), bytes);
     },
 
-    async "O3: cancels a read of any size, before its first byte or after it"(t) {
+    async "cancels a read of any size, before its first byte or after it"(t) {
       const files = await openFiles(t);
       for (const size of EDGE_SIZES) {
         await files.put("a", randomBytes(size));
@@ -78,7 +78,7 @@ export const objectStreaming: Section = {
       }
     },
 
-    async "O3: waits for a sink that pauses for longer than the bus's timeout"(t) {
+    async "waits for a sink that pauses for longer than the bus's timeout"(t) {
       const bytes = randomBytes(12 * MIB);
       await (await openFiles(t)).put("a", bytes);
       const { stream } = await (await openFiles(t, {}, { timeout: "8s" })).get("a");
