@@ -36,6 +36,7 @@ export default defineConfig({
     entry,
     // Declarations reached through node_modules stay imports. Reached by a path, they are inlined.
     compilerOptions: {
+      noCheck: true,
       baseUrl: ".",
       paths: Object.fromEntries(workspaces.map(([name, file]) => [name, [file]])),
     },

@@ -13,6 +13,7 @@ export default defineConfig({
   removeNodeProtocol: false,
   clean: true,
   esbuildPlugins: [embedUi],
-  dts: true,
+  // `tsc` checks the source, once for all packages.
+  dts: { compilerOptions: { noCheck: true } },
   tsconfig: "../../tsconfig.json",
 });

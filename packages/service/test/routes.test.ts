@@ -181,3 +181,11 @@ test("a misspelt option of a route fails the start, by name", async () => {
   const { service } = await prepare({ routes: [onTask("a", { atempts: 2, handle })] });
   await expect(service.start()).rejects.toThrow(/queue "a".*atempts/);
 });
+
+test("what a handler sends carries its correlation id, and names it as the cause", async () => {
+  const relay = onTask("in", { handle: (_, { bus }) => bus.queue("out").push(1) });
+  const { client } = await start({ routes: [relay] });
+  const { id } = await client.queue("in").push(1, { correlationId: "order 7" });
+  const task = await client.queue("out").pull();
+  expect(task).toMatchObject({ correlationId: "order 7", causationId: id });
+});

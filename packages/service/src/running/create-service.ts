@@ -1,5 +1,6 @@
 import {
   ClosedError,
+  correlation,
   createBus,
   type Duration,
   type MessageBus,
@@ -86,8 +87,10 @@ export function createService(definition: ServiceDefinition, options: ServiceOpt
     ...{ definition, overrides, log },
     hooks: [...definition.hooks, ...parsed.hooks],
     grace: parsed.grace ?? definition.grace,
-    connect: (signal) =>
-      bus ?? createBus({ ...settings, transport: transport as Transport, signal }),
+    connect(signal) {
+      const middleware = [correlation(), ...(settings.middleware ?? [])];
+      return bus ?? createBus({ ...settings, middleware, transport: transport as Transport, signal });
+    },
     ownsBus: !bus,
   });
 
