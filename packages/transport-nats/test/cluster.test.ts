@@ -75,6 +75,20 @@ describe.skipIf(!available)("a cluster with three replicas", () => {
     expect(written).toEqual([1, 2]);
   });
 
+  it("lets no checked write bring back a key that is being dropped", async () => {
+    const { store } = await through(cluster.nodes[0]);
+    const space = freshName();
+    await store.define(space, {});
+    for (const round of numbered(60)) {
+      const write = { key: `a.${round}`, body: bytes("") };
+      const [revision] = await store.append(space, [write]);
+      const dropped = store.drop(space, write.key);
+      for (let turns = 0; turns < Number(round); turns++) await new Promise(setImmediate);
+      await Promise.all([dropped, store.append(space, [{ ...write, expect: revision }])]);
+      expect(await store.last(space, write.key), round).toBeUndefined();
+    }
+  });
+
   it("gives each full batch to its own pull, though the pull's end overtakes it", async () => {
     const link = await through(cluster.nodes[2]);
     const queues = [await newQueue(link), await newQueue(link)];

@@ -135,6 +135,11 @@ export class NatsStore implements Store {
       return;
     }
     const seq = through === undefined || through >= Number.MAX_SAFE_INTEGER ? 0 : through + 1;
-    await this.jetstream.call("STREAM.PURGE", [space], { filter: subjectOf(space, selector), seq });
+    const purge = { filter: subjectOf(space, selector), seq };
+    await this.jetstream.call("STREAM.PURGE", [space], purge);
+    // While a cluster replicates a purge, it still checks writes against the entries that are going.
+    if (seq === 0 && this.jetstream.line.clustered) {
+      await this.jetstream.call("STREAM.PURGE", [space], purge);
+    }
   }
 }
