@@ -35,7 +35,7 @@ export class Member {
   /** Resolves once the process has connected, or has died. */
   async start(skew = 0): Promise<void> {
     const child = (this.child = fork(this.script, [JSON.stringify({ ...this.brief, skew })], {
-      execArgv: ["--expose-gc"],
+      execArgv: ["--expose-gc", "--no-warnings"],
     }));
     child.once("exit", (code, signal) => {
       if (this.child !== child) return;
