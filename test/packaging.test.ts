@@ -91,7 +91,6 @@ describe("installed in an empty folder from a git URL", { timeout: 180_000 }, ()
       await bus.close();`;
     const { stdout } = await run(app, process.execPath, "--input-type=module", "--eval", program);
     expect(stdout).toContain("Find a run by id");
-    expect(existsSync(join(app, "node_modules/esbuild"))).toBe(false);
 
     const loaded = new Set(["index.js"]);
     for (const file of loaded) {

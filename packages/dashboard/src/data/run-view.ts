@@ -83,7 +83,8 @@ export function gistOf({
       step: steps.findLast(({ status }) => status !== "completed")?.name,
       note: brief(error),
     };
-  const open = steps.findLast(({ endedAt }) => !endedAt);
+  const unended = steps.filter(({ endedAt }) => !endedAt);
+  const open = unended.find(({ errors }) => errors.length > 0) ?? unended.at(-1);
   const failure = open?.errors.at(-1);
   if (failure) return { step: open?.name, note: `Retrying after: ${brief(failure)}` };
   return {

@@ -30,7 +30,7 @@ const UNITS = [
 
 /** In its two largest units, or roughly, in one. */
 export function duration(ms: number, rough = false): string {
-  if (ms < 1000) return `${Math.max(Math.round(ms), 0)} ms`;
+  if (ms < 1000) return ms < 1 ? "<1 ms" : `${Math.round(ms)} ms`;
   if (ms < 10_000 && !rough) return `${number(ms / 1000)} s`;
   const at = UNITS.findIndex(([, length]) => ms >= length);
   const [[unit, length] = UNITS[3], smaller] = UNITS.slice(at);

@@ -18,7 +18,7 @@ export interface Reading<Answer> {
 }
 
 const PATIENCE = 60_000;
-/** How often a page in the background asks, so that its charts and title go on. */
+/** How often a page in the background asks, so that its charts go on. */
 const HIDDEN_EVERY = 15_000;
 const watchers = new Set<() => void>();
 /** So that going back shows something at once. */

@@ -22,7 +22,7 @@ export function Heading({ title, trail, tag, children }: HeadingProps) {
           ))}
         </nav>
       )}
-      <h1>{title}</h1>
+      <h1 class={title.length > 60 ? "long" : undefined}>{title}</h1>
       {tag}
       <div class="buttons">{children}</div>
     </header>

@@ -1,5 +1,5 @@
 import type { RunView, Span } from "../../protocol.js";
-import { duration, moment, plural, relative } from "../format.js";
+import { duration, moment, plural } from "../format.js";
 import { Icon, type IconName } from "./icon.js";
 import { Facts } from "./page.js";
 import { Thrown } from "./value.js";
@@ -11,7 +11,7 @@ const MARK_ROOM = 16;
  * A step takes milliseconds and a wait takes days. So each stretch between two moments gets a width
  * by the cube root of its length: what is longer is wider, and everything can be seen.
  */
-function scaleOf(moments: number[]) {
+function scaleOf(moments: number[], labelOf: (time: number) => string) {
   const times = [...new Set(moments)].sort((a, b) => a - b);
   let width = 0;
   const places = new Map(
@@ -23,7 +23,8 @@ function scaleOf(moments: number[]) {
     const last = marks.at(-1);
     const fits =
       last === undefined || (x(time) - x(last) >= MARK_ROOM && x(time) <= 100 - MARK_ROOM);
-    if (fits || time === times.at(-1)) marks.push(time);
+    const repeats = last !== undefined && labelOf(last) === labelOf(time);
+    if ((fits || time === times.at(-1)) && !repeats) marks.push(time);
   }
   return { x, marks };
 }
@@ -31,10 +32,19 @@ function scaleOf(moments: number[]) {
 export function Timeline({ run }: { run: RunView }) {
   const { spans, startedAt } = run;
   const endOf = (span: Span) => span.endedAt ?? Math.max(run.endedAt ?? run.now, span.startedAt);
-  const { x, marks } = scaleOf([
-    ...(run.from === 0 ? [startedAt] : []),
-    ...spans.flatMap((span) => [span.startedAt, endOf(span), ...span.failures.map(({ at }) => at)]),
-  ]);
+  const labelOf = (time: number) =>
+    time === startedAt ? "start" : `+${duration(time - startedAt)}`;
+  const { x, marks } = scaleOf(
+    [
+      ...(run.from === 0 ? [startedAt] : []),
+      ...spans.flatMap((span) => [
+        span.startedAt,
+        endOf(span),
+        ...span.failures.map(({ at }) => at),
+      ]),
+    ],
+    labelOf,
+  );
   const left = (time: number) => ({ left: `${x(time)}%` });
 
   return (
@@ -43,7 +53,7 @@ export function Timeline({ run }: { run: RunView }) {
         <div class="track">
           {marks.map((time) => (
             <span key={time} style={left(time)}>
-              {time === startedAt ? "start" : `+${duration(time - startedAt)}`}
+              {labelOf(time)}
             </span>
           ))}
         </div>
@@ -59,7 +69,7 @@ export function Timeline({ run }: { run: RunView }) {
                 {span.undo && <i>undo </i>}
                 {span.name}
               </span>
-              {span.kind !== "step" && !span.undo && <small>{KINDS[span.kind] ?? span.kind}</small>}
+              {!span.undo && KINDS[span.kind] && <small>{KINDS[span.kind]}</small>}
             </span>
             <span class="track" aria-hidden="true">
               {marks.map((time) => (
@@ -115,7 +125,9 @@ function Details({ span }: { span: Span }) {
 const KINDS: Partial<Record<string, string>> = {
   waitFor: "event",
   call: "task",
-  pointOfNoReturn: "no return",
+  sleep: "sleep",
+  publish: "publish",
+  child: "child",
 };
 
 function toneOf({ status, undo, kind }: Span): string {
@@ -134,7 +146,7 @@ function outcomeOf({ status, undo, kind, attempts, until, failures }: Span, now:
       failures.length > 0 && kind === "step" ? "retry" : kind === "sleep" ? "ends" : "times out";
     return until < now
       ? `${what === "retry" ? "retry" : "wake"} is due`
-      : `${what} ${relative(until, now)}`;
+      : `${what} in ${duration(until - now, until - now < 600_000)}`;
   }
   const word = status === "completed" ? (undo ? "undone" : "done") : status;
   return attempts > 1 ? `${word}, ${plural(attempts, "attempt")}` : word;
