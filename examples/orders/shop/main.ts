@@ -29,7 +29,8 @@ export async function openShop(transport: Transport, orders: readonly Order[], p
     for (const [count, order] of roundAndRound(orders)) {
       await runs.start(order, { id: order.id, signal: stop.signal });
       await office.review(order);
-      if (count >= OPENING_RUSH) await sleep(Math.random() * 2000, null, { signal: stop.signal });
+      if (count >= Math.min(orders.length, OPENING_RUSH))
+        await sleep(Math.random() * 2000, null, { signal: stop.signal });
     }
   } catch (error) {
     if (!stop.signal.aborted) throw error;

@@ -18,6 +18,8 @@ const LABELS: Record<Status, string> = {
   completed: "Completed",
 };
 const STATUSES = Object.keys(LABELS) as Status[];
+/** A run may have left the other statuses by the time that its count is seen. */
+const FIRST_CHOICES: Status[] = ["stuck", "waiting", "completed", ...STATUSES];
 
 const RUN_COLUMNS: Column<RunRow>[] = [
   { label: "Step", kind: "step extra", cell: ({ step }) => step },
@@ -76,7 +78,7 @@ export function SagaTable({ sagas }: { sagas: SagaRow[] }) {
   );
 }
 
-/** Without a status it shows the most pressing one that has runs, and stays there. */
+/** Without a status it shows one that has runs, and stays there. */
 export function SagaPage({
   saga,
   after,
@@ -88,10 +90,10 @@ export function SagaPage({
 }) {
   const { sagas } = useLive();
   const counts = sagas.data?.find(({ name }) => name === saga)?.counts;
-  const pressing = useRef<Status | undefined>(undefined);
+  const chosen = useRef<Status | undefined>(undefined);
   if (sagas.data ?? sagas.failure)
-    pressing.current ??= STATUSES.find((it) => counts?.[it].count) ?? "stuck";
-  const status = STATUSES.find((it) => it === asked.status) ?? pressing.current;
+    chosen.current ??= FIRST_CHOICES.find((it) => counts?.[it].count) ?? "stuck";
+  const status = STATUSES.find((it) => it === asked.status) ?? chosen.current;
 
   return (
     <>
