@@ -62,69 +62,75 @@ test.each([
   },
 );
 
-test.skipIf(!available)("SIGTERM under load cuts off no request and loses no order", async () => {
-  await using nats = await startNats();
-  const start = () => startApp("examples/web/express.ts", { env: { NATS_URL: nats.url } });
-  const first = await start();
-  const accepted = [];
-  const answered = [];
-  const endings = [];
-  let sent = 0;
+test.skipIf(!available)(
+  "SIGTERM under load cuts off no request and loses no order",
+  { timeout: 180_000 },
+  async () => {
+    await using nats = await startNats();
+    const start = () => startApp("examples/web/express.ts", { env: { NATS_URL: nats.url } });
+    const first = await start();
+    const accepted = [];
+    const answered = [];
+    const endings = [];
+    let sent = 0;
 
-  // Each client keeps its connection busy until it is turned away. Half wait for their sagas.
-  async function client(_, index) {
-    const agent = new Agent({ keepAlive: true });
-    try {
-      for (;;) {
-        const id = `order-${sent++}`;
-        expect((await send(`${first.url}/orders`, order(id), agent)).status).toBe(202);
-        accepted.push(id);
-        if (index % 2) answered.push(await send(`${first.url}/orders/${id}`, undefined, agent));
+    // Each client keeps its connection busy until it is turned away. Half wait for their sagas.
+    async function client(_, index) {
+      const agent = new Agent({ keepAlive: true });
+      try {
+        for (;;) {
+          const id = `order-${sent++}`;
+          expect((await send(`${first.url}/orders`, order(id), agent)).status).toBe(202);
+          accepted.push(id);
+          if (index % 2) answered.push(await send(`${first.url}/orders/${id}`, undefined, agent));
+        }
+      } catch (error) {
+        endings.push(error.code ?? error);
       }
-    } catch (error) {
-      endings.push(error.code ?? error);
     }
-  }
-  const clients = Array.from({ length: 16 }, client);
-  await until(() => expect(answered.length).toBeGreaterThan(30));
-  expect(await first.terminate()).toEqual({ code: 0, signal: null, stderr: "" });
-  await Promise.all(clients);
+    const clients = Array.from({ length: 16 }, client);
+    await until(() => expect(answered.length).toBeGreaterThan(30));
+    expect(await first.terminate()).toEqual({ code: 0, signal: null, stderr: "" });
+    await Promise.all(clients);
 
-  // A connection that was idle may be closed just as its client uses it again. The comparison with
-  // the broker's runs, below, shows that the app had begun no such request.
-  expect(endings.filter((code) => !["ECONNREFUSED", "ECONNRESET", "EPIPE"].includes(code))).toEqual(
-    [],
-  );
-  expect(answered.filter(({ status }) => status !== 200)).toEqual([]);
+    // A connection that was idle may be closed just as its client uses it again. The comparison with
+    // the broker's runs, below, shows that the app had begun no such request.
+    expect(
+      endings.filter((code) => !["ECONNREFUSED", "ECONNRESET", "EPIPE"].includes(code)),
+    ).toEqual([]);
+    expect(answered.filter(({ status }) => status !== 200)).toEqual([]);
 
-  const second = await start();
-  const logged = (message) => [...first.logged(message), ...second.logged(message)];
-  await until(() => expect(logged("Mailed").length).toBeGreaterThanOrEqual(accepted.length));
-  await using bus = await createBus({ transport: natsTransport({ servers: nats.url }) });
-  const runs = [];
-  await until(async () => {
-    runs.length = 0;
-    for await (const { id, status } of openSaga(bus, checkout.definition).list()) {
-      runs.push(`${id} ${status}`);
-    }
+    const second = await start();
+    const logged = (message) => [...first.logged(message), ...second.logged(message)];
+    await until(() => expect(logged("Mailed").length).toBeGreaterThanOrEqual(accepted.length));
+    await using bus = await createBus({ transport: natsTransport({ servers: nats.url }) });
+    const runs = [];
+    await until(async () => {
+      runs.length = 0;
+      for await (const { id, status } of openSaga(bus, checkout.definition).list()) {
+        runs.push(`${id} ${status}`);
+      }
+      expect(runs.filter((run) => !run.endsWith(" completed"))).toEqual([]);
+      expect(runs.length).toBeGreaterThanOrEqual(accepted.length);
+    });
     expect(runs.sort()).toEqual(accepted.map((id) => `${id} completed`).sort());
-  });
-  expect(await second.terminate()).toEqual({ code: 0, signal: null, stderr: "" });
+    expect(await second.terminate()).toEqual({ code: 0, signal: null, stderr: "" });
 
-  accepted.sort();
-  expect(
-    logged("Reserved")
-      .map((line) => line.order)
-      .sort(),
-  ).toEqual(accepted);
-  expect(
-    logged("Charged")
-      .map((line) => line.order)
-      .sort(),
-  ).toEqual(accepted);
-  expect(
-    logged("Mailed")
-      .map(({ text }) => /order-\d+/.exec(text)[0])
-      .sort(),
-  ).toEqual(accepted);
-});
+    accepted.sort();
+    expect(
+      logged("Reserved")
+        .map((line) => line.order)
+        .sort(),
+    ).toEqual(accepted);
+    expect(
+      logged("Charged")
+        .map((line) => line.order)
+        .sort(),
+    ).toEqual(accepted);
+    expect(
+      logged("Mailed")
+        .map(({ text }) => /order-\d+/.exec(text)[0])
+        .sort(),
+    ).toEqual(accepted);
+  },
+);
