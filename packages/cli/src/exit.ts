@@ -40,5 +40,6 @@ export function explain(error: unknown): string {
   return (error instanceof Error ? error.message : String(error))
     .replace("`largePayloads: objectOffload()` to createBus", "--offload if its receivers use that")
     .replace("a longer `timeout`", "a longer --timeout")
+    .replace("a token or an `authorize` hook", "--token or LONGSHIP_TOKEN")
     .replace(" Create it with openBucket.", "");
 }

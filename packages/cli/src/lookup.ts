@@ -8,6 +8,7 @@ import {
   type TaskQueue,
 } from "@longship/bus-core";
 import { listSagas, openSaga } from "@longship/saga";
+import { UsageError } from "./exit.js";
 import { quoted } from "./terminal/text.js";
 
 const MOST_SUGGESTED = 8;
@@ -27,7 +28,12 @@ export async function findQueue(bus: MessageBus, name: string): Promise<TaskQueu
 /** A task queue, or with `group` a topic's group. */
 export async function findTarget(bus: MessageBus, name: string, group?: string): Promise<Target> {
   if (group === undefined) {
-    return { queue: await findQueue(bus, name), label: `queue ${quoted(name)}` };
+    const queues = await listQueues(bus);
+    if (!queues.includes(name) && (await listTopics(bus)).includes(name)) {
+      throw new UsageError(`${quoted(name)} is a topic. Say which of its groups, with --group.`);
+    }
+    check("queue", name, queues);
+    return { queue: bus.queue(name), label: `queue ${quoted(name)}` };
   }
   check("topic", name, await listTopics(bus));
   const topic = bus.topic(name);

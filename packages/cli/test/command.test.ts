@@ -6,11 +6,13 @@ import { createBus, objectOffload, openBucket, PermanentError } from "longship";
 import { natsTransport } from "longship/nats";
 import { redisTransport } from "longship/redis";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { newCertificate } from "../../transport-nats/test/identities.js";
 import { hasTerminal, install } from "./harness.js";
 import { drain, kill, serveCheckout, until, untilStatus } from "./scene.js";
 
 const command = await install();
 const { app, file } = command;
+const hasRedis = await redisAvailable();
 const HOSTILE = "a\u001b[2J\u009b\r\u202eb";
 const ESCAPED = "a\\u001b[2J\\u009b\\r\\u202eb";
 
@@ -48,7 +50,7 @@ const refusal = (code, text) => ({ code, stderr: expect.stringContaining(text) }
 
 describe.each([
   ["NATS", nats, true],
-  ["Redis", redis, await redisAvailable()],
+  ["Redis", redis, hasRedis],
 ])("on %s", (_, broker, available) => {
   describe.runIf(available).concurrent("the command", () => {
     const enter = onBroker(...broker);
@@ -183,6 +185,9 @@ describe.concurrent("with care", () => {
     ]) {
       expect(await run(words.split(" "), { input: "y\n" })).toMatchObject(refusal(2, "--yes"));
     }
+    expect(await run(["object", "get", "files", "a", "node_modules", "--yes"])).toMatchObject(
+      refusal(2, "not a plain file"),
+    );
     expect((await waiting.describe()).status).toBe("waiting");
     expect((await bus.queue("mail").stats()).dead).toBe(1);
     expect(Buffer.from(await files.getBytes("a")).toString()).toBe("stored");
@@ -243,7 +248,7 @@ describe.concurrent("with care", () => {
   });
 
   test("a group of a topic is reached with --group", async (t) => {
-    const { bus, json } = await enter(t);
+    const { bus, run, json } = await enter(t);
     const seen = [];
     await bus.topic("orders").consume("billing", ({ data }) => {
       if (seen.push(data) === 1) throw new PermanentError("no account");
@@ -253,6 +258,7 @@ describe.concurrent("with care", () => {
     expect(await json("queue", "stats", "orders", "--group", "billing")).toMatchObject([
       { dead: 1 },
     ]);
+    expect(await run(["dead", "list", "orders"])).toMatchObject(refusal(2, "--group"));
     await json("dead", "replay", "orders", "--group", "billing", "--all");
     await until(() => seen.length === 2);
   });
@@ -409,6 +415,39 @@ describe.concurrent("connecting", () => {
     expect(await command.run(["queue", "list", "--url", "kafka://x"])).toMatchObject(
       refusal(2, "rediss://"),
     );
+  });
+
+  test.runIf(hasRedis)("goes over TLS, with a client certificate and a prefix", async () => {
+    const pem = newCertificate();
+    const [cert, key] = [
+      join(app, await file("cert.pem", pem.cert)),
+      join(app, await file("key.pem", pem.key)),
+    ];
+    await using onNats = await startNats({
+      config: `tls { cert_file: '${cert}', key_file: '${key}', ca_file: '${cert}', verify: true, timeout: 30 }`,
+    });
+    await using onRedis = await startRedis({ tls: { cert, key, ca: cert } });
+    const env = { LONGSHIP_TLS_CA: cert, LONGSHIP_TLS_CERT: cert, LONGSHIP_TLS_KEY: key };
+    const url = `rediss://localhost:${onRedis.port}`;
+    for (const at of [`tls://localhost:${onNats.port}`, url]) {
+      const pushed = await command.run(
+        ["queue", "push", "mail", "1", "--url", at, "--redis-prefix", "shop"],
+        { env },
+      );
+      expect(pushed.code, pushed.stderr).toBe(0);
+    }
+    const transport = redisTransport({
+      url,
+      prefix: "shop",
+      options: { tls: { ...pem, ca: pem.cert } },
+    });
+    await using bus = await createBus({ transport });
+    expect(
+      await bus
+        .on("error", () => undefined)
+        .queue("mail")
+        .len(),
+    ).toBe(1);
   });
 
   test("tells of a wrong password without showing it, and of a publish that is denied", async () => {

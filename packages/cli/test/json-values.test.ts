@@ -65,6 +65,7 @@ test.each([
   ],
   ["a 64-bit id", '1\n{"id":9007199254740993}', "line 2: the number 9007199254740993 is too large"],
   ["a number past every limit", "1e999", "line 1: the number 1e999"],
+  ["a value of several lines", '[{\n"a": NaN\n}]', /line 1: bad JSON.* to line 3/],
   ["a stray bracket", "1\r\n\r\n}", "line 3: bad JSON"],
   ["a cut character at the end", Buffer.from('1\n"ø').subarray(0, -1), "line 2: this is neither"],
   [

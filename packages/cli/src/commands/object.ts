@@ -1,4 +1,5 @@
-import { existsSync } from "node:fs";
+import { existsSync, statSync } from "node:fs";
+import { dirname } from "node:path";
 import { NotFoundError } from "@longship/bus-core";
 import {
   type Bucket,
@@ -124,7 +125,7 @@ export function addObject(program: Command, session: Session): void {
           return;
         }
         await infoOf(bucket, name);
-        if (existsSync(path)) await confirm(`replace the file ${quoted(path)}`, flags, signal);
+        if (isTaken(path)) await confirm(`replace the file ${quoted(path)}`, flags, signal);
         const info = await transfer("Getting", undefined, (onProgress) =>
           bucket.getFile(name, path, { onProgress, signal }),
         );
@@ -199,6 +200,15 @@ async function infoOf(bucket: Bucket, name: string): Promise<ObjectInfo> {
   const info = await bucket.info(name);
   if (info) return info;
   throw new NotFoundError(`There is no ${labelOf(bucket, name)}.`);
+}
+
+/** A download is renamed into place, which must not happen to a folder or a device. */
+function isTaken(path: string): boolean {
+  const refuse = (why: string) => new UsageError(`Cannot write ${path}: ${why}.`);
+  if (!existsSync(dirname(path))) throw refuse("its folder does not exist");
+  const there = statSync(path, { throwIfNoEntry: false });
+  if (there && !there.isFile()) throw refuse("it is not a plain file. Name one, or use a pipe");
+  return there !== undefined;
 }
 
 function transfer<T>(

@@ -6,17 +6,9 @@ import { findSaga, lookAtEach } from "../lookup.js";
 import type { Session } from "../session.js";
 import { errorLine, quoted } from "../terminal/text.js";
 import { fromNow } from "../terminal/units.js";
-import { placeOf, STATUS_STYLES } from "./timeline.js";
+import { placeOf, RUN_STYLES } from "./timeline.js";
 
-/** Those that need a person come first. */
-const STATUSES = [
-  "stuck",
-  "compensating",
-  "running",
-  "waiting",
-  "compensated",
-  "completed",
-] as const;
+const STATUSES = Object.keys(RUN_STYLES) as RunStatus[];
 
 interface Row {
   readonly saga: string;
@@ -44,7 +36,7 @@ export function addSagaList(parent: Command, session: Session): void {
           columns: [
             { title: "SAGA", value: (it) => (name === undefined ? it.saga : undefined) },
             { title: "RUN", value: (it) => it.id },
-            { title: "STATUS", value: (it) => it.status, style: (it) => STATUS_STYLES[it.status] },
+            { title: "STATUS", value: (it) => it.status, style: (it) => RUN_STYLES[it.status] },
             { title: "SINCE", value: (it) => fromNow(it.updatedAt) },
             { title: "STEP", value: (it) => it.step },
             { title: "ERROR", value: (it) => it.error && errorLine(it.error), prose: true },

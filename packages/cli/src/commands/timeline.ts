@@ -15,16 +15,16 @@ import { moment, span } from "../terminal/units.js";
 type Shown = RunDescription & { saga: string; input: unknown; output: unknown };
 type Row = StepProgress & { label: string; isUndo: boolean };
 
-export const STATUS_STYLES: Record<RunStatus | StepProgress["status"], Style> = {
+/** In the order of a list: those that need a person come first. */
+export const RUN_STYLES: Record<RunStatus, Style> = {
+  stuck: "red",
+  compensating: "yellow",
   running: "cyan",
   waiting: "cyan",
-  completed: "green",
-  compensating: "yellow",
   compensated: "yellow",
-  aborted: "yellow",
-  failed: "red",
-  stuck: "red",
+  completed: "green",
 };
+const STEP_STYLES = { ...RUN_STYLES, aborted: "yellow", failed: "red" } as const;
 
 const BAR = 20;
 const LONGEST_VALUE = 400;
@@ -43,7 +43,7 @@ export function drawRun(run: Shown): string[] {
   const { saga, id, status, parent, stuck, error, state, input, output } = run;
   const children = run.steps.filter(({ kind }) => kind === "child");
   const lines = [
-    `${styled("bold", `Run ${quoted(id)} of saga ${quoted(saga)}`)} is ${styled(STATUS_STYLES[status], status)}.`,
+    `${styled("bold", `Run ${quoted(id)} of saga ${quoted(saga)}`)} is ${styled(RUN_STYLES[status], status)}.`,
     "",
     ...drawFields({
       Version: run.version,
@@ -114,7 +114,7 @@ function drawSteps(run: Shown): string[] {
       "·",
     );
   };
-  const style = (row: Row) => STATUS_STYLES[row.status];
+  const style = (row: Row) => STEP_STYLES[row.status];
 
   const [heading = "", ...lines] = drawTable<Row>(
     [

@@ -143,7 +143,9 @@ class Scanner {
     try {
       this.found.push({ line, value: parseExactly(json + rest) });
     } catch (error) {
-      throw new BadLine(line, (error as Error).message);
+      const extent =
+        this.line > line ? ` This is in the value from here to line ${this.line}.` : "";
+      throw new BadLine(line, (error as Error).message + extent);
     }
     this.open = undefined;
     this.unseparated = rest.slice(-1);

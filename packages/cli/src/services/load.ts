@@ -42,6 +42,6 @@ export async function loadService(path: string): Promise<ServiceDefinition> {
 function ownStack(error: unknown): string {
   if (!(error instanceof Error)) return inspect(error);
   const lines = (error.stack ?? error.message).split("\n");
-  const loader = lines.findIndex((line) => /^\s+at .*[\\/]jiti[\\/]/.test(line));
+  const loader = lines.findIndex((line) => /^\s+at .*([\\/]jiti[\\/]|node:internal)/.test(line));
   return lines.slice(0, loader < 0 ? undefined : loader).join("\n");
 }

@@ -14,7 +14,9 @@ const SETTLING = 100;
 
 /** Whether a watcher started this process. If so, it stops when that says so, or dies. */
 export function followWatcher(): boolean {
-  if (!process.env[CHILD] || !process.channel) return false;
+  if (!process.env[CHILD]) return false;
+  Reflect.deleteProperty(process.env, CHILD);
+  if (!process.connected) process.exit();
   // With a listener this is the service's graceful stop, also on Windows, which has no signals.
   const stop = () => process.emit("SIGTERM", "SIGTERM") || process.exit();
   process.on("message", stop).on("disconnect", stop);
