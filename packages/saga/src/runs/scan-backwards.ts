@@ -1,4 +1,5 @@
 import type { Space } from "@longship/bus-core/internal";
+import type { Entry } from "@longship/bus-core/transport";
 
 const PAGE = 100;
 const MOST_HELD = 4 * PAGE;
@@ -7,7 +8,11 @@ const MOST_HELD = 4 * PAGE;
  * The entries up to and including a revision, newest first. The Store reads only forwards, so this
  * takes windows of revisions from the end: wider where they hold little, narrower where too much.
  */
-export async function* scanBackwards(space: Space, selector: string, through: number) {
+export async function* scanBackwards(
+  space: Space,
+  selector: string,
+  through: number,
+): AsyncGenerator<Entry> {
   const [first, info] = await Promise.all([space.first(selector), space.describe()]);
   if (!first || !info) return;
   let top = Math.min(through, info.revision);
