@@ -7,7 +7,7 @@ const encode = (data: Data) => Buffer.from(JSON.stringify(data));
 
 export const nats: Contender = {
   async queue(servers) {
-    const connection = await connect({ servers });
+    const connection = await connect({ servers, noAsyncTraces: true });
     const [manager, jetstream] = [await connection.jetstreamManager(), connection.jetstream()];
     const stream = { name: "bench", subjects: ["bench"], storage: StorageType.File };
     await manager.streams.add({ ...stream, retention: RetentionPolicy.Workqueue });

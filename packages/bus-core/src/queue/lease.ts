@@ -33,8 +33,10 @@ export class Leases {
   private readonly loseAll = () => {
     for (const held of this.held) this.lose(held);
   };
-  private readonly settlements = new Batcher((batch: (Settlement & { held: Held })[]) =>
-    this.sendSettlements(batch),
+  /** Late, so that the broker finds a worker its next tasks before it removes the last ones. */
+  private readonly settlements = new Batcher(
+    (batch: (Settlement & { held: Held })[]) => this.sendSettlements(batch),
+    "late",
   );
 
   constructor(private readonly scope: QueueScope) {

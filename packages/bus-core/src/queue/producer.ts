@@ -39,7 +39,10 @@ interface Outgoing {
 export class Producer {
   private readonly what: string;
   private readonly order = new InOrder();
-  private readonly limited = new Batcher((batch: Outgoing[]) => this.storeWithinLimit(batch), true);
+  private readonly limited = new Batcher(
+    (batch: Outgoing[]) => this.storeWithinLimit(batch),
+    "serial",
+  );
 
   constructor(
     private readonly scope: QueueScope,

@@ -16,7 +16,7 @@ export class RateLimiter {
   private known: { starts: Starts; revision: number } = { starts: [], revision: 0 };
   private waiting = 0;
   private readonly key: string;
-  private readonly requests = new Batcher((batch: null[]) => this.take(batch.length), true);
+  private readonly requests = new Batcher((batch: null[]) => this.take(batch.length), "serial");
 
   constructor(
     private readonly scope: QueueScope,

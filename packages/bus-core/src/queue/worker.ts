@@ -131,7 +131,7 @@ export class QueueWorker implements Worker {
     const idle = () => this.busy >= this.slots || (helper && !this.backlog);
     while (idle() && !this.stopping.aborted) await this.freed.next();
     // Handlers that end in this turn free their slots first, and share the next lease call.
-    await new Promise((resolve) => nextTurn(resolve));
+    if (this.slots - this.busy < this.share) await new Promise((resolve) => nextTurn(resolve));
     if (this.stopping.aborted || idle()) return;
     const most = Math.min(this.slots - this.busy, this.share);
     this.busy += most;

@@ -19,10 +19,13 @@ export class Batcher<Input, Output> {
   private answering = false;
   private turn: Promise<void> | undefined;
 
-  /** `send` gives one output for each input. With `serial`, one batch ends before the next starts. */
+  /**
+   * `send` gives one output for each input. A "serial" batch ends before the next starts, and a
+   * "late" one lets the other calls of its turn go first.
+   */
   constructor(
     private readonly send: (inputs: Input[]) => Promise<Output[]>,
-    private readonly serial = false,
+    private readonly manner?: "serial" | "late",
   ) {}
 
   add(input: Input): Promise<Output> {
@@ -30,7 +33,8 @@ export class Batcher<Input, Output> {
       this.waiters.push(new Waiter(input, resolve, reject));
       if (this.flushing) return;
       this.flushing = true;
-      process.nextTick(() => void this.flush());
+      if (this.manner === "late") nextTurn(() => void this.flush());
+      else process.nextTick(() => void this.flush());
     });
   }
 
@@ -40,7 +44,7 @@ export class Batcher<Input, Output> {
       this.waiters = [];
       for (let start = 0; start < waiters.length; start += MAX_BATCH) {
         const sent = this.sendBatch(waiters.slice(start, start + MAX_BATCH));
-        if (this.serial) await sent;
+        if (this.manner === "serial") await sent;
       }
     }
     this.flushing = false;

@@ -50,7 +50,7 @@ export async function answerParent(journal: Journal, parent: Parent, ended?: Ent
 export function stuckError(journal: Journal, { step, failure }: Entry<"stuck">): SagaFailedError {
   const where = step === undefined ? "" : ` at step ${quote(step)}`;
   const { failure: first } = journal.state;
-  const why = first ? ` It is being undone because of: ${first.message}` : "";
+  const why = first ? ` (It is being undone because of: ${first.message})` : "";
   return new SagaFailedError(`The ${journal.label} is stuck${where}: ${failure.message}${why}`, {
     status: "stuck",
     cause: fromFailure(failure),
