@@ -64,6 +64,11 @@ describe("installed in an empty folder from a git URL", { timeout: 180_000 }, ()
     });
   });
 
+  test("the `longship` command runs", async () => {
+    const { stdout } = await run(app, "npm", "exec", "--no", "--", "longship", "--help");
+    expect(stdout).toMatch(/^Usage: longship [^]*\bqueue\b[^]*\bsaga\b/);
+  });
+
   test("the subpaths share one copy of each class", async () => {
     const program = `
       import { createBus, NoRespondersError, ValidationError } from "longship";

@@ -1,7 +1,6 @@
 /** Reads the body of a message that another client sent. */
 import { isUtf8 } from "node:buffer";
 import { jsonCodec } from "../codec/built-in.js";
-import type { Codec } from "../codec/codec.js";
 import type { Codecs } from "../codec/codecs.js";
 import { isGzip, unzippedType, withoutGzip } from "../codec/gzip.js";
 import { asBuffer } from "../codec/payload.js";
