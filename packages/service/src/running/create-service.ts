@@ -89,7 +89,9 @@ export function createService(definition: ServiceDefinition, options: ServiceOpt
     grace: parsed.grace ?? definition.grace,
     connect(signal) {
       const middleware = [correlation(), ...(settings.middleware ?? [])];
-      return bus ?? createBus({ ...settings, middleware, transport: transport as Transport, signal });
+      return (
+        bus ?? createBus({ ...settings, middleware, transport: transport as Transport, signal })
+      );
     },
     ownsBus: !bus,
   });
