@@ -1,5 +1,6 @@
+import { createBus } from "@longship/bus-core";
 import { natsServers, startNatsCluster } from "@longship/servers";
-import { beforeAll, describe, expect, it, onTestFinished } from "vitest";
+import { beforeAll, describe, expect, it, onTestFinished, vi } from "vitest";
 import { natsTransport } from "../src/index.js";
 import {
   bytes,
@@ -22,6 +23,10 @@ describe.skipIf(!available)("a cluster with three replicas", () => {
   let cluster;
   beforeAll(async () => {
     cluster = await startNatsCluster();
+    // A healthy node counts as offline for placement until the leader has had its first report.
+    const transport = natsTransport({ servers: cluster.urls, replicas: 3 });
+    await using bus = await createBus({ transport });
+    await vi.waitFor(() => bus.queue("placed").push(1), { timeout: 60_000, interval: 100 });
     return () => cluster.close();
   }, 120_000);
   const through = ({ url }) => open(natsTransport({ servers: url, replicas: 3 }));

@@ -39,6 +39,7 @@ export interface NatsServer extends AsyncDisposable {
 }
 
 const ANY_PORT = -1;
+const LONGEST_TRACE = 4000;
 
 /** Starts a server on a loopback port that the system picks. It keeps no process alive. */
 export async function startNats(options: NatsServerOptions = {}): Promise<NatsServer> {
@@ -64,6 +65,7 @@ export async function startNats(options: NatsServerOptions = {}): Promise<NatsSe
     });
     guard.watch(child.pid);
     if (onLog) createInterface(child.stderr as Socket).on("line", onLog);
+    tellOfPanic(child);
     child.once("exit", () => {
       guard.watch(undefined);
       child = undefined;
@@ -118,6 +120,19 @@ export async function startNats(options: NatsServerOptions = {}): Promise<NatsSe
     close,
     [Symbol.asyncDispose]: close,
   };
+}
+
+/** Otherwise a test would see no more than a refused connection. */
+function tellOfPanic(child: ChildProcess): void {
+  let trace: string | undefined;
+  child.stderr?.on("data", (chunk: unknown) => {
+    const text = String(chunk);
+    if (trace === undefined) trace = /^(panic|fatal error): [^]*/m.exec(text)?.[0];
+    else if (trace.length < LONGEST_TRACE) trace += text;
+  });
+  child.once("close", () => {
+    if (trace) console.error(`nats-server crashed:\n${trace.slice(0, LONGEST_TRACE)}`);
+  });
 }
 
 /** Reads the server's log until it is ready, and gives its port. */
