@@ -1,4 +1,4 @@
-import { BrokerError } from "@longship/bus-core";
+import { BrokerError, NotFoundError } from "@longship/bus-core";
 import { BrokerClock } from "@longship/bus-core/internal";
 import { sleep, systemClock, type Written } from "@longship/bus-core/transport";
 import type { ConsumerInfo, Msg, StreamInfo } from "nats";
@@ -26,6 +26,8 @@ export class JetStream {
   /** Set by each look at a stream, from NATS 2.10 on. */
   readonly clock = new BrokerClock();
   private hasWorked = false;
+  /** Before 2.10: the streams that were seen to have had a message, each with the `epoch` of that. */
+  private readonly used = new Map<string, number>();
 
   constructor(
     readonly line: Line,
@@ -54,8 +56,24 @@ export class JetStream {
       throw this.hasWorked ? unavailable(stream) : jetStreamOff();
     }
     this.hasWorked = true;
-    if (answer.error) throw refusalError(answer.error, stream);
+    const refusal = answer.error && refusalError(answer.error, stream);
+    if (refusal instanceof NotFoundError || action === "STREAM.DELETE") this.used.delete(stream);
+    if (refusal) throw refusal;
     return answer as Answer;
+  }
+
+  /** 2.9 shows a new stream before it has a store, and crashes if a message is asked of it then. */
+  get showsStreamsEarly(): boolean {
+    return !this.line.serverIsAtLeast(2, 10);
+  }
+
+  /** False if the stream has never had a message, and so may be without a store. */
+  async hasBeenUsed(stream: string): Promise<boolean> {
+    const { epoch } = this.line;
+    if (this.used.get(stream) === epoch) return true;
+    if ((await this.streamInfo(stream)).state.last_seq === 0) return false;
+    this.used.set(stream, epoch);
+    return true;
   }
 
   /** With `subjects`, the answer counts the messages on each subject that fits the pattern. */

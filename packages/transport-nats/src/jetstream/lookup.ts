@@ -46,6 +46,7 @@ async function lookUp(
   stream: string,
   query: object,
 ): Promise<Stored | undefined> {
+  if (jetstream.showsStreamsEarly && !(await jetstream.hasBeenUsed(stream))) return undefined;
   try {
     const { message } = await jetstream.call<Answer>("STREAM.MSG.GET", [stream], query);
     return {

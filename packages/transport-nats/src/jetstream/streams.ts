@@ -21,6 +21,7 @@ export interface Blueprint {
 }
 
 const RACES = 5;
+const STILL_NEW = 60_000;
 const KNOCK_PAUSE = 20;
 const REFUSED = new HeaderBlock(headerLine("Nats-Expected-Stream", "~none"));
 const SHORTEST_SPAN = 100;
@@ -60,6 +61,7 @@ export class Streams {
       try {
         const found = (await this.find(name)) ?? (await this.findAfterRemoval(name));
         const info = found ?? (await this.create(name, blueprint));
+        if (found && this.mayLackStore(found)) await this.reach(blueprint.layout);
         await this.update(name, info, blueprint);
         if (info.cluster?.name && !found?.cluster?.leader) await this.reach(blueprint.layout);
         if (this.removesLate) this.defined.add(name);
@@ -110,6 +112,12 @@ export class Streams {
       if (!isNoResponders(await requests.one(knock, { repeat: true }))) return;
       await sleep(systemClock, KNOCK_PAUSE, line.closing);
     }
+  }
+
+  /** Such a stream listens to its subjects only once it is whole. */
+  private mayLackStore({ state, created }: StreamInfo): boolean {
+    const isNew = state.last_seq === 0 && Date.now() - Date.parse(created) < STILL_NEW;
+    return isNew && this.jetstream.showsStreamsEarly;
   }
 
   private get removesLate(): boolean {
