@@ -2,7 +2,7 @@
  * What each process did and was told, kept outside the broker. All append to one file, a whole line
  * in each write, so the file's order is the order of events and a SIGKILL loses none of it.
  */
-import { closeSync, createReadStream, openSync, writeSync } from "node:fs";
+import { closeSync, fstatSync, openSync, readSync, writeSync } from "node:fs";
 
 /** When a handler began, and whether its signal had told it of a lost lease by the time it acted. */
 export interface Act {
@@ -55,10 +55,10 @@ export class Ledger {
   private offset = 0;
 
   constructor(
-    readonly path: string,
+    path: string,
     private readonly by: string,
   ) {
-    this.file = openSync(path, "a");
+    this.file = openSync(path, "a+");
   }
 
   write(fact: Fact): void {
@@ -67,10 +67,9 @@ export class Ledger {
   }
 
   /** The entries that have been written since the last call. */
-  async readOn(): Promise<Entry[]> {
-    const bytes = Buffer.concat(
-      (await createReadStream(this.path, { start: this.offset }).toArray()) as Buffer[],
-    );
+  readOn(): Entry[] {
+    const room = Buffer.alloc(fstatSync(this.file).size - this.offset);
+    const bytes = room.subarray(0, readSync(this.file, room, 0, room.length, this.offset));
     const whole = bytes.lastIndexOf("\n") + 1;
     this.offset += whole;
     return bytes.toString("utf8", 0, whole).split("\n").filter(Boolean).flatMap(parseLine);

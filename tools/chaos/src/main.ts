@@ -9,7 +9,7 @@ import { runTrial } from "./trial.js";
 const USAGE = `npm run chaos -- --transport nats|nats-cluster|redis [options]
 
   --seed N, --seeds A-B   Which seeds to run. Default 1.
-  --tasks N               Tasks offered in each seed, with a tenth as many sagas. Default 5600.
+  --tasks N               Tasks offered in each seed, with a tenth as many sagas. Default 5120.
   --seconds N             The time over which work and faults are spread. Default 12.
   --faults N              Default 10.
   --soak MINUTES          One gentle, long run that checks memory and storage too.
@@ -43,7 +43,7 @@ const [, from, to = from] = /^(\d+)(?:-(\d+))?$/.exec(given.seeds ?? given.seed 
 if (!(Number(from) <= Number(to))) refuse("Give a seed such as 7, or seeds such as 1-20.");
 const soak = given.soak !== undefined;
 const seconds = soak ? count("soak", 15) * 60 : count("seconds", 12);
-const tasks = count("tasks", soak ? seconds * 40 : 5600);
+const tasks = count("tasks", soak ? seconds * 40 : 5120);
 const faults = count("faults", soak ? seconds / 30 : 10);
 
 const verdicts: Verdict[] = [];

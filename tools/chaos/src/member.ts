@@ -1,11 +1,13 @@
 import { type ChildProcess, fork } from "node:child_process";
 import { once } from "node:events";
 import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
 import { type Proxy, startProxy } from "@longship/servers";
 import { build } from "esbuild";
 import type { Ledger } from "./ledger.js";
 import type { Brief } from "./members/brief.js";
+import type { Overdue } from "./witness.js";
 
 /** A producer or worker as its supervisor sees it: a process, and its own routes to the broker. */
 export class Member {
@@ -35,7 +37,8 @@ export class Member {
   /** Resolves once the process has connected, or has died. */
   async start(skew = 0): Promise<void> {
     const child = (this.child = fork(this.script, [JSON.stringify({ ...this.brief, skew })], {
-      execArgv: ["--expose-gc", "--no-warnings"],
+      // The optimising compiler costs a process that lives for seconds more than it saves.
+      execArgv: ["--expose-gc", "--no-warnings", ...(this.brief.soak ? [] : ["--no-opt"])],
     }));
     child.once("exit", (code, signal) => {
       if (this.child !== child) return;
@@ -56,13 +59,12 @@ export class Member {
   }
 
   /** Tells the process to finish its work and close its bus, after which it must exit by itself. */
-  async finish(patience: number): Promise<void> {
+  async finish(overdue: Overdue): Promise<void> {
     const { child } = this;
     if (!child) return;
     child.send("finish");
-    await once(child, "exit", { signal: AbortSignal.timeout(patience) }).catch(() =>
-      this.misbehaved(`did not finish within ${patience} ms`),
-    );
+    while (this.child === child && !overdue()) await sleep(100);
+    if (this.child === child) this.misbehaved("did not finish");
     await this.kill();
   }
 

@@ -14,8 +14,6 @@ import { LANES, PRODUCERS, TASKS_PER_ROUND, WORKERS } from "./members/brief.js";
 import { insist } from "./members/insist.js";
 import { Witness } from "./witness.js";
 
-/** How long after the last fault the work may take to end. */
-const PATIENCE = 75_000;
 const START_UP = 1500;
 
 export interface Trial extends Storm {
@@ -69,7 +67,7 @@ async function play(trial: Trial, { folder, ledger, broker, members }: Stage): P
     members.push(await Member.create(script, { ...brief, name }, ledger));
   }
   const finish = (names: string[]) =>
-    Promise.all(members.filter((it) => names.includes(it.name)).map((it) => it.finish(PATIENCE)));
+    Promise.all(members.filter((it) => names.includes(it.name)).map((it) => it.finish(witness.patience())));
 
   await using bus = await insist(ledger, () => connect(site, "witness"));
   bus.on("error", ({ name, message }) => ledger.write({ is: "error", name, message }));
@@ -79,16 +77,16 @@ async function play(trial: Trial, { folder, ledger, broker, members }: Stage): P
   const watchSoak = async () => {
     while (soak && now() < begin + length) {
       await sleep(10_000);
-      await witness.look(now() + PATIENCE);
+      await witness.look(witness.patience());
       ledger.write({ is: "gauge", gauge: "broker storage", bytes: await broker.storedBytes() });
     }
   };
   await sleep(begin - now());
   await Promise.all([unleash(trial, broker, members, ledger), watchSoak()]);
-  await witness.awaitWorkers(now() + PATIENCE);
+  await witness.awaitWorkers();
   await finish(PRODUCERS);
-  await witness.drain(now() + PATIENCE);
+  await witness.drain(witness.patience());
   await finish(WORKERS);
-  await witness.readOn();
+  witness.readOn();
   return witness.entries;
 }

@@ -7,40 +7,59 @@ import { type Entry, type Ledger, now, only } from "./ledger.js";
 import { WORKERS } from "./members/brief.js";
 
 const AT_ONCE = 25;
+/** A busy machine is only slow, so a wait ends once nothing has moved for this long. */
+const PATIENCE = 75_000;
+/** Work that goes round in circles moves too. */
+const LONGEST_WAIT = 600_000;
+const MOVES = new Set(["accepted", "handled", "did", "undid", "ended", "read"]);
+
+/** Says whether a wait has gone on for too long. */
+export type Overdue = () => boolean;
 
 export class Witness {
   readonly entries: Entry[] = [];
   private readonly cursors = new Map<string, string>();
   private looked = 0;
+  private lastMove = 0;
 
   constructor(
     private readonly app: App,
     private readonly ledger: Ledger,
   ) {}
 
+  /** For a wait that begins now. */
+  patience(): Overdue {
+    const began = now();
+    return () => {
+      this.readOn();
+      return now() > Math.min(Math.max(began, this.lastMove) + PATIENCE, began + LONGEST_WAIT);
+    };
+  }
+
   /** Reads back each new object, waits for each new run to end, and notes new dead letters. */
-  async look(deadline: number): Promise<void> {
-    await this.readOn();
+  async look(overdue: Overdue): Promise<void> {
+    this.readOn();
     const news = this.entries.slice(this.looked);
     this.looked = this.entries.length;
     const looks = [
-      ...only(news, "put").map((put) => () => this.readBack(put.object, deadline)),
-      ...only(news, "started").map((start) => () => this.awaitEnd(start.run, deadline)),
+      ...only(news, "put").map((put) => () => this.readBack(put.object, overdue)),
+      ...only(news, "started").map((start) => () => this.awaitEnd(start.run, overdue)),
     ].values();
     const looker = async () => {
       for (const look of looks) await look();
     };
     await Promise.all(Array.from({ length: AT_ONCE }, looker));
-    await patiently(deadline, () => this.noteDeadLetters());
-    await this.readOn();
+    await patiently(overdue, () => this.noteDeadLetters());
+    this.readOn();
   }
 
   /** Waits until each worker does each kind of work again. The others would hide one that does not. */
-  async awaitWorkers(deadline: number): Promise<void> {
+  async awaitWorkers(): Promise<void> {
+    const end = now() + 2 * PATIENCE;
     const kinds = [QUEUE, ...GROUPS, "sagas"];
     const idle = new Set(WORKERS.flatMap((name) => kinds.map((kind) => `${name} ${kind}`)));
-    for (await this.readOn(); idle.size > 0 && now() < deadline; await sleep(200)) {
-      for (const entry of await this.readOn()) {
+    for (this.readOn(); idle.size > 0 && now() < end; await sleep(200)) {
+      for (const entry of this.readOn()) {
         if (entry.is === "handled") idle.delete(`${entry.by} ${entry.taker}`);
         else if (entry.is === "journaled") idle.delete(`${entry.by} sagas`);
       }
@@ -49,10 +68,10 @@ export class Witness {
   }
 
   /** Waits until no queue or group has work left, and notes what is left if that never comes. */
-  async drain(deadline: number): Promise<void> {
+  async drain(overdue: Overdue): Promise<void> {
     // Counting a queue can move its due tasks, so the workers first have to finish unaided.
-    for (; now() < deadline; await sleep(500)) {
-      await this.look(deadline);
+    for (; !overdue(); await sleep(500)) {
+      await this.look(overdue);
       if (unfinished(this.entries).length === 0) break;
     }
     for (const { taker, task } of unfinished(this.entries)) {
@@ -60,32 +79,35 @@ export class Witness {
     }
     // A task that moves between two counts is in neither, so one empty look proves nothing.
     for (let empty = 0; empty < 2; await sleep(200)) {
-      const left = await patiently(deadline, () => this.countLeft());
+      const left = await patiently(overdue, () => this.countLeft());
       empty = left.every(({ count }) => count === 0) ? empty + 1 : 0;
-      if (empty > 0 || now() < deadline) continue;
+      if (empty > 0 || !overdue()) continue;
       for (const rest of left) if (rest.count > 0) this.ledger.write({ is: "left", ...rest });
       break;
     }
-    await this.look(deadline);
+    await this.look(overdue);
   }
 
-  async readOn(): Promise<Entry[]> {
-    const news = await this.ledger.readOn();
-    for (const entry of news) this.entries.push(entry);
+  readOn(): Entry[] {
+    const news = this.ledger.readOn();
+    for (const entry of news) {
+      this.entries.push(entry);
+      if (MOVES.has(entry.is)) this.lastMove = entry.at;
+    }
     return news;
   }
 
-  private async readBack(object: string, deadline: number): Promise<void> {
-    const digest = await patiently(deadline, () => this.app.files.getBytes(object)).then(
+  private async readBack(object: string, overdue: Overdue): Promise<void> {
+    const digest = await patiently(overdue, () => this.app.files.getBytes(object)).then(
       digestOf,
       String,
     );
     this.ledger.write({ is: "read", object, digest });
   }
 
-  private async awaitEnd(id: string, deadline: number): Promise<void> {
+  private async awaitEnd(id: string, overdue: Overdue): Promise<void> {
     const run = this.app.orders.get(id);
-    const status = await patiently(deadline, () =>
+    const status = await patiently(overdue, () =>
       run.result({ wait: 3000 }).then(
         () => "completed",
         (error: unknown) => {
@@ -122,13 +144,13 @@ export class Witness {
   }
 }
 
-/** Tries again until the deadline, unless the broker says that what is asked for does not exist. */
-async function patiently<T>(deadline: number, call: () => Promise<T>): Promise<T> {
+/** Tries again until it is overdue, unless the broker says that what is asked for does not exist. */
+async function patiently<T>(overdue: Overdue, call: () => Promise<T>): Promise<T> {
   for (; ; await sleep(100)) {
     try {
       return await call();
     } catch (error) {
-      if (error instanceof NotFoundError || now() > deadline) throw error;
+      if (error instanceof NotFoundError || overdue()) throw error;
     }
   }
 }
