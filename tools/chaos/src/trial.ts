@@ -67,7 +67,9 @@ async function play(trial: Trial, { folder, ledger, broker, members }: Stage): P
     members.push(await Member.create(script, { ...brief, name }, ledger));
   }
   const finish = (names: string[]) =>
-    Promise.all(members.filter((it) => names.includes(it.name)).map((it) => it.finish(witness.patience())));
+    Promise.all(
+      members.filter((it) => names.includes(it.name)).map((it) => it.finish(witness.patience())),
+    );
 
   await using bus = await insist(ledger, () => connect(site, "witness"));
   bus.on("error", ({ name, message }) => ledger.write({ is: "error", name, message }));
