@@ -53,6 +53,8 @@ export class Runtime {
   readonly cleanUps = new Set<() => void>();
   /** A test bus turns it off, so that retries come at times that a test can name. */
   jitter = true;
+  /** When the connection last came back. A broker that crashed may have forgotten its deliveries. */
+  reconnectedAt = -Infinity;
   /** What users hold. It is set as soon as it is made. */
   bus!: MessageBus;
   private closed: Promise<void> | undefined;
@@ -167,6 +169,7 @@ export class Runtime {
 
   setConnected(connected: boolean): void {
     if (connected === this.link.connected) return;
+    if (connected) this.reconnectedAt = this.clock.now();
     this.link.setConnected(connected);
     this.events.announce(connected ? "reconnect" : "disconnect");
   }

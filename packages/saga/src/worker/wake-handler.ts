@@ -98,6 +98,8 @@ export class WakeHandler {
     const { journal, saga, delivery, letter } = visit;
     const { head, body, attempt } = delivery.leased;
     const isOurs = () => (journal.state.started?.version ?? saga.version) === saga.version;
+    const first =
+      attempt === 1 && head.spent === undefined && head.at >= this.scope.runtime.reconnectedAt;
     let claimed = false;
     if (letter && admits(journal.state, letter)) {
       const { payloads } = this.scope.runtime;
@@ -113,12 +115,12 @@ export class WakeHandler {
       const { started, owner, owned, resting, lastWork } = journal.state;
       if (!started || !isOurs() || resting || (owned && owner !== head.id)) {
         // The wake is about to go, and may be the run's last, so old data must not decide that.
-        const doubt = attempt > 1 || head.spent !== undefined || isAhead(journal.state, letter);
+        const doubt = !first || isAhead(journal.state, letter);
         if (!doubt || journal.state.ended || (await journal.isCurrent())) return false;
         return this.claim(visit);
       }
       // The start names its wake as the owner, so the first worker to get that need not claim it.
-      if (owned && lastWork === started.n && attempt === 1 && head.spent === undefined) return true;
+      if (owned && lastWork === started.n && first) return true;
       const entry = await journal.tryAppend({ type: "claimed" }, undefined, head.id);
       claimed = entry !== undefined && journal.state.lastWork === entry.n;
     }
