@@ -105,3 +105,11 @@ it("counts a late effect apart only if its own worker had lost its lease", () =>
   expect(judge({ stop: stop("worker-1"), late: turn(1, { since: 0 }) }).violations).toHaveLength(1);
   expect(judge({ stop: stop("worker-0"), begunAfterwards: turn(1) }).violations).toHaveLength(1);
 });
+
+it("excuses a step that began before it was journaled only next to a crash of the broker", () => {
+  const crash = { is: "healed", fault: 1, kind: "broker killed", target: "broker" };
+  const again = (since) => step("did", "reserve", { since });
+  expect(judge({ journaled: [crash, journaled, again(9500)] }).violations).toEqual([]);
+  expect(judge({ journaled: [crash, journaled, again(10_500)] }).violations).toHaveLength(1);
+  expect(judge({ journaled: [journaled, again(8500)] }).violations).toHaveLength(1);
+});

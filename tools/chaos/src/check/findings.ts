@@ -1,3 +1,4 @@
+import { LEASE } from "../app.js";
 import { FROZEN } from "../faults.js";
 import { type Act, type Entry, only } from "../ledger.js";
 
@@ -8,9 +9,13 @@ export class Findings {
   readonly violations: string[] = [];
   readonly counts: Record<string, number> = {};
   private readonly stops: { worker: string; from: number; to: number }[];
+  private readonly crashes: number[];
 
   constructor(entries: readonly Entry[]) {
     const begun = new Map(only(entries, "fault").map(({ fault, at }) => [fault, at]));
+    this.crashes = only(entries, "healed")
+      .filter(({ kind, target }) => target === "broker" && kind.endsWith("killed"))
+      .map(({ at }) => at);
     this.stops = only(entries, "healed")
       .filter(({ kind }) => kind === FROZEN)
       .map(({ fault, target, at }) => ({ worker: target, from: begun.get(fault) ?? at, to: at }))
@@ -25,6 +30,11 @@ export class Findings {
 
   violate(what: string): void {
     this.violations.push(what);
+  }
+
+  /** A broker that is killed can forget a lease, so for a while two workers may hold one. */
+  mayShareLease({ since }: Act): boolean {
+    return this.crashes.some((at) => since >= at - LEASE && since <= at + LEASE);
   }
 
   /**

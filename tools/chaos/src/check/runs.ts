@@ -38,15 +38,15 @@ function replay(run: string, story: OfRun[], steps: readonly string[], findings:
   const succeeded = new Set<string>();
   const undone = new Set<string>();
   const keys = new Map<string, string>();
-  const journal = new Map<string, string>();
+  const journal = new Map<string, Entry<"journaled">>();
   for (const entry of story) {
     if (!("step" in entry)) continue;
     const { step } = entry;
     if (entry.is === "journaled") {
-      if ((journal.get(step) ?? entry.result) !== entry.result) {
+      if ((journal.get(step) ?? entry).result !== entry.result) {
         findings.violate(`${run} had two results of ${step} in its journal`);
       }
-      journal.set(step, entry.result);
+      if (!journal.has(step)) journal.set(step, entry);
       continue;
     }
     if ((keys.get(step) ?? entry.key) !== entry.key) {
@@ -60,7 +60,10 @@ function replay(run: string, story: OfRun[], steps: readonly string[], findings:
       undone.add(step);
     } else if (undone.has(step)) findings.outOfTurn(entry, `${run} did ${step} after its undo`);
     else {
-      if (journal.has(step)) findings.outOfTurn(entry, `${run} ran journaled step ${step} again`);
+      const journaled = journal.get(step);
+      const raced = journaled && entry.since <= journaled.at && findings.mayShareLease(entry);
+      if (raced) findings.count("late effects");
+      else if (journaled) findings.outOfTurn(entry, `${run} ran journaled step ${step} again`);
       else if (succeeded.has(step)) findings.count("repeated steps");
       if (!entry.threw) succeeded.add(step);
       standing.add(step);
