@@ -81,7 +81,8 @@ export class QueueWorker implements Worker {
       throw error;
     }
     for (const helper of this.share < this.slots ? [false, true] : [false]) {
-      this.alsoAwait(runtime.repeat(context, this.stopping, () => this.take(helper)));
+      const loop = { helper, hurried: false };
+      this.alsoAwait(runtime.repeat(context, this.stopping, () => this.take(loop)));
     }
     return this;
   }
@@ -127,11 +128,18 @@ export class QueueWorker implements Worker {
   }
 
   /** A helper leases only while there is a backlog, and never waits for tasks. */
-  private async take(helper: boolean): Promise<void> {
+  private async take(loop: { readonly helper: boolean; hurried: boolean }): Promise<void> {
+    const { helper } = loop;
     const idle = () => this.busy >= this.slots || (helper && !this.backlog);
     while (idle() && !this.stopping.aborted) await this.freed.next();
-    // Handlers that end in this turn free their slots first, and share the next lease call.
-    if (this.slots - this.busy < this.share) await new Promise((resolve) => nextTurn(resolve));
+    // Handlers that end in this turn free their slots first, and share the next lease call. With
+    // enough free it goes at once, but not twice in a turn, or a broker in memory would hold the loop.
+    if (loop.hurried || this.slots - this.busy < this.share) {
+      await new Promise((resolve) => nextTurn(resolve));
+    } else {
+      loop.hurried = true;
+      nextTurn(() => (loop.hurried = false));
+    }
     if (this.stopping.aborted || idle()) return;
     const most = Math.min(this.slots - this.busy, this.share);
     this.busy += most;
