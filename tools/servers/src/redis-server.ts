@@ -34,7 +34,7 @@ export interface RedisServer extends AsyncDisposable {
   close(): Promise<void>;
 }
 
-/** Starts a server on a loopback port that the system picks. It keeps no process alive. */
+/** Starts a server on a free loopback port. It keeps no process alive. */
 export async function startRedis(options: RedisServerOptions = {}): Promise<RedisServer> {
   const binary = await redisBinary();
   if (binary === undefined) throw new Error(REDIS_MISSING);
@@ -63,7 +63,7 @@ export async function startRedis(options: RedisServerOptions = {}): Promise<Redi
         await whenReady(child);
         return;
       } catch (error) {
-        // Redis cannot pick a port itself, and the system may lend a free one to someone else.
+        // Redis cannot pick a port itself, and another process may have chosen the same one.
         if (tries === 100 || !String(error).includes("Address already in use")) throw error;
         await sleep(100);
       }
