@@ -11,7 +11,7 @@ const importsOnly = (folder, allowed) => ({
       {
         patterns: [
           {
-            regex: `^(?!(${allowed.join("|") || "$"})(/|$))(@longship/|longship(/|$)|nats(/|$)|@nats-io/|ioredis$)`,
+            regex: `^(?!(${allowed.join("|") || "$"})(/|$))(@longship/|longship(/|$)|nats(/|$)|@nats-io/|(ioredis|amqplib|pg)$)`,
             message: `${folder} may import only: ${allowed.join(", ") || "itself"}.`,
           },
           { regex: "^(\\.\\./)+[^/]+/src/", message: "Import another package by its name." },
@@ -51,6 +51,8 @@ export default defineConfig(
   importsOnly("transport-memory", [core]),
   importsOnly("transport-nats", [core, "nats"]),
   importsOnly("transport-redis", [core, "ioredis"]),
+  importsOnly("transport-amqp", [core, "amqplib"]),
+  importsOnly("postgres", [core, "@longship/saga", "pg"]),
   importsOnly("objstore", [core]),
   importsOnly("saga", [core]),
   importsOnly("otel", [core]),

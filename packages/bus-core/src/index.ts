@@ -37,6 +37,7 @@ export type * from "./middleware/api.js";
 export { correlation } from "./middleware/correlation.js";
 export type { ForwardTarget } from "./middleware/forward.js";
 export type { CallOptions, Duration } from "./options.js";
+export type { StoreProvider } from "./pairing/ports.js";
 export type { Priority, Transport } from "./ports.js";
 export type { BackoffOptions } from "./queue/backoff.js";
 export type {

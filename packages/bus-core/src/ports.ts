@@ -14,6 +14,7 @@
  * - Times are milliseconds on `Connection.clock`.
  */
 import type { Clock } from "./clock.js";
+import type { StoreConnection } from "./pairing/ports.js";
 
 /** A way to reach a broker. One transport may serve several buses. */
 export interface Transport {
@@ -32,11 +33,14 @@ export interface ConnectOptions {
   readonly onReconnect: () => void;
   /** A fault that belongs to no call. */
   readonly onError: (error: Error) => void;
+  /** The store that this transport is paired with, if any. It is connected, and closed later. */
+  readonly paired?: StoreConnection | undefined;
 }
 
 export interface Connection {
   readonly pubsub: PubSub;
   readonly queues: Queues;
+  /** A broker that keeps no logs gives `noStore`, and users pair it with another. */
   readonly store: Store;
   readonly clock: Clock;
   /**
@@ -113,7 +117,10 @@ export interface Queues extends Catalog<QueueSettings> {
    * the broker keeps no such count: a transport writes nothing for the sake of it.
    */
   taken(queue: string): Promise<number | undefined>;
-  /** Shows ready and leased items without touching them. Entries are paged as in `Store.read`. */
+  /**
+   * Shows ready and leased items without touching them. Entries are paged as in `Store.read`. A
+   * broker may leave out an item that had no `id`, `due`, limit or `shown`.
+   */
   peek(queue: string, page: { after: number; limit: number }): Promise<Peeked[]>;
 }
 
@@ -136,6 +143,8 @@ export interface Item {
    * room and can choose says "full" only to these, so that workers still drain it.
    */
   readonly newWork?: boolean | undefined;
+  /** `peek` must show it. That costs more on a broker that cannot look into its queues. */
+  readonly shown?: boolean | undefined;
 }
 
 export type Appended = "stored" | "duplicate" | "full";

@@ -25,6 +25,7 @@ export async function openBucket(
     options,
     "openBucket",
   );
+  runtime.checkStore("open a bucket");
   const space = new BucketSpace(runtime, addressOf(runtime.namespace, name, bare));
   await runtime.calls.run(`open ${space.label()}`, { signal }, () => provide(space, wanted));
   return bucketOn(space, uploadLease);

@@ -28,6 +28,7 @@ export class SagaScope {
     readonly name: string,
   ) {
     const runtime = (this.runtime = runtimeOf(bus));
+    runtime.checkStore("open a saga");
     const space = (kind: string) =>
       runtime.space(runtime.nameOf(kind, name), { source: "saga", name });
     this.label = `saga ${quote(name)}`;

@@ -75,7 +75,9 @@ export class Wakes {
       runtime.payloads.inline(head, value) ??
       (await runtime.payloads.record(head, value, `a value for ${label}`));
     const newWork = about.letter?.type === "started" && !about.letter.parent;
-    const appended = await this.queue(version).broker.append({ body: bytes, due, newWork });
+    // Running runs are listed by their wakes.
+    const item = { body: bytes, due, newWork, shown: true };
+    const appended = await this.queue(version).broker.append(item);
     if (appended !== "stored") await runtime.payloads.release(form);
     if (appended === "full") {
       throw new QueueFullError(`Cannot wake a run of ${label}: the broker has no room.`);

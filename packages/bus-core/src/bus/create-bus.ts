@@ -1,10 +1,12 @@
 import type { MessageBus, MessageHandler, Subscription } from "../api.js";
 import { systemClock } from "../clock.js";
 import { Codecs } from "../codec/codecs.js";
+import type { PayloadStore } from "../codec/payloads.js";
 import type { EventDefinition, TaskDefinition } from "../definitions.js";
 import { ConnectionError } from "../errors.js";
 import { checkText } from "../names.js";
 import { checkHandler, parseOptions } from "../options.js";
+import { withStore } from "../pairing/with-store.js";
 import { openQueue } from "../queue/task-queue.js";
 import { Events } from "../runtime/events.js";
 import { bindRuntime, Runtime } from "../runtime/runtime.js";
@@ -17,7 +19,8 @@ import { Subscriber } from "./subscriber.js";
 /** Connects to the broker. Rejects with ConnectionError if it cannot within `timeout`. */
 export async function createBus(options: BusOptions): Promise<MessageBus> {
   const settings = parseOptions(busOptions, options, "createBus");
-  const { transport, name, namespace, timeout, largePayloads, middleware, signal } = settings;
+  const { store, name, namespace, timeout, largePayloads, middleware, signal } = settings;
+  const transport = store ? withStore(settings.transport, store) : settings.transport;
   signal?.throwIfAborted();
   const events = new Events();
   let runtime: Runtime | undefined = undefined;
@@ -45,7 +48,8 @@ export async function createBus(options: BusOptions): Promise<MessageBus> {
     });
 
   const codecs = new Codecs(settings);
-  const payloadStore = () => store;
+  let offload: PayloadStore | undefined;
+  const payloadStore = () => offload;
   runtime = new Runtime(connection, events, {
     namespace,
     timeout,
@@ -55,8 +59,9 @@ export async function createBus(options: BusOptions): Promise<MessageBus> {
   });
   const bus = assemble(runtime);
   bindRuntime(bus, runtime);
-  const store = largePayloads?.open(bus);
   try {
+    if (largePayloads) runtime.checkStore("offload large payloads");
+    offload = largePayloads?.open(bus);
     runtime.chain.start(bus, runtime.closing);
   } catch (error) {
     await bus.close();

@@ -7,10 +7,13 @@ import type { Middleware } from "../middleware/api.js";
 import { middlewareOption } from "../middleware/chain.js";
 import { type ForwardTarget, forwardOption } from "../middleware/forward.js";
 import { type CallOptions, count, type Duration, duration, signal, text } from "../options.js";
+import type { StoreProvider } from "../pairing/ports.js";
 import type { Transport } from "../ports.js";
 
 export interface BusOptions extends CallOptions {
   transport: Transport;
+  /** Keeps journals, dead letters, topics and objects in a database. Default: the broker's own. */
+  store?: StoreProvider | undefined;
   /** Shown in the broker's monitoring. */
   name?: string | undefined;
   /** The prefix of everything durable. Default `"longship"`. */
@@ -36,6 +39,7 @@ function having<Part>(method: keyof Part, expected: string) {
 
 export const busOptions = z.strictObject({
   transport: having<Transport>("connect", "a transport, such as natsTransport({ servers })"),
+  store: having<StoreProvider>("connect", "a store, such as postgresStore({ pool })").optional(),
   name: text.optional(),
   namespace: text.default("longship"),
   timeout: duration(1).default(10_000),

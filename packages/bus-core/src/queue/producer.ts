@@ -157,8 +157,10 @@ export class Producer {
       payload,
       `a ${this.what}`,
     );
+    // Deleting the queue has to find each offloaded payload.
+    const shown = form?.object !== undefined;
     return {
-      item: { body: bytes, id, due: head.due, priority: head.priority, newWork: true },
+      item: { body: bytes, id, due: head.due, priority: head.priority, newWork: true, shown },
       form,
       stale,
       known,

@@ -38,6 +38,7 @@ export function openQueue(
   const { name, input, output, codec, outputCodec = codec } = definition;
   const settings = parseOptions(queueOptions, given, `queue ${quote(name)}`);
   const schemas = { input: () => input, output, codec: () => codec, outputCodec };
+  runtime.checkStore("open a queue");
   const scope = () => new QueueScope(runtime, { source: "queue", name }, settings, schemas);
   const key = `queue ${JSON.stringify([name, settings])}`;
   const own = (input ?? output ?? outputCodec) && definition;

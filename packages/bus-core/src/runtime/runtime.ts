@@ -6,6 +6,7 @@ import { ClosedError, ValidationError } from "../errors.js";
 import type { Middleware } from "../middleware/api.js";
 import { Chain } from "../middleware/chain.js";
 import { durableName } from "../names.js";
+import { noStore, noStoreError } from "../pairing/no-store.js";
 import type { Connection } from "../ports.js";
 import { Calls, closedError } from "./calls.js";
 import { Deadlines } from "./deadlines.js";
@@ -159,6 +160,11 @@ export class Runtime {
   /** Refuses to start `what` on a bus that is closing. */
   checkOpen(what: string): void {
     if (this.closing.aborted) throw closedError(what);
+  }
+
+  /** Refuses to set up `what` on a broker that keeps no logs and is paired with no store. */
+  checkStore(what: string): void {
+    if (this.link.connection.store === noStore) throw noStoreError(what);
   }
 
   /** Has the bus drain something when it closes. The returned function undoes that. */

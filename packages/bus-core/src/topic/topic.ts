@@ -17,6 +17,7 @@ export function openTopic(
   const definition = toDefinition("event", event);
   const { name, schema, codec } = definition;
   const { retention } = parseOptions(topicOptions, given, `topic ${quote(name)}`);
+  runtime.checkStore("open a topic");
   const create = () => topic(new EventLog(runtime, definition, retention));
   return runtime.handle(
     `topic ${JSON.stringify([name, retention])}`,

@@ -73,7 +73,8 @@ export const queuesPort: Section = {
 
     async "pages through ready and leased items without touching them"(t) {
       const { queues, queue, gather } = await newQueue(t);
-      await queues.append(queue, items("a", "b", "c"));
+      const shown = items("a", "b", "c").map((it) => ({ ...it, shown: true }));
+      await queues.append(queue, shown);
       await gather(1);
       const page = await queues.peek(queue, { after: 0, limit: 2 });
       const rest = await queues.peek(queue, { after: page[1]?.revision ?? 0, limit: 2 });
