@@ -4,6 +4,6 @@ import { startNats, startPostgres, startRedis } from "@longship/servers";
 export const servers = {
   NATS: () => startNats(),
   Redis: () => startRedis({ config: "appendonly yes\nappendfsync everysec" }),
-  PostgreSQL: () => startPostgres({ synchronous_commit: "off" }),
+  PostgreSQL: () => startPostgres({ synchronous_commit: "off", shared_buffers: "128MB" }),
   memory: () => Promise.resolve({ url: "memory:", [Symbol.asyncDispose]: () => Promise.resolve() }),
 };

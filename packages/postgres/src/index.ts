@@ -1,1 +1,1 @@
-export {};
+export { migrationSql, type MigrationSqlOptions } from "./migrations/script.js";

@@ -1,7 +1,7 @@
 import { spawn } from "node:child_process";
 import { Socket } from "node:net";
 
-const SCRIPT = `while read -r line; do pid=$line; done; [ -n "$pid" ] && kill -9 "$pid"; rm -rf "$1"`;
+const SCRIPT = `while read -r line; do pid=$line; done; [ -n "$pid" ] && kill -s "$2" "$pid"; rm -rf "$1"`;
 
 export interface Guard {
   /** Names the process to end, or none. */
@@ -13,9 +13,9 @@ export interface Guard {
  * Ends a server and removes its folder when this process goes, even by SIGKILL: a shell waits for
  * the end of a pipe that only this process holds. Windows ends a process's children by itself.
  */
-export function startGuard(folder: string): Guard {
+export function startGuard(folder: string, signal: "KILL" | "QUIT" = "KILL"): Guard {
   if (process.platform === "win32") return { watch: () => undefined, release: () => undefined };
-  const shell = spawn("sh", ["-c", SCRIPT, "guard", folder], {
+  const shell = spawn("sh", ["-c", SCRIPT, "guard", folder, signal], {
     detached: true,
     stdio: ["pipe", "ignore", "ignore"],
   });

@@ -2,6 +2,7 @@ export { chromiumBinary } from "./chromium-binary.js";
 export { type NatsVersion, natsBinary, natsServers, type NatsAvailability } from "./nats-binary.js";
 export { type NatsCluster, startNatsCluster } from "./nats-cluster.js";
 export { type NatsServer, type NatsServerOptions, startNats } from "./nats-server.js";
+export { postgresAvailable } from "./postgres-binary.js";
 export { type PostgresServer, startPostgres } from "./postgres-server.js";
 export { type Proxy, startProxy } from "./proxy.js";
 export { redisAvailable } from "./redis-binary.js";

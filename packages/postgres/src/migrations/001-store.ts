@@ -1,0 +1,3 @@
+export const store = (schema: string) => `
+CREATE TABLE ${schema}.spaces (name text PRIMARY KEY);
+`;
