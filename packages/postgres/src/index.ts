@@ -1,1 +1,3 @@
 export { migrationSql, type MigrationSqlOptions } from "./migrations/script.js";
+export type { PostgresStoreOptions } from "./store/options.js";
+export { postgresStore } from "./store/provider.js";

@@ -13,11 +13,15 @@ export function quoteName(name: string): string {
   return `"${name.replaceAll('"', '""')}"`;
 }
 
-/**
- * A string constant, whatever `standard_conforming_strings` says. Bodies of functions go through
- * this too: a schema's name could end a dollar quote.
- */
+/** A string constant, whatever `standard_conforming_strings` says. */
 export function quoteText(text: string): string {
   const quoted = `'${text.replaceAll("'", "''")}'`;
   return text.includes("\\") ? `E${quoted.replaceAll("\\", "\\\\")}` : quoted;
+}
+
+/** The body of a function, in a dollar quote that nothing in it can end, a schema's name included. */
+export function quoteBody(body: string): string {
+  let tag = "$body$";
+  for (let n = 0; body.includes(tag); n++) tag = `$body${n}$`;
+  return `${tag}\n${body.trim()}\n${tag}`;
 }

@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import { parseOptions } from "@longship/bus-core/transport";
 import { z } from "zod";
 import { MIGRATIONS } from "./list.js";
-import { quoteName, quoteText, schemaName } from "./quote.js";
+import { quoteBody, quoteName, quoteText, schemaName } from "./quote.js";
 
 export interface MigrationSqlOptions {
   /** Default "longship". */
@@ -58,5 +58,5 @@ END`;
     const record = `INSERT INTO ${schema}.longship_migrations (version) VALUES (${version});`;
     return `-- Version ${version}\n${migration(schema).trim()}\n${record}`;
   });
-  return [`DO ${quoteText(prepare)};`, ...pending].join("\n\n");
+  return [`DO ${quoteBody(prepare)};`, ...pending].join("\n\n");
 }
