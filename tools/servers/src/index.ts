@@ -5,6 +5,12 @@ export { type NatsServer, type NatsServerOptions, startNats } from "./nats-serve
 export { postgresAvailable } from "./postgres-binary.js";
 export { type PostgresServer, startPostgres } from "./postgres-server.js";
 export { type Proxy, startProxy } from "./proxy.js";
+export {
+  rabbitAvailable,
+  type RabbitServer,
+  type RabbitServerOptions,
+  startRabbit,
+} from "./rabbit-server.js";
 export { redisAvailable } from "./redis-binary.js";
 export { type RedisCluster, startRedisCluster } from "./redis-cluster.js";
 export { type RedisSentinel, startRedisSentinel } from "./redis-sentinel.js";

@@ -1,0 +1,170 @@
+import { type ChildProcess, spawn } from "node:child_process";
+import { randomUUID } from "node:crypto";
+import { once } from "node:events";
+import { existsSync } from "node:fs";
+import { mkdtemp, rm, writeFile } from "node:fs/promises";
+import type { Socket } from "node:net";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { freePort } from "./free-port.js";
+import { startGuard } from "./guard.js";
+import { canUseApt, installFromApt } from "./install.js";
+import { NO_INSTALL } from "./nats-binary.js";
+
+/** Debian's `rabbitmq-server` in the PATH would switch users, and run the system's node. */
+const SCRIPT = "/usr/lib/rabbitmq/bin/rabbitmq-server";
+const MISSING = "RabbitMQ is missing. Install it with: sudo apt-get install rabbitmq-server";
+
+export interface RabbitServerOptions {
+  /** Lines of rabbitmq.conf. */
+  config?: string;
+}
+
+export interface RabbitServer extends AsyncDisposable {
+  readonly url: string;
+  readonly port: number;
+  /** Evaluates an Erlang expression in the server, as `rabbitmqctl eval` does but at once. */
+  evaluate(expression: string): Promise<string>;
+  /** Raises or clears the memory alarm, which blocks every connection that publishes. */
+  alarm(raised: boolean): Promise<void>;
+  /** Shuts down in good order, and keeps the data. */
+  stop(): Promise<void>;
+  /** As `stop`, by SIGKILL. */
+  kill(): Promise<void>;
+  /** Brings a stopped server back on the same port. */
+  start(options?: { wipe?: boolean }): Promise<void>;
+  /** Ends the server and removes its data, which otherwise happens when this process exits. */
+  close(): Promise<void>;
+}
+
+/** For `describe.skipIf`. A missing server prints how to install it, and with CI=true is an error. */
+export async function rabbitAvailable(): Promise<boolean> {
+  if (!existsSync(SCRIPT) && !process.env[NO_INSTALL] && canUseApt()) {
+    await installFromApt("rabbitmq-server").catch((error: unknown) => {
+      console.warn(`Could not install rabbitmq-server. ${String(error)}`);
+    });
+  }
+  if (existsSync(SCRIPT)) return true;
+  if (process.env.CI === "true") throw new Error(MISSING);
+  console.warn(`${MISSING}\nIts tests are skipped.`);
+  return false;
+}
+
+/** Runs once the server is up: evaluates each line of standard input, and prints the result. */
+const CONSOLE = `spawn(fun() -> rabbit:await_startup(), io:format("~nready~n"),
+  (fun Loop() ->
+    {ok, Tokens, _} = erl_scan:string(io:get_line("")),
+    Result = (catch element(2, erl_eval:exprs(element(2, erl_parse:parse_exprs(Tokens)), []))),
+    io:format("~nresult ~0p~n", [Result]), Loop()
+  end)() end)`;
+
+/** Starts a server with no plugins on a free loopback port. It keeps no process alive. */
+export async function startRabbit({
+  config = "",
+}: RabbitServerOptions = {}): Promise<RabbitServer> {
+  if (!(await rabbitAvailable())) throw new Error(MISSING);
+  const folder = await mkdtemp(join(tmpdir(), "longship-rabbit-"));
+  const guard = startGuard(folder);
+  const port = await freePort();
+  const lines = [`listeners.tcp.1 = 127.0.0.1:${port}`, "disk_free_limit.absolute = 1MB", config];
+  await writeFile(join(folder, "rabbitmq.conf"), `${lines.join("\n")}\n`);
+  const env = environment(folder, await freePort());
+  let child: ChildProcess | undefined;
+
+  const start = async ({ wipe = false } = {}) => {
+    if (child !== undefined) return;
+    if (wipe) await rm(join(folder, "data"), { recursive: true, force: true });
+    child = spawn(SCRIPT, ["-noshell", "-eval", CONSOLE], { env, cwd: folder });
+    guard.watch(child.pid);
+    child.once("exit", () => {
+      guard.watch(undefined);
+      child = undefined;
+    });
+    for (const pipe of [child.stdin, child.stdout, child.stderr]) (pipe as Socket).unref();
+    await printed(child, /^ready$/m);
+  };
+
+  const evaluate = (expression: string) => {
+    if (child === undefined) throw new Error("The server is stopped.");
+    child.stdin?.write(`${expression.replaceAll("\n", " ")}.\n`);
+    return printed(child, /^result (.*)\n/m);
+  };
+
+  const end = async (signal: NodeJS.Signals) => {
+    if (child === undefined) return;
+    child.ref();
+    child.kill(signal);
+    await once(child, "exit");
+  };
+
+  const close = async () => {
+    await end("SIGKILL");
+    await rm(folder, { recursive: true, force: true, maxRetries: 5 });
+    guard.release();
+  };
+
+  await start().catch(async (error: unknown) => {
+    await close();
+    throw error;
+  });
+  return {
+    url: `amqp://127.0.0.1:${port}`,
+    port,
+    evaluate,
+    async alarm(raised) {
+      await evaluate(`vm_memory_monitor:set_vm_memory_high_watermark(${raised ? 0 : 0.4})`);
+    },
+    stop: () => end("SIGTERM"),
+    kill: () => end("SIGKILL"),
+    start,
+    close,
+    [Symbol.asyncDispose]: close,
+  };
+}
+
+/** Keeps the server apart from the system's files, and from the system's port mapper. */
+function environment(folder: string, distribution: number): NodeJS.ProcessEnv {
+  return {
+    PATH: process.env.PATH,
+    LANG: "C.UTF-8",
+    HOME: folder,
+    // The script then runs Erlang in its own place, and leaves it standard input.
+    RABBITMQ_ALLOW_INPUT: "true",
+    RABBITMQ_NODENAME: `r${randomUUID().slice(0, 8)}@localhost`,
+    // Schedulers that are bound to cores starve on a busy machine.
+    RABBITMQ_SCHEDULER_BIND_TYPE: "u",
+    RABBITMQ_DIST_PORT: String(distribution),
+    RABBITMQ_CONF_ENV_FILE: join(folder, "absent"),
+    RABBITMQ_CONFIG_FILE: join(folder, "rabbitmq.conf"),
+    RABBITMQ_CONFIG_FILES: join(folder, "absent"),
+    RABBITMQ_ADVANCED_CONFIG_FILE: join(folder, "absent.config"),
+    RABBITMQ_ENABLED_PLUGINS_FILE: join(folder, "plugins"),
+    RABBITMQ_MNESIA_BASE: join(folder, "data"),
+    RABBITMQ_LOG_BASE: join(folder, "log"),
+    RABBITMQ_SERVER_ADDITIONAL_ERL_ARGS: `-start_epmd false -erl_epmd_port ${distribution} -kernel inet_dist_use_interface {127,0,0,1}`,
+  };
+}
+
+/** Waits until the server prints a match, and gives its first group. */
+function printed(child: ChildProcess, wanted: RegExp): Promise<string> {
+  const outputs = [child.stdout, child.stderr] as Socket[];
+  child.ref();
+  return new Promise<string>((resolve, reject) => {
+    let log = "";
+    const patience = setTimeout(() => child.kill("SIGKILL"), 120_000);
+    const fail = () => {
+      clearTimeout(patience);
+      reject(new Error(`RabbitMQ ended:\n${log}`));
+    };
+    const read = (text: string) => {
+      const match = wanted.exec((log += text));
+      if (!match) return;
+      clearTimeout(patience);
+      for (const output of outputs) output.off("data", read).resume();
+      child.off("exit", fail).unref();
+      resolve(match[1] ?? "");
+    };
+    for (const output of outputs) output.setEncoding("utf8").on("data", read);
+    child.once("exit", fail);
+  });
+}
