@@ -1,1 +1,2 @@
-export {};
+export type { AmqpTransportOptions } from "./options.js";
+export { amqpTransport } from "./transport.js";

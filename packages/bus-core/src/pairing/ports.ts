@@ -29,8 +29,8 @@ export interface StoreConnection {
 }
 
 /**
- * Holds, for a broker with only plain queues, the items that need more: an id, a due time, or a
- * lease that outlives a connection. The broker then carries only the item's ticket.
+ * Holds, for a broker with only plain queues, the items that need more: an id, a due time or a
+ * lease. The broker then carries only the item's ticket.
  *
  *   waiting ── take ──▶ sending ── markSent ──▶ sent ── claim ──▶ leased ── settle ──▶ gone
  *                        ▲   └────────────────── claim ──────────────▲│
@@ -69,10 +69,10 @@ export interface Shelf extends Catalog<QueueSettings> {
     settlements: readonly { ticket: string; next?: Omit<Item, "id"> | undefined }[],
   ): Promise<boolean[]>;
   /**
-   * Sent items are left out, since the broker counts their tickets. Ready are those that are
+   * Sent items are counted apart, since the broker counts their tickets too. Ready are those that are
    * sending or due. Of the rest, the leased are active and the waiting are delayed.
    */
-  count(queue: string): Promise<QueueCounts>;
+  count(queue: string): Promise<QueueCounts & { readonly sent: number }>;
   /** As `Queues.peek`: all but those that wait and are not due. */
   peek(queue: string, page: { after: number; limit: number }): Promise<Peeked[]>;
 }

@@ -118,9 +118,10 @@ export class PostgresShelf implements Shelf {
     return onceEach(tickets, rows).map(Boolean);
   }
 
-  async count(queue: string): Promise<QueueCounts> {
-    const [[ready, active, delayed] = []] = await this.call("count", queue, []);
-    return { ready: Number(ready), active: Number(active), delayed: Number(delayed) };
+  async count(queue: string): Promise<QueueCounts & { sent: number }> {
+    const [row = []] = await this.call("count", queue, []);
+    const [ready = 0, active = 0, delayed = 0, sent = 0] = row.map(Number);
+    return { ready, active, delayed, sent };
   }
 
   async peek(queue: string, page: { after: number; limit: number }): Promise<Peeked[]> {

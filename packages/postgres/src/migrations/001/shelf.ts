@@ -145,12 +145,13 @@ END`,
     onShelf(
       "count",
       "",
-      "TABLE (ready bigint, active bigint, delayed bigint)",
+      "TABLE (ready bigint, active bigint, delayed bigint, sent bigint)",
       `
   RETURN QUERY SELECT
     count(*) FILTER (WHERE state = 'sending' OR due <= instant),
     count(*) FILTER (WHERE state = 'leased' AND due > instant),
-    count(*) FILTER (WHERE state = 'waiting' AND due > instant)
+    count(*) FILTER (WHERE state = 'waiting' AND due > instant),
+    (SELECT count(*) FROM ${items} WHERE shelf = q.id AND due IS NULL)
   FROM ${items} WHERE shelf = q.id AND due IS NOT NULL;`,
     ),
     onShelf(

@@ -1,0 +1,145 @@
+/**
+ * The way to the broker, through one session after another.
+ *
+ *   connecting ──▶ up ── the session ends ──▶ reconnecting ──▶ up …      any ── close ──▶ closed
+ */
+import { BrokerError, ClosedError, ConnectionError, TimeoutError } from "@longship/bus-core";
+import { Deadlines, Roster, sharedController, whenAborted } from "@longship/bus-core/internal";
+import { type ConnectOptions, sleep, systemClock } from "@longship/bus-core/transport";
+import type { Address, Settings } from "../options.js";
+import { translate } from "./errors.js";
+import { Session } from "./session.js";
+
+const FIRST_PAUSE = 50;
+const LONGEST_PAUSE = 2000;
+
+export class Line {
+  /** Each runs on every new session, before it is used. */
+  readonly preparations: ((session: Session) => Promise<void>)[] = [];
+  readonly timeout: number;
+  private readonly stop = sharedController();
+  readonly closing: AbortSignal = this.stop.signal;
+  private session: Session | undefined;
+  private readonly deadlines = new Deadlines(systemClock);
+  private readonly calls = new Roster<(error: unknown) => void>();
+  private dialled = 0;
+
+  constructor(
+    private readonly settings: Settings,
+    private readonly options: ConnectOptions,
+  ) {
+    this.timeout = options.timeout;
+  }
+
+  /** Tries each node once. */
+  async open(): Promise<void> {
+    const { signal } = this.options;
+    for (let left = this.settings.addresses.length; ; left--) {
+      try {
+        return await this.start(signal);
+      } catch (error) {
+        signal.throwIfAborted();
+        if (left === 1) throw error;
+      }
+    }
+  }
+
+  /** The session that is up. Without one it throws, as each call must. */
+  current(): Session {
+    if (this.closing.aborted) throw this.closing.reason;
+    if (!this.session) throw new ConnectionError("The connection to RabbitMQ is down.");
+    return this.session;
+  }
+
+  /** Runs `work`, but rejects when the session ends or `limit` has passed, if that comes first. */
+  call<T>(work: (session: Session) => Promise<T>, limit = this.timeout): Promise<T> {
+    return new Promise((resolve, reject) => {
+      const session = this.current();
+      const done = () => {
+        this.calls.remove(place);
+        this.deadlines.clear(deadline);
+      };
+      const fail = (error: unknown) => {
+        done();
+        reject(translate(session.ended.reason ?? error));
+      };
+      const place = this.calls.add(fail);
+      const deadline = this.deadlines.set(limit, () => fail(timeoutError(session, limit)));
+      void (async () => {
+        try {
+          resolve(await work(session));
+          done();
+        } catch (error) {
+          fail(error);
+        }
+      })();
+    });
+  }
+
+  async close(signal: AbortSignal): Promise<void> {
+    if (this.closing.aborted) return;
+    const { session } = this;
+    const closed = new ClosedError("The connection to RabbitMQ is closed.");
+    this.stop.abort(closed);
+    for (const fail of this.calls) fail(closed);
+    if (!session) return;
+    await new Promise<void>((resolve) => {
+      const forget = whenAborted(signal, resolve);
+      whenAborted(session.ended, resolve);
+      if (signal.aborted) resolve();
+      const left = () => (forget(), resolve());
+      session.leave().then(left, left);
+    });
+    session.end(closed);
+  }
+
+  private async start(signal: AbortSignal): Promise<void> {
+    const { addresses } = this.settings;
+    const address = addresses[this.dialled++ % addresses.length] as Address;
+    const session = new Session();
+    const forget = whenAborted(signal, () => session.end());
+    const cancel = systemClock.setTimer(this.timeout, () => {
+      const at = `${address.hostname}:${address.port}`;
+      session.end(new ConnectionError(`RabbitMQ at ${at} did not answer in ${this.timeout} ms.`));
+    });
+    try {
+      await session.open({ ...address, name: address.name ?? this.options.name }, this.settings);
+      for (const prepare of this.preparations) await prepare(session);
+      session.ended.throwIfAborted();
+    } catch (error) {
+      session.end(error);
+      throw session.ended.reason;
+    } finally {
+      forget();
+      cancel();
+    }
+    this.session = session;
+    whenAborted(session.ended, () => void this.reconnect(session.ended.reason));
+  }
+
+  private async reconnect(reason: unknown): Promise<void> {
+    const { closing, options } = this;
+    this.session = undefined;
+    if (closing.aborted) return;
+    if (reason instanceof BrokerError) options.onError(reason);
+    options.onDisconnect();
+    for (const fail of this.calls) fail(reason);
+    let told = "";
+    for (let pause = FIRST_PAUSE; ; pause = Math.min(pause * 2, LONGEST_PAUSE)) {
+      await sleep(systemClock, pause * (0.5 + Math.random() / 2), closing);
+      if (closing.aborted) return;
+      try {
+        await this.start(closing);
+        return options.onReconnect();
+      } catch (error) {
+        if (error instanceof BrokerError && told !== error.message) options.onError(error);
+        told = (error as Error).message;
+      }
+    }
+  }
+}
+
+function timeoutError({ blocked }: Session, limit: number): TimeoutError {
+  const why = blocked === undefined ? "" : ` It has blocked publishers: ${blocked}.`;
+  return new TimeoutError(`RabbitMQ did not answer within ${limit} ms.${why}`);
+}

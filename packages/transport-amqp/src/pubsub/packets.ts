@@ -1,0 +1,96 @@
+/** A packet as an AMQP message, in the form that a plain client expects wherever it has one. */
+import type { Packet } from "@longship/bus-core/transport";
+import type { Message, Options } from "amqplib";
+import { toRoutingKey, toSubject } from "./subjects.js";
+
+const CONTENT_TYPE = "Content-Type";
+/** A reply that is to go to a subject. AMQP's own `reply-to` names a queue. */
+const REPLY_SUBJECT = "Longship-Reply-To";
+/** Gives the length of the JSON at the start of the body, which holds the headers. */
+const WRAPPED = "Longship-Headers-Length";
+/** The start of a subject that stands for a `reply-to` and a `correlation-id`. */
+const REPLY = "_INBOX.amqp.";
+
+const LONGEST_NAME = 255;
+/** amqplib encodes all properties in 64 KiB. */
+const LONGEST_TABLE = 60_000;
+
+export interface Outgoing {
+  readonly exchange: string;
+  readonly key: string;
+  readonly body: Buffer;
+  readonly properties: Options.Publish;
+}
+
+export function toBuffer(bytes: Uint8Array): Buffer {
+  return Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+}
+
+export function toMessage(exchange: string, packet: Packet): Outgoing {
+  const { subject, replyTo } = packet;
+  let headers: Record<string, string | number> = {};
+  let body = toBuffer(packet.body);
+  let contentType: string | undefined;
+  if (fitsTable(packet.headers)) ({ [CONTENT_TYPE]: contentType, ...headers } = packet.headers);
+  else {
+    const json = Buffer.from(JSON.stringify(packet.headers));
+    headers[WRAPPED] = json.length;
+    body = Buffer.concat([json, body]);
+  }
+  if (replyTo !== undefined) headers[REPLY_SUBJECT] = replyTo;
+  const properties: Options.Publish = { headers, contentType };
+  const [queue, correlationId] = replyAddress(subject);
+  if (queue === undefined) return { exchange, key: toRoutingKey(subject), body, properties };
+  return { exchange: "", key: queue, body, properties: { ...properties, correlationId } };
+}
+
+export function toPacket({ fields, properties, content }: Message): Packet {
+  const table: Record<string, unknown> = properties.headers ?? {};
+  const { [REPLY_SUBJECT]: replySubject, [WRAPPED]: length, ...given } = table;
+  const wrapped = typeof length === "number" ? unwrap(content, length) : undefined;
+  const headers: Record<string, string> = {};
+  if (properties.contentType) headers[CONTENT_TYPE] = asText(properties.contentType);
+  for (const [name, value] of Object.entries(wrapped ?? given)) headers[name] = asText(value);
+  let replyTo = typeof replySubject === "string" ? replySubject : undefined;
+  if (properties.replyTo) {
+    const parts = [properties.replyTo, properties.correlationId ?? ""].map(asText);
+    replyTo = REPLY + parts.map((part) => Buffer.from(part).toString("base64url")).join(".");
+  }
+  const body = wrapped ? content.subarray(length as number) : content;
+  return { subject: toSubject(fields.routingKey), headers, body, replyTo };
+}
+
+/** RabbitMQ takes `CC` and `BCC` for more routing keys, and a name or property has 255 bytes. */
+function fitsTable(headers: Packet["headers"]): boolean {
+  let size = 0;
+  for (const [name, value] of Object.entries(headers)) {
+    if (name === "CC" || name === "BCC" || name.length > LONGEST_NAME) return false;
+    if (name === CONTENT_TYPE && value.length > LONGEST_NAME) return false;
+    size += name.length + value.length + 6;
+  }
+  return size <= LONGEST_TABLE;
+}
+
+function unwrap(content: Buffer, length: number): object | undefined {
+  try {
+    const headers: unknown = JSON.parse(content.toString("utf8", 0, length));
+    return typeof headers === "object" && headers !== null ? headers : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+function replyAddress(subject: string): (string | undefined)[] {
+  if (!subject.startsWith(REPLY)) return [];
+  const parts = subject.slice(REPLY.length).split(".");
+  return parts.map((part) => Buffer.from(part, "base64url").toString() || undefined);
+}
+
+/** A plain client's header may hold any AMQP value. */
+function asText(value: unknown): string {
+  if (typeof value === "string") return value;
+  if (Buffer.isBuffer(value) || typeof value === "bigint") return value.toString();
+  return JSON.stringify(value, (_, part: unknown) =>
+    typeof part === "bigint" ? part.toString() : part,
+  );
+}

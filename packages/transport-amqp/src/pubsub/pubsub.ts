@@ -1,0 +1,94 @@
+import { NoRespondersError, TimeoutError } from "@longship/bus-core";
+import { quote } from "@longship/bus-core/internal";
+import type { Packet, PubSub } from "@longship/bus-core/transport";
+import type { Options } from "amqplib";
+import type { Line } from "../client/line.js";
+import type { Session } from "../client/session.js";
+import { type Outgoing, toMessage, toPacket } from "./packets.js";
+import { Subscriptions } from "./subscriptions.js";
+
+/** Publishers wait while amqplib holds about this many bytes that the socket has not taken. */
+const BACKLOG = 4 * 1_048_576;
+
+export class AmqpPubSub implements PubSub {
+  private readonly subscriptions: Subscriptions;
+  private unconfirmed = 0;
+  private catchingUp: Promise<void> | undefined;
+
+  constructor(
+    private readonly line: Line,
+    private readonly exchange: string,
+  ) {
+    this.subscriptions = new Subscriptions(line, exchange);
+  }
+
+  async publish(packet: Packet): Promise<void> {
+    const message = toMessage(this.exchange, packet);
+    const session = this.line.current();
+    if (session.blocked === undefined) this.send(session, message);
+    else await this.whenUnblocked(message);
+    if (this.unconfirmed > BACKLOG) await (this.catchingUp ??= this.catchUp());
+  }
+
+  subscribe(pattern: string, group: string | undefined, receive: (packet: Packet) => void) {
+    return this.subscriptions.add(pattern, group, receive);
+  }
+
+  async request(packet: Packet, timeout: number): Promise<Packet> {
+    const message = toMessage(this.exchange, packet);
+    let forget: (() => void) | undefined;
+    let over = false;
+    const ask = async (session: Session) => {
+      while (session.blocked !== undefined && !session.ended.aborted) await session.eased.next();
+      return new Promise<Packet>((resolve, reject) => {
+        if (over) return;
+        forget = session.replies.expect(
+          (reply) => (reply ? resolve(toPacket(reply)) : reject(noResponders(packet))),
+          (question) => this.send(session, message, question),
+        );
+      });
+    };
+    try {
+      return await this.line.call(ask, timeout);
+    } catch (error) {
+      if (!(error instanceof TimeoutError) || !forget) throw error;
+      throw new TimeoutError(`No reply came on ${quote(packet.subject)} within ${timeout} ms.`);
+    } finally {
+      over = true;
+      forget?.();
+    }
+  }
+
+  private send(session: Session, message: Outgoing, more?: Options.Publish): void {
+    const { exchange, key, body, properties } = message;
+    session.messages.publish(exchange, key, body, more ? { ...properties, ...more } : properties);
+    this.unconfirmed += body.length + 256;
+  }
+
+  /** What is given to a blocked connection is neither sent nor refused, so it is held back here. */
+  private async whenUnblocked(message: Outgoing): Promise<void> {
+    const over = new AbortController();
+    await this.line
+      .call(async (session) => {
+        while (session.blocked !== undefined && !over.signal.aborted) {
+          await session.eased.next(over.signal);
+        }
+        if (!over.signal.aborted) this.send(session, message);
+      })
+      .finally(() => over.abort());
+  }
+
+  private async catchUp(): Promise<void> {
+    const sent = this.unconfirmed;
+    try {
+      await this.line.call((session) => session.flush());
+      this.unconfirmed -= sent;
+    } finally {
+      this.catchingUp = undefined;
+    }
+  }
+}
+
+function noResponders({ subject }: Packet): NoRespondersError {
+  return new NoRespondersError(`Nothing subscribes to ${quote(subject)}.`);
+}

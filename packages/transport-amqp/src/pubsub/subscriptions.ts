@@ -1,0 +1,134 @@
+/**
+ * Plain subscriptions share the session's inbox, so that they get a publisher's messages in one
+ * order. A group has a queue of its own, which its members consume from and which goes with the last.
+ */
+import { createHash } from "node:crypto";
+import { matchesSubject, type Packet } from "@longship/bus-core/transport";
+import type { Channel, Message } from "amqplib";
+import { NOT_FOUND, replyCode } from "../client/errors.js";
+import type { Line } from "../client/line.js";
+import { barrier, heed, type Session } from "../client/session.js";
+import { toPacket } from "./packets.js";
+import { toBindingKey } from "./subjects.js";
+
+/**
+ * RabbitMQ 4 phases out shared queues that are not durable. One that outlives a crash of the broker
+ * has no last member to leave it, so it expires as well.
+ */
+const GROUP_QUEUE = { durable: true, autoDelete: true, expires: 10_000 };
+
+interface Subscription {
+  readonly pattern: string;
+  readonly group: string | undefined;
+  readonly receive: (packet: Packet) => void;
+  /** Ends it on the session that it was last placed on. */
+  leave?: () => Promise<void>;
+}
+
+export class Subscriptions {
+  private readonly all = new Set<Subscription>();
+  /** Those in no group that still receive, by pattern. */
+  private readonly plain = new Map<string, Set<Subscription>>();
+
+  constructor(
+    private readonly line: Line,
+    private readonly exchange: string,
+  ) {
+    line.preparations.push(async (session) => {
+      session.receivers.set(exchange, (message) => this.dispatch(message));
+      await session.ask((channel) => channel.assertExchange(exchange, "topic"));
+      for (const subscription of this.all) await this.place(session, subscription);
+    });
+  }
+
+  async add(pattern: string, group: string | undefined, receive: Subscription["receive"]) {
+    const subscription: Subscription = { pattern, group, receive };
+    const end = async () => {
+      if (!this.all.delete(subscription)) return;
+      await this.line
+        .call(async (session) => {
+          await session.flush();
+          await subscription.leave?.();
+        })
+        .catch(() => undefined);
+      const peers = this.plain.get(pattern);
+      if (peers?.delete(subscription) && peers.size === 0) this.plain.delete(pattern);
+    };
+    this.all.add(subscription);
+    try {
+      await this.line.call(async (session) => {
+        // Publishing is on another connection, and what came before is not for this subscription.
+        await session.flush();
+        await this.place(session, subscription);
+      });
+    } catch (error) {
+      void end();
+      throw error;
+    }
+    return end;
+  }
+
+  private async place(session: Session, subscription: Subscription): Promise<void> {
+    if (!this.all.has(subscription)) return;
+    const { group } = subscription;
+    if (group === undefined) await this.bind(session, subscription);
+    else await this.join(session, subscription, group);
+    // It was ended meanwhile.
+    if (!this.all.has(subscription)) await subscription.leave?.();
+  }
+
+  private async bind(session: Session, subscription: Subscription): Promise<void> {
+    const { pattern } = subscription;
+    const binding = [session.inbox, this.exchange, toBindingKey(pattern)] as const;
+    const peers = this.plain.get(pattern) ?? new Set();
+    this.plain.set(pattern, peers.add(subscription));
+    subscription.leave = async () => {
+      await session.ask(async (channel) => {
+        if (![...peers].some((peer) => this.all.has(peer))) await channel.unbindQueue(...binding);
+      });
+      await drain(session.listening, session.inbox);
+    };
+    await session.ask((channel) => channel.bindQueue(...binding));
+  }
+
+  /** The queue goes if its last member leaves just as this one joins, and then is made again. */
+  private async join(session: Session, subscription: Subscription, group: string): Promise<void> {
+    const { pattern, receive } = subscription;
+    const name = JSON.stringify([this.exchange, pattern, group]);
+    const queue = `longship.group.${createHash("sha256").update(name).digest("base64url")}`;
+    const take = (message: Message | null) =>
+      message ? receive(toPacket(message)) : session.end(new Error(`${queue} was deleted`));
+    for (;;) {
+      const channel = heed(await session.channel(), () => undefined);
+      try {
+        await channel.assertQueue(queue, GROUP_QUEUE);
+        // A binding that is left without a consumer would count as a responder, so it comes last.
+        const { consumerTag } = await channel.consume(queue, take, { noAck: true });
+        await channel.bindQueue(queue, this.exchange, toBindingKey(pattern));
+        subscription.leave = async () => {
+          await drain(channel, queue);
+          await channel.cancel(consumerTag);
+          await channel.close();
+        };
+        return;
+      } catch (error) {
+        if (replyCode(error) !== NOT_FOUND) throw error;
+        await session.ask((spare) => spare.assertExchange(this.exchange, "topic"));
+      }
+    }
+  }
+
+  private dispatch(message: Message): void {
+    const packet = toPacket(message);
+    for (const [pattern, subscriptions] of this.plain) {
+      if (!matchesSubject(pattern, packet.subject)) continue;
+      for (const { receive } of subscriptions) receive(packet);
+    }
+  }
+}
+
+/** Waits until what a queue has been given so far has come through its consumer's channel. */
+async function drain(channel: Channel, queue: string): Promise<void> {
+  await channel.checkQueue(queue);
+  await barrier(channel);
+}

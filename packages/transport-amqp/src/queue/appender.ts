@@ -1,0 +1,91 @@
+/**
+ * A plain item goes straight to its lane. One with an id, a due time or a limit, or that must be
+ * shown, is stored on the shelf, and from then on is safe whatever becomes of its ticket.
+ */
+import { randomUUID } from "node:crypto";
+import { Batcher } from "@longship/bus-core/internal";
+import type { Appended, Clock, Item, Shelf, Shelved } from "@longship/bus-core/transport";
+import type { Line } from "../client/line.js";
+import type { Session } from "../client/session.js";
+import { type Mover, SENDING } from "./mover.js";
+import type { Parcel, Sender } from "./sender.js";
+
+const isPlain = ({ id, due, shown }: Item) => id === undefined && due === undefined && !shown;
+
+export class Appender {
+  /** Calls whose items have not all been published. Later ones may not overtake them. */
+  private waiting = 0;
+  private readonly inOrder = new Batcher(
+    (items: Item[]) => this.line.call((session) => this.start(session, items)),
+    "serial",
+  );
+
+  constructor(
+    private readonly queue: string,
+    private readonly line: Line,
+    private readonly shelf: Shelf,
+    private readonly clock: Clock,
+    private readonly sender: Sender,
+    private readonly mover: Mover,
+  ) {}
+
+  async append(session: Session, items: readonly Item[]): Promise<Appended[]> {
+    if (session.blocked !== undefined && items.some(({ newWork }) => newWork)) {
+      const refused = await this.refuse(items.filter(({ newWork }) => newWork));
+      const others = await this.append(
+        session,
+        items.filter(({ newWork }) => !newWork),
+      );
+      return items.map(({ newWork }) => (newWork ? refused : others).shift() as Appended);
+    }
+    const direct = (item: Item) => isPlain(item) && this.sender.isReadyFor(item);
+    if (this.waiting === 0 && session.blocked === undefined && items.every(direct)) {
+      return (await this.sender.send(session, items)).map((taken) => (taken ? "stored" : "full"));
+    }
+    this.waiting++;
+    const starting = Promise.all(items.map((item) => this.inOrder.add(item)));
+    const started = await starting.finally(() => this.waiting--);
+    return Promise.all(started.map((outcome) => outcome()));
+  }
+
+  /** What becomes of items that there is no room for. */
+  async refuse(items: readonly Item[]): Promise<Appended[]> {
+    const ids = items.flatMap(({ id }) => id ?? []);
+    const known = await this.shelf.knows(this.queue, ids);
+    return items.map(({ id }) => (id !== undefined && known.shift() ? "duplicate" : "full"));
+  }
+
+  /** Resolves once the items are on their way, with what gives each one's outcome. */
+  private async start(session: Session, items: Item[]): Promise<(() => Promise<Appended>)[]> {
+    const blocked = session.blocked !== undefined;
+    const rows = items.map((item) => (blocked || !isPlain(item) ? this.row(item, blocked) : null));
+    const shelved = rows.filter((row) => row !== null);
+    if (!blocked) await this.sender.prepare(session, items);
+    const stored = shelved.length > 0 ? await this.shelf.put(this.queue, shelved) : [];
+
+    const parcels: Parcel[] = [];
+    let soonest = Infinity;
+    const outcomes = items.map((item, at) => {
+      const row = rows[at];
+      if (!row) {
+        const place = parcels.push(item) - 1;
+        return async (): Promise<Appended> => ((await sending)[place] ? "stored" : "full");
+      }
+      if (!stored.shift()) return () => Promise.resolve<Appended>("duplicate");
+      if (row.state === "sending") parcels.push(row);
+      else soonest = Math.min(soonest, row.due);
+      return (): Promise<Appended> => ended.then(() => "stored");
+    });
+    const sending = this.sender.send(session, parcels);
+    const ended = sending.catch(() => undefined);
+    this.mover.tell(session, soonest);
+    return outcomes;
+  }
+
+  private row({ body, id, due, priority = "normal" }: Item, blocked: boolean): Shelved {
+    const now = this.clock.now();
+    const row = { ticket: randomUUID(), body, id, priority };
+    if (blocked || (due ?? now) > now) return { ...row, state: "waiting", due: due ?? now };
+    return { ...row, state: "sending", due: now + SENDING };
+  }
+}

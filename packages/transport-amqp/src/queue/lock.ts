@@ -1,0 +1,35 @@
+import { sleep, systemClock } from "@longship/bus-core/transport";
+import { LOCKED, replyCode } from "../client/errors.js";
+import type { Session } from "../client/session.js";
+
+const LONGEST_PAUSE = 100;
+
+/**
+ * Runs `work` while no other process holds `name`, an exclusive queue, which the broker frees when
+ * its holder's connection ends. It keeps out no other call of the same session.
+ */
+export async function withLock<T>(
+  session: Session,
+  name: string,
+  signal: AbortSignal,
+  work: () => Promise<T>,
+): Promise<T> {
+  for (let pause = 4; ; pause = Math.min(pause * 2, LONGEST_PAUSE)) {
+    signal.throwIfAborted();
+    try {
+      await session.ask((channel) =>
+        channel.assertQueue(name, { exclusive: true, durable: false }),
+      );
+      break;
+    } catch (error) {
+      if (replyCode(error) !== LOCKED) throw error;
+      await sleep(systemClock, pause * (0.5 + Math.random()), signal);
+    }
+  }
+  try {
+    signal.throwIfAborted();
+    return await work();
+  } finally {
+    await session.ask((channel) => channel.deleteQueue(name));
+  }
+}

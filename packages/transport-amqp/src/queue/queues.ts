@@ -1,0 +1,75 @@
+/**
+ * RabbitMQ keeps, orders and deals out what is ready. The paired store's shelf keeps what a queue of
+ * its cannot: ids, delays and leases.
+ *
+ *   append ──▶ lane ── fetch ──▶ shelf: leased ── settle ──▶ gone
+ *      │        ▲ ticket              │ runs out, or is settled with a next item
+ *      └──▶ shelf: waiting ◀──────────┘
+ */
+import { noStoreError, type Queues, type StoreConnection } from "@longship/bus-core/transport";
+import type { Line } from "../client/line.js";
+import type { Session } from "../client/session.js";
+import { CALLS } from "./layout.js";
+import { AmqpQueue } from "./queue.js";
+
+export function amqpQueues(line: Line, { shelf, clock }: StoreConnection): Queues {
+  const queues = new Map<string, AmqpQueue>();
+  const open = (name: string) => {
+    const queue = queues.get(name) ?? new AmqpQueue(name, line, shelf, clock);
+    queues.set(name, queue);
+    return queue;
+  };
+  const call = <T>(
+    name: string,
+    work: (queue: AmqpQueue, session: Session) => Promise<T>,
+    wait = 0,
+  ) => line.call((session) => work(open(name), session), line.timeout + wait);
+
+  line.preparations.push(async (session) => {
+    session.receivers.set(CALLS, (message) => {
+      const { leaser } = queues.get(message.fields.routingKey) ?? {};
+      // One who cannot answer has left the roll, and the caller sees that.
+      leaser?.hear(session, message).catch(() => undefined);
+    });
+    await session.ask((channel) => channel.assertExchange(CALLS, "direct"));
+  });
+
+  return {
+    define: (name, settings) =>
+      call(name, ({ lanes, sender }, session) => {
+        sender.forgetLanes();
+        return lanes.define(session, settings);
+      }),
+    list: (prefix) =>
+      line.call(async () => (await shelf.list(prefix)).filter((name) => !name.includes("."))),
+    destroy: (name) => call(name, ({ lanes }, session) => lanes.destroy(session)),
+    append(name, items, limit) {
+      if (limit === 0) return call(name, ({ appender }) => appender.refuse(items));
+      if (limit !== undefined) return open(name).appendWithin(items, limit);
+      return call(name, ({ appender }, session) => appender.append(session, items));
+    },
+    lease: (name, request) =>
+      call(name, ({ leaser }, session) => leaser.lease(session, request), request.wait),
+    renew: (name, leases, duration) => call(name, (queue) => queue.renew(leases, duration)),
+    settle: (name, settlements) =>
+      call(name, (queue, session) => queue.settle(session, settlements)),
+    count: (name) => call(name, (queue, session) => queue.count(session)),
+    taken: () => Promise.resolve(undefined),
+    peek: (name, page) => line.call(() => shelf.peek(name, page)),
+  };
+}
+
+const refuse = () => Promise.reject(noStoreError("use a queue"));
+
+export const noQueues: Queues = {
+  define: refuse,
+  list: refuse,
+  destroy: refuse,
+  append: refuse,
+  lease: refuse,
+  renew: refuse,
+  settle: refuse,
+  count: refuse,
+  taken: refuse,
+  peek: refuse,
+};
