@@ -3,7 +3,7 @@ import { createBus, type Duration, type MessageBus } from "@longship/bus-core";
 import { objectOffload } from "@longship/objstore";
 import { EXIT, explain } from "./exit.js";
 import { note, Output } from "./terminal/output.js";
-import { type TransportFlags, transportFor } from "./transports.js";
+import { type TransportFlags, brokerFor } from "./transports.js";
 
 export interface SharedFlags extends TransportFlags {
   namespace?: string;
@@ -35,10 +35,10 @@ export class Session {
    * `quiet`, error events are left to the caller.
    */
   async connect({ offload = true, quiet = false } = {}): Promise<MessageBus> {
-    const transport = await transportFor(this.flags());
+    const broker = await brokerFor(this.flags());
     for (const name of STOP_SIGNALS) process.on(name, this.interrupt);
     this.opened = await createBus({
-      transport,
+      ...broker,
       name: "longship command",
       namespace: this.namespace,
       timeout: this.flags().timeout,

@@ -4,7 +4,7 @@ import { checkFile, loadService } from "../services/load.js";
 import { followWatcher, watchService } from "../services/watch.js";
 import type { Session } from "../session.js";
 import { safeLines, toJson } from "../terminal/text.js";
-import { transportFor } from "../transports.js";
+import { brokerFor } from "../transports.js";
 
 const FILE = "TypeScript or JavaScript, with the definition as its default export";
 
@@ -24,12 +24,12 @@ export function addService(program: Command, session: Session): void {
     .option("--host <address>", "for that port (default: every address)")
     .action(async (path: string, { watch, port, host }: RunFlags) => {
       const { namespace, timeout } = session.flags();
-      const transport = await transportFor(session.flags());
+      const { transport, store } = await brokerFor(session.flags());
       checkFile(path);
       if (watch && !followWatcher()) return watchService(path);
       const definition = await loadService(path);
       const { createService, runService } = await import("@longship/service");
-      const busOptions = { namespace: namespace || undefined, timeout };
+      const busOptions = { namespace: namespace || undefined, timeout, store };
       await runService(createService(definition, { transport, busOptions }), { port, host });
     });
 

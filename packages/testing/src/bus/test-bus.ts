@@ -9,9 +9,11 @@ import {
   createBus,
   type LargePayloads,
   type MessageBus,
+  type StoreProvider,
   type Transport,
 } from "@longship/bus-core";
 import { duration, instant, parseOptions, runtimeOf } from "@longship/bus-core/internal";
+import { withStore } from "@longship/bus-core/transport";
 import { interceptSteps } from "@longship/saga/internal";
 import { memoryTransport } from "@longship/transport-memory";
 import { z } from "zod";
@@ -32,6 +34,7 @@ const having = <Part>(method: keyof Part, expected: string) =>
 /** `createBus` checks the rest. */
 const testBusOptions = z.looseObject({
   transport: having<Transport>("connect", "expected a transport"),
+  store: having<StoreProvider>("connect", "expected a store"),
   largePayloads: having<LargePayloads>("open", "expected what objectOffload() returns"),
   namespace: z.undefined("a test bus chooses its own").optional(),
   now: instant.optional(),
@@ -62,7 +65,7 @@ export class Rig {
 
   constructor(options: TestBusOptions | undefined) {
     this.settings = parseOptions(testBusOptions, options, "createTestBus");
-    const { transport, now, patience, faults } = this.settings;
+    const { transport, store, now, patience, faults } = this.settings;
     const { namespace, verdict } = this;
     const jobs = (this.jobs = new Jobs(patience));
     const park = jobs.park.bind(jobs);
@@ -72,11 +75,12 @@ export class Rig {
     this.faults = new Saboteur(faults, this.network, clock);
     this.recorder = new Recorder(namespace, () => clock.now(), waiting);
     this.handled = new Records("handled", waiting);
-    this.broker = transport && new RealBroker(transport, namespace, clock);
+    const real = store ? withStore(transport ?? memoryTransport(), store) : transport;
+    this.broker = real && new RealBroker(real, namespace, clock);
   }
 
   async open(): Promise<TestBus> {
-    const { transport, largePayloads, now, patience, faults, ...rest } = this.settings;
+    const { transport, store, largePayloads, now, patience, faults, ...rest } = this.settings;
     const { clock, namespace, recorder, network } = this;
     const broker = this.broker ?? memoryTransport({ clock });
     const connect: Transport["connect"] = async (options) =>
