@@ -6,7 +6,14 @@ async function transportFor(url: string): Promise<Transport> {
   if (url.startsWith("nats:"))
     return (await import("longship/nats")).natsTransport({ servers: url });
   if (url.startsWith("redis:")) return (await import("longship/redis")).redisTransport({ url });
+  if (url.startsWith("amqp:")) return (await import("longship/amqp")).amqpTransport({ url });
   return memoryTransport();
 }
 
-export const connect = async (url: string) => createBus({ transport: await transportFor(url) });
+export async function connect(address: string) {
+  const [url = "", storeUrl] = address.split(" ");
+  const transport = await transportFor(url);
+  if (storeUrl === undefined) return createBus({ transport });
+  const { postgresStore } = await import("longship/postgres");
+  return createBus({ transport, store: postgresStore({ url: storeUrl }) });
+}

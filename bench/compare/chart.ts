@@ -7,7 +7,9 @@ export function chart(results: readonly Result[]): string {
   const parts: string[] = [];
   let y = 8;
   for (const { row, rounds } of results) {
-    const entrants = new Set(row.targets.flatMap(([ours, other]) => [ours, other]));
+    // RabbitMQ waits for its disk, and so does not belong on one scale with the others.
+    const pairs = row.targets.filter(([ours]) => !ours.endsWith("RabbitMQ"));
+    const entrants = new Set(pairs.flatMap(([ours, other]) => [ours, other]));
     const bars = [...entrants].map((name) => ({
       name,
       rate: medianOf(rounds.get(name) ?? [], "rate"),

@@ -2,7 +2,7 @@
 import type { ContenderName } from "./trial.js";
 import type { WorkName } from "./works.js";
 
-export type Server = "NATS" | "Redis" | "PostgreSQL" | "memory";
+export type Server = "NATS" | "Redis" | "RabbitMQ" | "PostgreSQL" | "memory";
 export type Entrant = `${ContenderName} on ${Server}`;
 
 export interface Row {
@@ -16,6 +16,8 @@ export interface Row {
 
 const NATS = "Longship on NATS";
 const REDIS = "Longship on Redis";
+const RABBIT = "Longship on RabbitMQ";
+const AMQPLIB = "amqplib on RabbitMQ";
 const MEMORY = "Longship on memory";
 const BULLMQ = "BullMQ on Redis";
 const BEE = "bee-queue on Redis";
@@ -39,6 +41,7 @@ export const rows: readonly Row[] = [
       [NATS, BARE, 0.8],
       [REDIS, BULLMQ, 4],
       [REDIS, BEE, 4],
+      [RABBIT, AMQPLIB, 0.7],
     ],
     others: queues,
   },
@@ -50,6 +53,7 @@ export const rows: readonly Row[] = [
       [NATS, BARE, 0.9],
       [REDIS, BULLMQ, 2],
       [REDIS, BEE, 1],
+      [RABBIT, AMQPLIB, 0.7],
     ],
     others: queues,
   },
@@ -62,7 +66,7 @@ export const rows: readonly Row[] = [
       [NATS, DBOS, 10],
       [REDIS, BULLMQ, 4],
     ],
-    others: [...onBoth("Longship, remote steps"), MEMORY],
+    others: [...onBoth("Longship, remote steps"), RABBIT, MEMORY],
   },
   {
     work: "saga",
@@ -88,14 +92,20 @@ export const rows: readonly Row[] = [
     work: "publish",
     title: "Publish",
     by: "rate",
-    targets: [[NATS, BARE, 0.85]],
+    targets: [
+      [NATS, BARE, 0.85],
+      [RABBIT, AMQPLIB, 0.7],
+    ],
     others: [REDIS, MEMORY],
   },
   {
     work: "request",
     title: "Request",
     by: "rate",
-    targets: [[NATS, BARE, 0.85]],
+    targets: [
+      [NATS, BARE, 0.85],
+      [RABBIT, AMQPLIB, 0.7],
+    ],
     others: [REDIS, MEMORY],
   },
 ];

@@ -12,6 +12,7 @@ const contenders = {
   "Longship, remote steps": () => ours("remote"),
   nats: async () => (await import("./contenders/nats.js")).nats,
   ioredis: async () => (await import("./contenders/ioredis.js")).ioredis,
+  amqplib: async () => (await import("./contenders/amqplib.js")).amqplib,
   BullMQ: async () => (await import("./peers/bullmq.js")).bullmq,
   "bee-queue": async () => (await import("./peers/bee-queue.js")).beeQueue,
   DBOS: async () => (await import("./peers/dbos.js")).dbos,

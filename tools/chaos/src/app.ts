@@ -2,6 +2,7 @@
 import { createHash, randomUUID } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import {
+  type BusOptions,
   createBus,
   defineSaga,
   LeaseLostError,
@@ -10,7 +11,6 @@ import {
   openBucket,
   openSaga,
   PermanentError,
-  type Transport,
 } from "longship";
 import { type Act, type Ledger, now, type Order, type Place } from "./ledger.js";
 
@@ -42,7 +42,7 @@ export interface Purchase extends Order {
 }
 
 export interface Site {
-  readonly broker: "nats" | "nats-cluster" | "redis";
+  readonly broker: "nats" | "nats-cluster" | "redis" | "rabbitmq";
   readonly ports: readonly number[];
   readonly soak: boolean;
 }
@@ -51,7 +51,7 @@ export type App = Awaited<ReturnType<typeof openApp>>;
 
 export async function connect(site: Site, name: string): Promise<MessageBus> {
   const largePayloads = objectOffload({ threshold: BALLAST.length });
-  return createBus({ transport: await transportTo(site), name, timeout: TIMEOUT, largePayloads });
+  return createBus({ ...(await waysTo(site)), name, timeout: TIMEOUT, largePayloads });
 }
 
 export async function openApp(bus: MessageBus, { soak }: Site, ledger: Ledger) {
@@ -119,13 +119,25 @@ function orderSaga(ledger: Ledger, runs: number | undefined) {
   });
 }
 
-async function transportTo({ broker, ports }: Site): Promise<Transport> {
+async function waysTo({ broker, ports }: Site): Promise<Pick<BusOptions, "transport" | "store">> {
   const pingInterval = 1000;
   if (broker === "redis") {
     const { redisTransport } = await import("longship/redis");
-    return redisTransport({ url: `redis://127.0.0.1:${ports.join()}`, pingInterval });
+    return {
+      transport: redisTransport({ url: `redis://127.0.0.1:${ports.join()}`, pingInterval }),
+    };
+  }
+  if (broker === "rabbitmq") {
+    const { amqpTransport } = await import("longship/amqp");
+    const { postgresStore } = await import("longship/postgres");
+    const [rabbit = 0, postgres = 0] = ports;
+    const url = `postgres://postgres@127.0.0.1:${postgres}/postgres`;
+    return {
+      transport: amqpTransport({ url: `amqp://127.0.0.1:${rabbit}`, heartbeat: pingInterval }),
+      store: postgresStore({ url, pingInterval }),
+    };
   }
   const { natsTransport } = await import("longship/nats");
   const servers = ports.map((port) => `nats://127.0.0.1:${port}`);
-  return natsTransport({ servers, replicas: ports.length, pingInterval });
+  return { transport: natsTransport({ servers, replicas: ports.length, pingInterval }) };
 }

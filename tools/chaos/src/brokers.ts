@@ -1,7 +1,14 @@
 /** Each kind of broker, with the ways in which it can fail. */
 import { setTimeout as sleep } from "node:timers/promises";
-import { startNats, startNatsCluster, startRedis } from "@longship/servers";
+import {
+  startNats,
+  startNatsCluster,
+  startPostgres,
+  startRabbit,
+  startRedis,
+} from "@longship/servers";
 import { connect } from "nats";
+import pg from "pg";
 import type { Site } from "./app.js";
 import type { Dice } from "./dice.js";
 
@@ -19,6 +26,7 @@ export const BROKERS: Record<Site["broker"], (onLog: Log) => Promise<Broker>> = 
   nats: singleNats,
   "nats-cluster": clusteredNats,
   redis,
+  rabbitmq,
 };
 
 const LEADERS = [undefined, "queue__tasks", "queue-keys__tasks", "saga-journal__order"];
@@ -111,6 +119,37 @@ async function redis(): Promise<Broker> {
     },
     close: () => server.close(),
   };
+}
+
+async function rabbitmq(): Promise<Broker> {
+  const [rabbit, postgres] = await Promise.all([startRabbit(), startPostgres()]);
+  const [startBroker, startStore] = [() => rabbit.start(), () => postgres.start()];
+  return {
+    ports: [rabbit.port, postgres.port],
+    faults: {
+      "broker killed": outage(() => rabbit.kill(), startBroker),
+      "broker restarted": outage(() => rabbit.stop(), startBroker),
+      "broker full": outage(
+        () => rabbit.alarm(true),
+        () => rabbit.alarm(false),
+      ),
+      "store killed": outage(() => postgres.kill(), startStore),
+      "store restarted": outage(() => postgres.stop(), startStore),
+    },
+    storedBytes: () => postgresBytes(postgres.url),
+    close: async () => void (await Promise.all([rabbit.close(), postgres.close()])),
+  };
+}
+
+async function postgresBytes(url: string): Promise<number> {
+  const client = new pg.Client(url);
+  await client.connect();
+  try {
+    const size = "SELECT pg_database_size(current_database()) AS bytes";
+    return Number((await client.query<{ bytes: string }>(size)).rows[0]?.bytes);
+  } finally {
+    await client.end();
+  }
 }
 
 async function natsBytes(servers: string[]): Promise<number> {

@@ -6,7 +6,7 @@ import type { Verdict } from "./check/check.js";
 import { describeAll, describeSeed } from "./report.js";
 import { runTrial } from "./trial.js";
 
-const USAGE = `npm run chaos -- --transport nats|nats-cluster|redis [options]
+const USAGE = `npm run chaos -- --transport nats|nats-cluster|redis|rabbitmq [options]
 
   --seed N, --seeds A-B   Which seeds to run. Default 1.
   --tasks N               Tasks offered in each seed, with a tenth as many sagas. Default 5120.
