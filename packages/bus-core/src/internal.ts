@@ -35,4 +35,5 @@ export * from "./runtime/roster.js";
 export * from "./runtime/runtime.js";
 export * from "./runtime/signals.js";
 export * from "./runtime/space.js";
+export * from "./topic/event-log.js";
 export * from "./topic/options.js";

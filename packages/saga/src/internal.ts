@@ -1,5 +1,7 @@
-/** What the test kit and services build on. It is not for users, and may change in any release. */
+/** What the test kit, services and the outbox build on. It is not for users, and may change in any release. */
 export { hostedElsewhere } from "./definition.js";
 export { interceptSteps, type StepAttempt } from "./engine/interception.js";
 export { Rehearsal } from "./engine/rehearsal.js";
 export type { Entry } from "./journal/entries.js";
+export { draftStart, sendStart } from "./runs/deferred-start.js";
+export { startOptions } from "./runs/start.js";

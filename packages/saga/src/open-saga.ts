@@ -1,29 +1,14 @@
 import { type MessageBus, ValidationError } from "@longship/bus-core";
-import {
-  callOptions,
-  checkText,
-  duration,
-  headersOption,
-  parseOptions,
-  text,
-  uuid,
-} from "@longship/bus-core/internal";
+import { checkText, parseOptions, uuid } from "@longship/bus-core/internal";
 import type { SagaRuns } from "./api.js";
 import { type SagaDefinition, type SagaSettings, settingsOf } from "./definition.js";
 import { Journal } from "./journal/journal.js";
 import { listRuns } from "./runs/list.js";
 import { openRun } from "./runs/run.js";
-import { startRun } from "./runs/start.js";
+import { startOptions, startRun } from "./runs/start.js";
 import { SagaScope } from "./scope.js";
 import { readServed } from "./served.js";
 import { startWorker } from "./worker/worker.js";
-
-const startOptions = callOptions.extend({
-  id: text.optional(),
-  deadline: duration(1).optional(),
-  headers: headersOption,
-  correlationId: text.optional(),
-});
 
 /** New runs get the version of `saga`. Its workers also serve the runs of the `older` versions. */
 export function openSaga<Input, Output, Sent>(

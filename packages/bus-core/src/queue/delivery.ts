@@ -17,6 +17,8 @@ export class Delivery {
   readonly task: Task;
   /** Set from the moment that its end is decided. */
   settling: Promise<void> | undefined;
+  /** Whether that end is an ack. */
+  acked = false;
   private controller: AbortController | undefined;
   private reason: Error | undefined;
   private cancelled = false;
@@ -49,6 +51,12 @@ export class Delivery {
     return this.reason !== undefined;
   }
 
+  /** Whether the handler's output is kept or checked. */
+  get needsOutput(): boolean {
+    const { keep, reply } = this.leased.head;
+    return Boolean(keep) || reply !== undefined || this.queue.scope.schemas.output !== undefined;
+  }
+
   get label(): string {
     return `task ${quote(this.leased.head.id)} of ${this.queue.scope.label}`;
   }
@@ -68,7 +76,8 @@ export class Delivery {
   complete(output: unknown): Promise<void> {
     const { outcomes, scope } = this.queue;
     const { leased } = this;
-    if (!leased.head.keep && !leased.head.reply && !scope.schemas.output) {
+    this.acked ||= !this.settling;
+    if (!this.needsOutput) {
       const bare = !leased.head.turn && leased.head.form?.object === undefined;
       return this.settle(() =>
         bare ? this.queue.leases.settle(leased.held) : outcomes.finish(leased, { kind: "done" }),
@@ -143,6 +152,11 @@ export function isPermanent(error: unknown): boolean {
   }
 }
 
+/** The delivery behind a task or event that a handler was given. */
+export function deliveryOf(task: unknown): Delivery | undefined {
+  return UserTask.deliveryOf(task);
+}
+
 /** The user's side of a delivery: checked options, deadlines, and nothing else in sight. */
 class UserTask implements Task {
   readonly id: string;
@@ -169,6 +183,10 @@ class UserTask implements Task {
     this.attempt = attempt;
     if (head.type !== undefined)
       Object.assign(this, { type: head.type, publishedAt: new Date(head.at) });
+  }
+
+  static deliveryOf(task: unknown): Delivery | undefined {
+    return task instanceof UserTask ? task.#delivery : undefined;
   }
 
   get signal(): AbortSignal {

@@ -4,8 +4,8 @@ import { quote } from "../names.js";
 
 /** Where an error arose. */
 export interface ErrorContext {
-  readonly source: "subscription" | "queue" | "topic" | "saga" | "bucket" | "connection";
-  /** The pattern, or the name of the queue, topic, saga or bucket. */
+  readonly source: "subscription" | "queue" | "topic" | "saga" | "bucket" | "outbox" | "inbox" | "connection";
+  /** The pattern, or the name of the queue, topic, saga or bucket; otherwise of the bus or its namespace. */
   readonly name: string;
   /** The group of a topic. */
   readonly group?: string | undefined;

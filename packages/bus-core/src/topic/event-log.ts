@@ -53,13 +53,11 @@ export class EventLog {
   }
 
   async publish(data: unknown, options: z.output<typeof eventOptions>): Promise<Pushed> {
-    const { codecs, chain, clock } = this.runtime;
-    const { name, schema, codec } = this.definition;
+    const { chain, clock } = this.runtime;
+    const { name } = this.definition;
     const { id = uuid(), type = this.definition, key } = options;
-    const what = `event for ${this.label}`;
-    const payload = codecs.encode(data, `an ${what}`, type.codec ?? codec);
+    const { payload, check } = this.draft(data, type);
     const uid = options.id === undefined ? undefined : uuid();
-    const check = () => validate(type.schema ?? schema, data, what);
     return chain.send({ kind: "event", name, id, data }, options, (marks) => {
       const { headers, correlationId, causationId } = marks;
       const about = { id, uid, at: clock.now(), type: type.name, key };
@@ -67,11 +65,20 @@ export class EventLog {
     });
   }
 
-  private async append(head: TaskHead, payload: Payload, check: () => Promise<unknown>) {
+  /** Encodes an event's data at once. A type's codec and schema come before the topic's. */
+  draft(data: unknown, type: Pick<EventDefinition, "codec" | "schema">) {
+    const { schema, codec } = this.definition;
+    const what = `event for ${this.label}`;
+    const payload = this.runtime.codecs.encode(data, `an ${what}`, type.codec ?? codec);
+    return { payload, check: () => validate(type.schema ?? schema, data, what) };
+  }
+
+  /** Stores an event, past the middleware. Only one with a `uid` can be a duplicate. */
+  async append(head: TaskHead, payload: Payload, check?: () => Promise<unknown>): Promise<Pushed> {
     const { payloads } = this.runtime;
     const { id, key } = head;
     const prepare = async () => {
-      await check();
+      await check?.();
       await this.sweeper.saveRule();
       return payloads.record(head, payload, `an event for ${this.label}`);
     };

@@ -1,5 +1,5 @@
 import type { RunContext } from "@longship/bus-core";
-import { encodePayload, type Marks, uuid, validate } from "@longship/bus-core/internal";
+import { callOptions, duration, encodePayload, headersOption, type Marks, type Runtime, text, uuid, validate } from "@longship/bus-core/internal";
 import type { SagaSettings } from "../definition.js";
 import type { Letter, Parent } from "../journal/entries.js";
 import type { Journal } from "../journal/journal.js";
@@ -11,6 +11,13 @@ interface Start extends Marks {
   readonly parent?: Parent;
   readonly run?: RunContext;
 }
+
+export const startOptions = callOptions.extend({
+  id: text.optional(),
+  deadline: duration(1).optional(),
+  headers: headersOption,
+  correlationId: text.optional(),
+});
 
 /** Gives the new run's uid, or nothing if the id had a run already. The journal keeps the input as its schema gave it. */
 export async function startRun(
@@ -25,21 +32,33 @@ export async function startRun(
   const defined = "run" in saga;
   const data = defined && saga.input ? await validate(saga.input, input, what) : input;
   const payload = encodePayload(data, `the ${what}`);
-  const uid = uuid();
+  const terms = { uid: uuid(), version: saga.version, deadline, parent, checked: defined };
   await runtime.chain.send({ kind: "run", name, id: journal.id, data, run }, start, (marks) => {
-    const letter: Letter = {
-      type: "started",
-      uid,
-      version: saga.version,
-      deadline: deadline && runtime.clock.now() + deadline,
-      parent,
-      unchecked: defined ? undefined : true,
-      headers: marks.headers,
-      correlationId: marks.correlationId,
-      causationId: marks.causationId,
-    };
-    if (!parent) outputs.expect(uid);
-    return wakes.send(journal, saga.version, letter, payload);
+    if (!parent) outputs.expect(terms.uid);
+    return wakes.send(journal, saga.version, startLetter(runtime, terms, marks), payload);
   });
-  return journal.state.started?.uid === uid ? uid : undefined;
+  return journal.state.started?.uid === terms.uid ? terms.uid : undefined;
+}
+
+interface Terms extends Served {
+  readonly uid: string;
+  readonly parent?: Parent | undefined;
+  /** The input has been through the saga's schema. */
+  readonly checked: boolean;
+}
+
+/** The first entry of a run that starts now. */
+export function startLetter({ clock }: Runtime, terms: Terms, marks: Marks): Letter {
+  const { uid, version, deadline, parent, checked } = terms;
+  return {
+    type: "started",
+    uid,
+    version,
+    deadline: deadline && clock.now() + deadline,
+    parent,
+    unchecked: checked ? undefined : true,
+    headers: marks.headers,
+    correlationId: marks.correlationId,
+    causationId: marks.causationId,
+  };
 }

@@ -1,0 +1,51 @@
+/** A start in two halves: one process checks it, and another, with no definition, sends it later. */
+import type { MessageBus, Pushed } from "@longship/bus-core";
+import {
+  checkText,
+  encodePayload,
+  type Marks,
+  type Payload,
+  quote,
+  uuid,
+  validate,
+} from "@longship/bus-core/internal";
+import { settingsOf } from "../definition.js";
+import { Journal } from "../journal/journal.js";
+import { SagaScope } from "../scope.js";
+import { readServed } from "../served.js";
+import { startLetter } from "./start.js";
+
+interface DeferredStart extends Marks {
+  readonly name: string;
+  readonly id: string;
+  /** Absent for a saga that was given by its name alone. */
+  readonly version?: string | undefined;
+  readonly deadline?: number | undefined;
+}
+
+/** All that a start takes from the saga's definition, if `saga` is one. It asks the broker nothing. */
+export async function draftStart(saga: unknown, input: unknown) {
+  const settings = typeof saga === "string" ? undefined : settingsOf(saga);
+  const name = settings?.name ?? saga;
+  checkText(name, "A saga's name");
+  const what = `input for saga ${quote(name)}`;
+  const data = settings?.input ? await validate(settings.input, input, what) : input;
+  const payload = encodePayload(data, `the ${what}`);
+  return { name, version: settings?.version, deadline: settings?.deadline, data, payload };
+}
+
+/** Starts the run, past the middleware. */
+export async function sendStart(
+  bus: MessageBus,
+  start: DeferredStart,
+  payload: Payload,
+): Promise<Pushed> {
+  const scope = SagaScope.of(bus, start.name);
+  const journal = new Journal(scope, start.id);
+  const checked = start.version !== undefined;
+  const served = checked ? { version: start.version, deadline: undefined } : await readServed(scope);
+  const { version } = served;
+  const terms = { uid: uuid(), version, deadline: start.deadline ?? served.deadline, checked };
+  await scope.wakes.send(journal, version, startLetter(scope.runtime, terms, start), payload);
+  return { id: start.id, duplicate: journal.state.started?.uid !== terms.uid };
+}
