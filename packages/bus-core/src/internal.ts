@@ -1,5 +1,6 @@
 /** What Longship's own packages build on. It is not for users, and may change in any release. */
 export { toContract } from "./bus/contracts.js";
+export { closeOptions } from "./bus/options.js";
 export { isInternalSubject } from "./bus/subject.js";
 export { fill } from "./bus/template.js";
 export { fromPacket } from "./bus/wire.js";

@@ -4,7 +4,8 @@ import { quote } from "../names.js";
 
 /** Where an error arose. */
 export interface ErrorContext {
-  readonly source: "subscription" | "queue" | "topic" | "saga" | "bucket" | "outbox" | "inbox" | "connection";
+  readonly source:
+    "subscription" | "queue" | "topic" | "saga" | "bucket" | "outbox" | "inbox" | "connection";
   /** The pattern, or the name of the queue, topic, saga or bucket; otherwise of the bus or its namespace. */
   readonly name: string;
   /** The group of a topic. */

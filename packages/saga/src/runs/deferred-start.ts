@@ -43,7 +43,9 @@ export async function sendStart(
   const scope = SagaScope.of(bus, start.name);
   const journal = new Journal(scope, start.id);
   const checked = start.version !== undefined;
-  const served = checked ? { version: start.version, deadline: undefined } : await readServed(scope);
+  const served = checked
+    ? { version: start.version, deadline: undefined }
+    : await readServed(scope);
   const { version } = served;
   const terms = { uid: uuid(), version, deadline: start.deadline ?? served.deadline, checked };
   await scope.wakes.send(journal, version, startLetter(scope.runtime, terms, start), payload);

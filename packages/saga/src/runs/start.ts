@@ -1,5 +1,15 @@
 import type { RunContext } from "@longship/bus-core";
-import { callOptions, duration, encodePayload, headersOption, type Marks, type Runtime, text, uuid, validate } from "@longship/bus-core/internal";
+import {
+  callOptions,
+  duration,
+  encodePayload,
+  headersOption,
+  type Marks,
+  type Runtime,
+  text,
+  uuid,
+  validate,
+} from "@longship/bus-core/internal";
 import type { SagaSettings } from "../definition.js";
 import type { Letter, Parent } from "../journal/entries.js";
 import type { Journal } from "../journal/journal.js";

@@ -1,0 +1,135 @@
+/** The outbox's repository on PostgreSQL. */
+import { createHash } from "node:crypto";
+import { ValidationError } from "@longship/bus-core";
+import { asBuffer, Bell, parseOptions } from "@longship/bus-core/internal";
+import type { Pool } from "pg";
+import { z } from "zod";
+import { ensureSchemaOn } from "../../migrations/migrate.js";
+import { quoteName } from "../../migrations/quote.js";
+import type { OutboxDatabase, OutboxRepository, OutboxRow } from "../repository.js";
+import { borrow, outlastOutages, type PoolOptions, poolOptions } from "./borrow.js";
+import { listen } from "./listen.js";
+import { statementsFor } from "./statements.js";
+
+/** A client of pg on which `BEGIN` has run, or anything with a like `query`. */
+export interface PostgresTransaction {
+  query(text: string, values: unknown[]): Promise<{ rows: unknown[] }>;
+}
+
+export interface PostgresOutboxOptions extends PoolOptions {
+  /** False leaves out NOTIFY and LISTEN, so that relays only poll. Default true. */
+  notify?: boolean | undefined;
+}
+
+const options = poolOptions.extend({ notify: z.boolean().default(true) });
+type Settings = z.output<typeof options>;
+type Fields = Record<string, unknown>;
+
+/** Keeps an outbox in PostgreSQL 13 or later. It is for `openOutbox`. */
+export function postgresOutbox(given: PostgresOutboxOptions): OutboxDatabase<PostgresTransaction> {
+  const settings = parseOptions(options, given, "postgresOutbox");
+  return {
+    async open(namespace, signal) {
+      outlastOutages(settings.pool);
+      await borrow(settings.pool, signal, (client) => ensureSchemaOn(client, settings));
+      return repository(settings, namespace);
+    },
+  };
+}
+
+function repository(settings: Settings, namespace: string): OutboxRepository<PostgresTransaction> {
+  const { pool, schema, notify } = settings;
+  const sql = statementsFor(quoteName(schema));
+  const hash = createHash("sha256").update(`${namespace} ${schema}`).digest("hex");
+  const channel = `longship_outbox_${hash.slice(0, 24)}`;
+  const ask = (signal: AbortSignal, text: string, ...values: unknown[]) =>
+    query(pool, signal, text, [namespace, ...values]);
+
+  return {
+    async join(transaction) {
+      if (typeof transaction?.query !== "function") throw noTransaction();
+      const [current] = await rowsOf(transaction, sql.transaction, []);
+      return async ({ line = null, record }) => {
+        const values = [namespace, line, asBuffer(record), current?.id, notify ? channel : null];
+        if ((await rowsOf(transaction, sql.add, values)).length === 0) throw noTransaction();
+      };
+    },
+
+    async claim({ token, max, lease }, signal) {
+      const found = await ask(signal, sql.claim, token, max, lease);
+      const rows = found.filter(({ place }) => place !== null).map(toRow);
+      return { rows, next: found[0]?.next ? Number(found[0].next) : undefined };
+    },
+
+    async settle({ token, sent, kept }, signal) {
+      const columns = [
+        kept.map(({ position }) => position),
+        kept.map(({ delay }) => (delay === Infinity ? null : delay)),
+        kept.map(({ failures }) => failures),
+        kept.map(({ attempts }) => attempts),
+        kept.map(({ error }) => (error ? asBuffer(error) : null)),
+      ];
+      await ask(signal, sql.settle, token, sent, ...columns);
+    },
+
+    listen(wake, signal) {
+      // Listening on a pool's only connection would leave none for the rows.
+      const listens = notify && pool.options.max > 1;
+      return listens ? listen(pool, channel, wake, signal) : new Bell().next(signal);
+    },
+
+    async count(signal) {
+      const [{ waiting, retrying, aside, oldest } = {}] = await ask(signal, sql.count);
+      return {
+        waiting: Number(waiting),
+        retrying: Number(retrying),
+        setAside: Number(aside),
+        oldest: oldest ? new Date(Number(oldest)) : undefined,
+      };
+    },
+
+    listAside: async ({ after, limit }, signal) =>
+      (await ask(signal, sql.listAside, after, limit)).map(toRow),
+    replay: async (position, signal) =>
+      Number((await ask(signal, sql.replay, position ?? null, channel))[0]?.count),
+    discard: async (position, signal) =>
+      Number((await ask(signal, sql.discard, position, channel))[0]?.count) > 0,
+  };
+}
+
+/** Racing relays fail to serialize on a pool whose default is above READ COMMITTED. */
+function query(pool: Pool, signal: AbortSignal, text: string, values: unknown[]) {
+  return borrow(pool, signal, async (client) => {
+    for (;;) {
+      try {
+        return (await client.query<Fields>(text, values)).rows;
+      } catch (error) {
+        if ((error as { code?: unknown }).code !== "40001") throw error;
+      }
+    }
+  });
+}
+
+async function rowsOf(transaction: PostgresTransaction, text: string, values: unknown[]) {
+  const rows = (await transaction.query(text, values))?.rows;
+  if (Array.isArray(rows)) return rows as Fields[];
+  throw new ValidationError("A transaction's `query` must resolve with { rows }, as pg's does.");
+}
+
+function noTransaction(): ValidationError {
+  return new ValidationError(
+    "Nothing was added to the outbox: it needs a client with an open transaction. Pass the one that ran BEGIN, not the pool, and await the call before COMMIT.",
+  );
+}
+
+function toRow({ place, line, record, failures, attempts, error, added }: Fields): OutboxRow {
+  return {
+    position: place as string,
+    line: (line as string | null) ?? undefined,
+    record: record as Uint8Array,
+    failures: Number(failures),
+    attempts: Number(attempts),
+    error: (error as Uint8Array | null) ?? undefined,
+    addedAt: new Date(Number(added)),
+  };
+}
