@@ -48,6 +48,8 @@ export interface Connection {
    * as long as this less `STORAGE_OVERHEAD`.
    */
   readonly maxPayload: number;
+  /** Differs after each start of the broker. Only one whose crash can forget deliveries has it. */
+  readonly incarnation?: string | undefined;
   /** Sends what is buffered if it can, and lets go of every socket and timer. Never rejects. */
   close(signal: AbortSignal): Promise<void>;
 }

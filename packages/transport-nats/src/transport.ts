@@ -58,6 +58,9 @@ class Connector implements NatsTransport {
       get maxPayload() {
         return line.maxPayload;
       },
+      get incarnation() {
+        return line.clustered ? undefined : client.connection.info?.server_id;
+      },
       close: (signal) => line.close(signal),
     };
   }

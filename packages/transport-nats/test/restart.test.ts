@@ -56,8 +56,10 @@ onEachVersion("a restart", ({ serve }) => {
     await link.store.append("s", [{ key: "a.b", body: bytes("kept") }]);
     await link.queues.append(queue, items("a", "b"));
     const leases = await gather(link, queue, 1);
+    const { incarnation } = link;
     await server.restart();
     await back();
+    expect([incarnation, undefined]).not.toContain(link.incarnation);
     expect(await finish(link, queue, leases)).toEqual([true]);
     expect(texts(await lease(link, queue))).toEqual(["b"]);
     expect(await link.store.last("s", "a.b")).toMatchObject({ body: bytes("kept") });

@@ -24,7 +24,17 @@ export function withStore(transport: Transport, provider: StoreProvider): Transp
         const { pubsub, queues, clock, maxPayload } = broker;
         const close = (signal: AbortSignal) =>
           broker.close(signal).then(() => paired.close(signal));
-        return { pubsub, queues, store: paired.store, clock, maxPayload, close };
+        return {
+          pubsub,
+          queues,
+          store: paired.store,
+          clock,
+          maxPayload,
+          close,
+          get incarnation() {
+            return broker.incarnation;
+          },
+        };
       } catch (error) {
         await paired.close(AbortSignal.abort());
         throw error;

@@ -10,6 +10,7 @@ import { z } from "zod";
 import { hostedElsewhere, type SagaSettings } from "../definition.js";
 import type { SagaScope } from "../scope.js";
 import { announce } from "../served.js";
+import { followRestarts, noteRestart } from "./restarts.js";
 import { sweep } from "./retention.js";
 import { routeEvent, routesOf, typesOf } from "./topics.js";
 import { WakeHandler } from "./wake-handler.js";
@@ -42,11 +43,15 @@ export async function startWorker(
   };
 
   try {
+    await runtime.calls.run(`work on ${label}`, { signal }, () => noteRestart(scope));
     for (const saga of versions) {
       const queue = wakes.queue(saga.version, lease);
       const worker = new QueueWorker(queue, concurrency, (wake) => handler.handle(saga, wake));
       workers.push(await worker.start({ signal }));
-      if (saga === newest) await announce(scope, saga, worker.stopping);
+      if (saga === newest) {
+        followRestarts(scope, worker.stopping);
+        await announce(scope, saga, worker.stopping);
+      }
       const { runs: retention } = saga.retention;
       if (saga !== newest || retention === Infinity) continue;
       const sweeping = () => sweep(scope, retention, worker.stopping);
