@@ -2,6 +2,8 @@ import { BrokerError, NotFoundError, UnsupportedError } from "@longship/bus-core
 import { RetentionPolicy } from "nats";
 import { expect, it } from "vitest";
 import { type NatsOptions, natsTransport } from "../src/index.js";
+import { successorId } from "../src/queue/layout.js";
+import type { NatsLease } from "../src/queue/lease.js";
 import {
   bytes,
   finish,
@@ -143,6 +145,23 @@ onEachVersion("streams", ({ serve, version }) => {
     await admin.consumers.delete(queue, name);
     expect(await waiting).toBeInstanceOf(NotFoundError);
     expect(texts(await gather(link, queue, 1))).toEqual(["a"]);
+  });
+
+  it("give no second holder an item whose replacement was stored but not acked", async () => {
+    const { link } = await start();
+    const queue = await newQueue(link);
+    await link.queues.append(queue, items("replaced", "abandoned"));
+    const [first] = await gather(link, queue, 2, { duration: 300 });
+    const { ackSubject } = first as NatsLease;
+    await link.queues.append(queue, [{ body: bytes("successor"), id: successorId(ackSubject) }]);
+    const seen: string[] = [];
+    await until(async () => {
+      const leases = await lease(link, queue, { wait: 100, duration: 300 });
+      seen.push(...texts(leases));
+      await finish(link, queue, leases);
+      expect(await link.queues.count(queue)).toEqual({ ready: 0, active: 0, delayed: 0 });
+    });
+    expect(new Set(seen)).toEqual(new Set(["abandoned", "successor"]));
   });
 
   it("take one write, one delivery and one ack for a plain item", async () => {

@@ -6,6 +6,7 @@ import type { Lanes } from "./lanes.js";
 import { type Lane, PRIORITIES } from "./layout.js";
 import { NatsLease } from "./lease.js";
 import { Mover } from "./mover.js";
+import { withoutReplaced } from "./replaced.js";
 
 const LONGEST_CALL = 5000;
 /** No hint tells of a lease that ran out in a side lane, so those in use are looked at this often. */
@@ -118,7 +119,9 @@ export class Leaser {
         else if (end !== "done") owner.doubt();
         if (messages.length > 0 || end === "done" || end === "stopped") {
           const source = { queue, lane, consumer, use };
-          return messages.map((message) => new NatsLease(message, source));
+          const leases = messages.map((message) => new NatsLease(message, source));
+          const fresh = leases.every(({ deliveries }) => deliveries === 1);
+          return fresh ? leases : await withoutReplaced(this.lanes, leases);
         }
         if (end === "deleted") {
           throw new NotFoundError(`The queue ${queue}, or its consumer ${consumer}, was deleted.`);

@@ -54,14 +54,20 @@ export async function appendWithin(
     }
   }
 
-  // A write that cannot hold still shows whether its id is known, which is the better answer.
+  // That its id is known is the better answer.
   const named = open.filter(({ item }) => item.id !== undefined);
-  const probes = named.map(({ id }) => place(lanes, { id, body: new Uint8Array(0) }, NEVER));
-  const known = await jetstream.publish(queue, probes);
+  const ids = named.map(({ id }) => id);
+  const known = await knowsIds(lanes, ids);
   named.forEach(({ index }, at) => {
-    if (known[at] === "duplicate") results.set(index, "duplicate");
+    if (known[at]) results.set(index, "duplicate");
   });
   return items.map((_, index) => results.get(index) ?? "full");
+}
+
+/** A write that cannot hold still shows whether its id is known. */
+export async function knowsIds(lanes: Lanes, ids: readonly string[]): Promise<boolean[]> {
+  const probes = ids.map((id) => place(lanes, { id, body: new Uint8Array(0) }, NEVER));
+  return (await lanes.jetstream.publish(lanes.queue, probes)).map((it) => it === "duplicate");
 }
 
 /** Naming the write before it keeps an item from slipping in behind another process's write. */
