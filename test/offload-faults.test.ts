@@ -54,3 +54,26 @@ test("a `ttl` on the bucket of payloads removes one whose push was cut off", asy
   await clock.advance("91d");
   expect(await count()).toBe(0);
 });
+
+test("a second copy of a task that has ended is no dead letter, but a task that lost its payload is", async () => {
+  const { clock, open } = setUp();
+  const bus = await open(({ queues }) => {
+    const append = queues.append.bind(queues);
+    queues.append = async (queue, items) => {
+      if (queue.endsWith("twice")) await append(queue, items);
+      return append(queue, items);
+    };
+  });
+  bus.on("error", () => undefined);
+  const [twice, robbed] = [bus.queue("twice"), bus.queue("robbed")];
+  await robbed.push(LARGE);
+  const kept = await openBucket(bus, "longship__payloads__kept", { bare: true });
+  for await (const { name } of kept.list()) await kept.delete(name);
+  await twice.push(LARGE);
+  await (await twice.pull()).ack();
+  expect(await twice.len()).toBe(1);
+  for (const queue of [twice, robbed]) await queue.work(() => undefined);
+  await clock.advance("1s");
+  expect(await twice.stats()).toEqual({ ready: 0, active: 0, delayed: 0, dead: 0 });
+  expect(await robbed.stats()).toMatchObject({ dead: 1 });
+});

@@ -127,7 +127,9 @@ export class DeadLetterStore implements DeadLetters {
     const form = await payloads.copy(head?.form, "kept");
     const fresh = { spent: undefined, turn: undefined, due: undefined, borrowed: undefined };
     const at = Math.max(clock.now(), (head?.at ?? 0) + 1);
-    const item = task ? toItem(task, { ...fresh, form, at, uid: uuid() }) : { body: bytes };
+    const item = task
+      ? toItem(task, { ...fresh, form, at, uid: uuid(), origin: undefined })
+      : { body: bytes };
     const stale = head?.keep && (await this.results.revisionOf(head.id));
     const appended = await this.producer.store(
       { ...item, id: `replay-${hash(entry.key)}` },

@@ -1,6 +1,6 @@
 import { sleep } from "../clock.js";
 import { validate } from "../definitions.js";
-import { ClosedError, LeaseLostError } from "../errors.js";
+import { ClosedError, LeaseLostError, NotFoundError } from "../errors.js";
 import { quote } from "../names.js";
 import { isOutage } from "../runtime/link.js";
 import { either } from "../runtime/signals.js";
@@ -81,7 +81,7 @@ export class Intake {
     signal: AbortSignal,
     deadline: number,
   ): Promise<Delivery | undefined> {
-    const { scope, outcomes, keys, leases, control } = this.queue;
+    const { scope, outcomes, keys, leases, control, traces } = this.queue;
     let stored: StoredTask;
     try {
       stored = decodeTask(held.lease.body);
@@ -95,6 +95,7 @@ export class Intake {
     if (head.key !== undefined && head.turn && !(await keys.claim(head.key, head.turn))) {
       return void (await leases.settle(held));
     }
+    if (head.origin && !(await traces.advance(head))) return this.passOver(task);
     if (control.isCancelled(head)) return void (await outcomes.finish(task, { kind: "cancelled" }));
     if (deliveries > 1 && (await wasAnswered(scope, head))) {
       const answered = { ...task, head: { ...head, reply: undefined } };
@@ -118,6 +119,8 @@ export class Intake {
       if (schema) data = await validate(schema, data, `task ${quote(head.id)} of ${scope.label}`);
     } catch (error) {
       if (isOutage(error) || error instanceof ClosedError) throw error;
+      const object = error instanceof NotFoundError ? head.form?.object : undefined;
+      if (object !== undefined && (await traces.hasEnded(object))) return this.passOver(task);
       return this.bury(task, problem, error);
     }
 
@@ -137,6 +140,15 @@ export class Intake {
     if (!round || round.aborted)
       this.rounds.set(signal, (round = either(signal, this.queue.control.flowing)));
     return round;
+  }
+
+  /** Removes a second copy of a task that has ended, and so has had its result and its reply. */
+  private async passOver(task: Leased): Promise<undefined> {
+    const { outcomes, leases } = this.queue;
+    if (!leases.isHeld(task.held)) throw leases.lostError();
+    const head = { ...task.head, keep: undefined, reply: undefined };
+    await outcomes.finish({ ...task, head }, { kind: "done" });
+    return undefined;
   }
 
   private async bury(task: Leased, reason: Death["reason"], error: unknown): Promise<undefined> {

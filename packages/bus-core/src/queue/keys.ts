@@ -37,11 +37,12 @@ export class KeyLines {
     this.claims = runtime.space(runtime.nameOf("claims"), context);
   }
 
-  async add(key: string, { body, id, newWork }: Item): Promise<Appended> {
+  /** `amid` a run of adds to one key, the look at the head is left to the last of them. */
+  async add(key: string, { body, id, newWork }: Item, amid = false): Promise<Appended> {
     const line = LINES + toToken(key);
     const written = await this.lines.tryAppend({ key: line, body, id, newWork });
     if (written === "full") return written;
-    const head = await this.headOf(line);
+    const head = amid ? undefined : await this.headOf(line);
     if (head?.revision === written) await this.promote(line, { revision: written, body });
     else if (head && !(await this.claims.last(this.claimKey(head)))) await this.rescue(line);
     return written === "duplicate" ? written : "stored";

@@ -32,7 +32,7 @@ export class Outcomes {
   }
 
   async finish(task: Leased, ending: Ending): Promise<void> {
-    const { scope, leases, deadLetters, results, keys, control } = this.queue;
+    const { scope, leases, deadLetters, results, keys, control, traces } = this.queue;
     const { head, held } = task;
     let form = ownedForm(head);
     // Whoever gets the reply acts on the failure, so a later replay would go behind their back.
@@ -48,6 +48,7 @@ export class Outcomes {
       });
     }
     if (head.reply) await sendReply(this.queue, task, head.reply, ending);
+    if (form?.object !== undefined && !scope.schemas.raw) await traces.noteEnded(form.object);
     if (head.key !== undefined && head.turn) await keys.finish(head.key, head.turn);
     await leases.settle(held);
     if (ending.kind === "dead") this.tell(head.id, fromFailure(ending.failure), ending.reason);

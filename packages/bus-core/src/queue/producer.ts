@@ -111,9 +111,10 @@ export class Producer {
     return drafts.map((draft) => (sends ? this.intercept(draft, push) : push(draft)));
   }
 
-  store(item: Item, key: string | undefined): Promise<Appended> {
+  /** `amid` is as in `KeyLines.add`. */
+  store(item: Item, key: string | undefined, amid = false): Promise<Appended> {
     if (this.scope.settings.maxLength !== undefined) return this.limited.add({ item, key });
-    return key === undefined ? this.broker.append(item) : this.keys.add(key, item);
+    return key === undefined ? this.broker.append(item) : this.keys.add(key, item, amid);
   }
 
   fullError(): QueueFullError {

@@ -17,11 +17,13 @@ import { ownedForm, tryDecodeTask } from "./record.js";
 import { Results } from "./results.js";
 import { Scheduler } from "./scheduler.js";
 import type { QueueScope } from "./scope.js";
+import { Traces } from "./traces.js";
 
 /** The parts of one queue, put together. Task queues, topics' groups and sagas all run on this. */
 export class Queue {
   readonly broker: BrokerQueue;
   readonly keys: KeyLines;
+  readonly traces: Traces;
   readonly results: Results;
   readonly producer: Producer;
   readonly deadLetters: DeadLetterStore;
@@ -47,6 +49,7 @@ export class Queue {
       onLost,
     });
     this.keys = new KeyLines(scope, this.broker);
+    this.traces = new Traces(scope);
     this.results = new Results(scope);
     this.producer = new Producer(scope, this.broker, this.keys, this.results);
     this.deadLetters = new DeadLetterStore(scope, this.producer, this.results);
@@ -116,6 +119,7 @@ export class Queue {
     if (payloads.offloads) await this.deadLetters.purge();
     await this.deadLetters.space.destroy();
     await this.results.destroy();
+    await this.traces.destroy();
   }
 
   /** Runs one of the user's calls, which `verb` names: "pause" for "pause queue "mail"". */

@@ -43,6 +43,8 @@ const taskHead = z.object({
   due: z.number().optional(),
   /** Which entry of the key's line this is a copy of, and which copy. */
   turn: z.object({ revision: z.int(), token: z.string() }).optional(),
+  /** Where an event with a key is in its topic's log, and which replay this copy belongs to. */
+  origin: z.object({ round: brokerName, revision: z.int(), time: z.number() }).optional(),
   keep: z.boolean().optional(),
   reply: replyAddress.optional(),
   /** What a task of Longship's own is about, beside its data. */

@@ -114,10 +114,23 @@ export class EventLog {
     return { revision: low, time: (await this.next(Math.max(low - 1, 0)))?.time ?? 0 };
   }
 
-  /** Whether the place is in an earlier log of this name, which the broker has lost. */
-  async isBeyond({ revision, time }: Position): Promise<boolean> {
-    if ((await this.space.ensure()).revision < revision) return true;
-    const first = await this.next(0);
-    return first !== undefined && first.revision <= revision && first.time > time;
+  /**
+   * Whether the place is in a log, or an end of this one, that the broker has lost. A log that looks
+   * too short proves nothing, since a node that lags may have answered. An event does, if it is
+   * newer than the place but not past it, so this may wait for one.
+   */
+  async isBeyond({ revision, time }: Position, signal: AbortSignal): Promise<boolean> {
+    const isUsurper = (event: Entry | undefined) =>
+      event !== undefined && event.revision <= revision && event.time > time;
+    const { revision: newest } = await this.space.ensure();
+    if (isUsurper(await this.next(0))) return true;
+    if (newest >= revision) return false;
+    for await (const page of this.space.watch(EVENTS, { after: Math.max(newest - 1, 0), signal })) {
+      if (page.some(isUsurper)) return true;
+      const reached = page.find((event) => event.revision >= revision);
+      // The times also differ where the new log's broker has a clock that is behind.
+      if (reached) return reached.revision === revision && reached.time !== time;
+    }
+    return false;
   }
 }

@@ -7,19 +7,18 @@
  *        └─────────────────── someone else changed the record ◀────────────┘
  *
  * Events are copied before the position is saved, and under ids of their own, so a takeover loses
- * none and doubles none. An idle group costs nothing: there are no heartbeats.
+ * none, and doubles none while the broker knows the ids. Past that, `Traces` keeps each key in order.
+ * An idle group costs nothing: there are no heartbeats.
  */
 import { sleep } from "../clock.js";
-import { ClosedError, NotFoundError } from "../errors.js";
+import { NotFoundError } from "../errors.js";
 import { uuid } from "../ids.js";
-import { toToken } from "../names.js";
 import type { Entry } from "../ports.js";
 import type { Queue } from "../queue/queue.js";
-import { toItem, tryDecodeTask, uidOf } from "../queue/record.js";
 import { Bell } from "../runtime/bell.js";
 import { follow } from "../runtime/follow.js";
-import { isOutage } from "../runtime/link.js";
 import { scoped } from "../runtime/signals.js";
+import { copyEvents } from "./copier.js";
 import { type EventLog, EVENTS } from "./event-log.js";
 import { decodeGroup, type GroupHead, type GroupRecords, type GroupState } from "./group-record.js";
 
@@ -75,7 +74,7 @@ export class Pump {
   }
 
   private async round(round: AbortController): Promise<void> {
-    const { log, records, fresh, onDeleted } = this.parts;
+    const { log, records, queue, fresh, onDeleted } = this.parts;
     const { signal } = round;
     const seenBefore = this.seen;
     const state = (await records.get(fresh.name)) ?? (await records.tryWrite(fresh, 0));
@@ -92,7 +91,9 @@ export class Pump {
     };
     // A change may have been seen while the record was being read.
     if (this.seen !== seenBefore) this.noticed(this.seen, false);
-    if (await log.isBeyond(state.position)) return void (await save({ position: fresh.position }));
+    if (await log.isBeyond(state.position, signal)) {
+      return void (await save({ position: fresh.position, round: uuid() }));
+    }
 
     const events = () => log.space.watch(EVENTS, { after: state.position.revision, signal });
     if (state.pump !== undefined && state.pump !== this.id) {
@@ -107,11 +108,14 @@ export class Pump {
     for await (const page of events()) {
       for (let start = 0; start < page.length;) {
         if (this.budget <= 0) await this.room(signal);
-        const part = page.slice(start, (start += this.budget));
+        if (signal.aborted) return;
+        const offered = page.slice(start, start + this.budget);
+        const { passed, copied } = await copyEvents(queue, offered, current.state);
+        const part = page.slice(start, (start += passed));
         const last = part.at(-1);
-        if (signal.aborted || !last) return;
+        if (!last) return;
+        this.budget -= copied;
         this.reportGap(current.state, part);
-        await this.copy(part, current.state);
         if (!(await save({ position: { revision: last.revision, time: last.time } }))) return;
         log.sweeper.plan();
       }
@@ -128,33 +132,6 @@ export class Pump {
       if (this.taken < AHEAD / 4)
         await this.drained.next(signal, { clock: log.runtime.clock, delay });
     }
-  }
-
-  private async copy(events: Entry[], { types, round }: GroupHead): Promise<void> {
-    const { producer, scope } = this.parts.queue;
-    const { payloads } = scope.runtime;
-    const copies = [];
-    for (const { body, revision } of events) {
-      const event = tryDecodeTask(body);
-      if (event && types && !types.includes(event.head.type ?? "")) continue;
-      const uid = `${round}-${event ? toToken(uidOf(event.head)).slice(-50) : revision}`;
-      // The group's copy outlives the event. If none can be made, it makes do with the event's own.
-      const form = await payloads.copy(event?.head.form, "kept").catch((error: unknown) => {
-        if (isOutage(error) || error instanceof ClosedError) throw error;
-        return null;
-      });
-      const changes = form === null ? { uid, borrowed: true } : { uid, form };
-      const item = { ...(event ? toItem(event, changes) : { body }), id: `event-${uid}` };
-      copies.push({ item, key: event?.head.key, form: form ?? undefined });
-    }
-    this.budget -= copies.length;
-    const stores = copies.map(async ({ item, key, form }) => {
-      const appended = await producer.store(item, key);
-      if (appended !== "stored") await payloads.release(form);
-      if (appended === "full") throw producer.fullError();
-    });
-    await Promise.allSettled(stores);
-    await Promise.all(stores);
   }
 
   private reportGap({ position }: GroupHead, events: Entry[]): void {

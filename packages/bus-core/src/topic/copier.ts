@@ -1,0 +1,75 @@
+/** Puts copies of events into a group's queue. */
+import { ClosedError } from "../errors.js";
+import { toToken } from "../names.js";
+import type { Entry, Item } from "../ports.js";
+import type { Queue } from "../queue/queue.js";
+import { type StoredTask, type TaskHead, toItem, tryDecodeTask, uidOf } from "../queue/record.js";
+import { isOutage } from "../runtime/link.js";
+import type { GroupHead } from "./group-record.js";
+
+/** A key's events are stored one by one, and a long silence would pass for the pump's death. */
+const MOST_OF_ONE_KEY = 32;
+
+interface Copy {
+  readonly item: Item;
+  readonly key: string | undefined;
+  /** Its own offloaded payload. */
+  readonly form: TaskHead["form"];
+}
+
+/** Goes through the first of the events, or all. Says how many, and how many of those it copied. */
+export async function copyEvents(queue: Queue, events: Entry[], { types, round }: GroupHead) {
+  const lines = new Map<string | Copy, Copy[]>();
+  let [passed, copied] = [0, 0];
+  for (const entry of events) {
+    const event = tryDecodeTask(entry.body);
+    passed++;
+    if (event && types && !types.includes(event.head.type ?? "")) continue;
+    const copy = await prepare(queue, entry, event, round);
+    const line = lines.get(copy.key ?? copy) ?? [];
+    lines.set(copy.key ?? copy, line);
+    copied++;
+    if (line.push(copy) === MOST_OF_ONE_KEY) break;
+  }
+  const stores = Array.from(lines.values(), (line) => storeInOrder(queue, line));
+  await Promise.allSettled(stores);
+  await Promise.all(stores);
+  return { passed, copied };
+}
+
+async function prepare(
+  { scope }: Queue,
+  { body, revision, time }: Entry,
+  event: StoredTask | undefined,
+  round: string,
+): Promise<Copy> {
+  const uid = `${round}-${event ? toToken(uidOf(event.head)).slice(-50) : revision}`;
+  const key = event?.head.key;
+  const origin = key === undefined ? undefined : { round, revision, time };
+  // The group's copy outlives the event. If none can be made, it makes do with the event's own.
+  const form = await scope.runtime.payloads
+    .copy(event?.head.form, "kept")
+    .catch((error: unknown) => {
+      if (isOutage(error) || error instanceof ClosedError) throw error;
+      return null;
+    });
+  const changes = form === null ? { uid, origin, borrowed: true } : { uid, origin, form };
+  const item = { ...(event ? toItem(event, changes) : { body }), id: `event-${uid}` };
+  return { item, key, form: form ?? undefined };
+}
+
+/** Each waits for the one before, since in a batch it could be stored though that one is refused. */
+async function storeInOrder({ producer, scope }: Queue, line: Copy[]): Promise<void> {
+  const { payloads } = scope.runtime;
+  let sent = 0;
+  try {
+    for (const { item, key, form } of line) {
+      sent++;
+      const appended = await producer.store(item, key, sent > 1 && sent < line.length);
+      if (appended !== "stored") await payloads.release(form);
+      if (appended === "full") throw producer.fullError();
+    }
+  } finally {
+    for (const { form } of line.slice(sent)) await payloads.release(form);
+  }
+}
