@@ -1,12 +1,11 @@
 import { randomBytes, randomUUID } from "node:crypto";
 import { cp, open, readFile } from "node:fs/promises";
 import { join } from "node:path";
-import { redisAvailable, startNats, startRedis } from "@longship/servers";
+import { newCertificate, redisAvailable, startNats, startRedis } from "@longship/servers";
 import { createBus, objectOffload, openBucket, PermanentError } from "longship";
 import { natsTransport } from "longship/nats";
 import { redisTransport } from "longship/redis";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
-import { newCertificate } from "../../transport-nats/test/identities.js";
 import { hasTerminal, install } from "./harness.js";
 import { drain, kill, serveCheckout, until, untilStatus } from "./scene.js";
 

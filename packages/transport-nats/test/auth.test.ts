@@ -3,10 +3,11 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { inspect } from "node:util";
 import { BrokerError, ConnectionError } from "@longship/bus-core";
+import { newCertificate } from "@longship/servers";
 import { expect, it, onTestFinished } from "vitest";
 import { type NatsOptions, natsTransport } from "../src/index.js";
 import { bytes, finish, gather, items, lease, newQueue, NEVER, numbered, open } from "./harness.js";
-import { newCertificate, newOperator, newUser } from "./identities.js";
+import { newOperator, newUser } from "./identities.js";
 import { onEachVersion } from "./servers.js";
 
 async function expectAccepted(options: NatsOptions) {

@@ -1,3 +1,4 @@
+export { newCertificate } from "./certificate.js";
 export { chromiumBinary } from "./chromium-binary.js";
 export { type NatsVersion, natsBinary, natsServers, type NatsAvailability } from "./nats-binary.js";
 export { type NatsCluster, startNatsCluster } from "./nats-cluster.js";
@@ -15,3 +16,4 @@ export { redisAvailable } from "./redis-binary.js";
 export { type RedisCluster, startRedisCluster } from "./redis-cluster.js";
 export { type RedisSentinel, startRedisSentinel } from "./redis-sentinel.js";
 export { type RedisServer, type RedisServerOptions, startRedis } from "./redis-server.js";
+export { freePort } from "./free-port.js";

@@ -73,11 +73,13 @@ export const closing: Section = {
         for (const n of range(200)) await queue.push(n);
       })();
       const churn = async () => {
-        while (ran.length < 200) {
-          const bus = await t.bus();
+        // A worker's time grows until it is enough for a task, however slow the machine is.
+        for (let time = 10; ran.length < 200;) {
+          const [bus, before] = [await t.bus(), ran.length];
           await bus.queue("jobs", HELD).work(({ data }) => void ran.push(data), { concurrency: 8 });
-          await t.elapse(10);
+          await t.elapse(time);
           await bus.close();
+          if (ran.length === before) time *= 1.5;
           t.signal.throwIfAborted();
         }
       };

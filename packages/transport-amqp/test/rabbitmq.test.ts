@@ -1,0 +1,13 @@
+import { postgresAvailable, rabbitAvailable } from "@longship/servers";
+import { describe } from "vitest";
+import { connectionCases } from "./connections.js";
+import { sharedServers } from "./harness.js";
+import { messageCases } from "./messages.js";
+import { queueCases } from "./queues.js";
+
+describe.skipIf(!(await rabbitAvailable()) || !(await postgresAvailable()))("RabbitMQ", () => {
+  const servers = sharedServers();
+  describe("messages", () => messageCases(servers));
+  describe("queues", () => queueCases(servers));
+  describe("connections", () => connectionCases(servers));
+});
