@@ -153,7 +153,7 @@ export function shelfCases(server: () => PostgresServer): void {
     {
       await using it = await open("q", { url });
       const { shelf, queue } = it;
-      for (const _ of range(8)) {
+      for (let round = 0; round < 8; round++) {
         const items = range(100).map(() => item("", { state: "sending", due: LATER }));
         await shelf.put(queue, items);
         const [up, down] = [ticketsOf(items), ticketsOf(items).reverse()];

@@ -5,6 +5,7 @@ import { vi } from "vitest";
 export const ALL = { after: 0, limit: 1000 };
 
 export const bytes = (text: string) => Buffer.from(text);
+export const write = (key: string, text = "") => ({ key, body: bytes(text) });
 export const texts = (all: readonly { body: Uint8Array }[]) =>
   all.map(({ body }) => Buffer.from(body).toString());
 export const range = (length: number) => Array.from({ length }, (_, n) => n);

@@ -1,5 +1,5 @@
 import { ValidationError } from "@longship/bus-core";
-import pg, { type Client, type ClientBase, type Pool, type PoolConfig } from "pg";
+import pg, { type Client, type Pool, type PoolConfig } from "pg";
 
 export const ignore = () => undefined;
 
@@ -12,6 +12,12 @@ export interface Source {
   newClient(): Client;
   /** Ends a pool that is the store's own. */
   end(): void;
+}
+
+/** What pg's JavaScript client has, and its native one lacks. */
+interface Internals {
+  readonly connection?: Client["connection"];
+  readonly _connecting?: boolean;
 }
 
 const guarded = new WeakSet<Pool>();
@@ -48,13 +54,10 @@ export function ownPool(config: PoolConfig): Source {
 }
 
 /** Says goodbye, but does not wait for a server that may never answer. */
-export function hangUp(client: ClientBase): void {
-  const { connection } = client as Partial<Client>;
+export function hangUp(client: Pick<Client, "end"> & Internals): void {
   // pg never settles the `connect` of a client that was ended meanwhile.
-  if ((client as { _connecting?: boolean })._connecting !== true) {
-    (client as Client).end().catch(ignore);
-  }
-  connection?.stream.destroy();
+  if (client._connecting !== true) client.end().catch(ignore);
+  client.connection?.stream.destroy();
 }
 
 function addressOf(newClient: () => Client): string {

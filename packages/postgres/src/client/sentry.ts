@@ -1,4 +1,4 @@
-import { ConnectionError, TimeoutError } from "@longship/bus-core";
+import { ConnectionError } from "@longship/bus-core";
 import type { BrokerClock } from "@longship/bus-core/internal";
 import { systemClock } from "@longship/bus-core/transport";
 import type { Client } from "pg";
@@ -36,8 +36,8 @@ export class Sentry {
   async open(): Promise<void> {
     const { channel, timeout } = this.options;
     this.cancelTimer = systemClock.setTimer(timeout, () => {
-      const text = `PostgreSQL at ${this.source.where} did not answer within ${timeout} ms.`;
-      this.end(new TimeoutError(text));
+      const text = `No connection to PostgreSQL at ${this.source.where} within ${timeout} ms. Check the address, and that the server runs.`;
+      this.end(new ConnectionError(text));
     });
     try {
       await this.client.connect();

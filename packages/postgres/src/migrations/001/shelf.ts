@@ -55,7 +55,7 @@ END`,
     RETURNING id
   ), accepted AS (
     SELECT * FROM given
-    WHERE id IS NULL OR place IN (SELECT place FROM firsts WHERE id IN (SELECT id FROM fresh))
+    WHERE id IS NULL OR (place IN (SELECT place FROM firsts) AND id IN (SELECT id FROM fresh))
   ), stored AS (
     INSERT INTO ${items} (shelf, due, ticket, deliveries, state, priority, body)
     SELECT q.id, due, ticket, (state = 'leased')::integer, state, priority, ${BODY}
@@ -138,7 +138,8 @@ END`,
     SELECT q.id, coalesce(due, instant), gen_random_uuid(), 0, 'waiting', priority, ${BODY}
     FROM unnest(tickets, priorities, dues, starts, sizes)
       WITH ORDINALITY AS given (ticket, priority, due, start, size, place)
-    WHERE priority IS NOT NULL AND ticket = ANY (ARRAY(SELECT ticket FROM gone)) ORDER BY place
+    -- IS TRUE makes it a hashed lookup, where a join could compare each with each.
+    WHERE priority IS NOT NULL AND (ticket IN (SELECT ticket FROM gone)) IS TRUE ORDER BY place
   )
   SELECT ticket FROM gone;`,
     ),
