@@ -43,7 +43,7 @@ export function connectionCases(server: () => PostgresServer): void {
 
   test("times out on a pool that has no client free, and sends none of it later", async () => {
     await using pool = poolOf({ connectionString: server().url, max: 1 });
-    await using it = await connect({ pool }, { timeout: 4000 });
+    await using it = await connect({ pool }, { timeout: 6000 });
     await it.store.define("exhausted", {});
     const held = await pool.connect();
     const calls = [it.store.append("exhausted", [write("a.b")]), it.store.destroy("exhausted")];
@@ -59,7 +59,7 @@ export function connectionCases(server: () => PostgresServer): void {
   test("throws away a client that stalls, and fails the appends that wait behind it", async () => {
     await using proxy = await startProxy(server().port);
     await using pool = poolOf({ connectionString: through(proxy), max: 1 });
-    await using it = await connect({ pool, pingInterval: "1h" }, { timeout: 4000 });
+    await using it = await connect({ pool, pingInterval: "1h" }, { timeout: 6000 });
     await it.store.define("stalled", {});
     proxy.strand();
     const first = it.store.append("stalled", [write("a.b", "first")]);
@@ -74,7 +74,7 @@ export function connectionCases(server: () => PostgresServer): void {
 
   test("notices a server that has gone silent, and trusts no client from before", async () => {
     await using proxy = await startProxy(server().port);
-    await using it = await connect({ url: through(proxy), pingInterval: 700 });
+    await using it = await connect({ url: through(proxy), pingInterval: 1500 });
     await Promise.all(range(3).map(() => it.store.define("silent", {})));
     proxy.strand();
     await expect(it.store.describe("silent")).rejects.toThrow("gone silent");

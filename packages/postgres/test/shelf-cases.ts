@@ -80,22 +80,22 @@ export function shelfCases(server: () => PostgresServer): void {
     ];
     const sent = item("a", { state: "sending", due: LATER });
     await shelf.put(queue, [sent, item("delayed", { due: LATER })]);
-    expect(await state()).toEqual(["1,0,1", "a"]);
+    expect(await state()).toEqual(["1,0,1,0", "a"]);
     await shelf.markSent(queue, [sent.ticket]);
-    expect(await state()).toEqual(["0,0,1", "a"]);
+    expect(await state()).toEqual(["0,0,1,1", "a"]);
     expect((await shelf.take(queue, 9, LATER)).tickets).toEqual([]);
     expect(await shelf.renew(queue, [sent.ticket], LATER)).toEqual([false]);
     expect(await shelf.settle(queue, [sent])).toEqual([false]);
     await shelf.recall(queue);
-    expect(await state()).toEqual(["1,0,1", "a"]);
+    expect(await state()).toEqual(["1,0,1,0", "a"]);
     const tickets = ticketsOf((await shelf.take(queue, 9, LATER)).tickets);
     await shelf.claim(queue, tickets, LATER);
     await shelf.markSent(queue, tickets);
-    expect(await state()).toEqual(["0,1,1", "a"]);
+    expect(await state()).toEqual(["0,1,1,0", "a"]);
     expect(await shelf.renew(queue, tickets, 1)).toEqual([true]);
-    expect(await state()).toEqual(["1,0,1", "a"]);
+    expect(await state()).toEqual(["1,0,1,0", "a"]);
     expect(await shelf.settle(queue, [{ ticket: tickets[0] }])).toEqual([true]);
-    expect(await state()).toEqual(["0,0,1"]);
+    expect(await state()).toEqual(["0,0,1,0"]);
   });
 
   test("puts a next item in the place of a leased one, once, as the newest", async () => {
@@ -112,7 +112,7 @@ export function shelfCases(server: () => PostgresServer): void {
     ]);
     expect(settled).toEqual([true, false, false, true]);
     expect(texts(await shelf.peek(queue, { after, limit: 9 }))).toEqual(["again"]);
-    expect(await shelf.count(queue)).toEqual({ ready: 1, active: 1, delayed: 1 });
+    expect(await shelf.count(queue)).toEqual({ ready: 1, active: 1, delayed: 1, sent: 0 });
     const { tickets } = await shelf.take(queue, 9, LATER);
     expect(tickets).toMatchObject([{ priority: "high" }]);
     expect(await shelf.claim(queue, ticketsOf(tickets), LATER)).toMatchObject([{ deliveries: 1 }]);
@@ -165,7 +165,10 @@ export function shelfCases(server: () => PostgresServer): void {
           shelf.renew(queue, up, 1),
         ]);
         expect([...one, ...other].filter(Boolean)).toHaveLength(100);
+        const named = (ids: string[]) => ids.map((id) => item("", { id, due: LATER }));
         await Promise.all([
+          shelf.put(queue, named(up)),
+          shelf.put(queue, named(down)),
           shelf.take(queue, 50, LATER),
           shelf.renew(queue, down, 1),
           shelf.recall(queue),

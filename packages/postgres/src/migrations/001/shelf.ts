@@ -101,7 +101,7 @@ END`,
       "",
       "TABLE (nothing boolean)",
       `
-  held := ARRAY(SELECT ctid FROM ${items} WHERE shelf = q.id AND revision > 0 AND state = 'sent'
+  held := ARRAY(SELECT ctid FROM ${items} WHERE shelf = q.id AND due IS NULL
     ORDER BY revision FOR UPDATE);
   UPDATE ${items} SET state = 'waiting', due = instant WHERE ctid = ANY (held);`,
     ),

@@ -80,7 +80,7 @@ CREATE TABLE ${schema}.shelf_items (
 ALTER TABLE ${schema}.shelf_items ALTER body SET STORAGE EXTERNAL;
 CREATE INDEX shelf_items_by_due ON ${schema}.shelf_items (shelf, due, revision) INCLUDE (state)
   WHERE due IS NOT NULL;
-CREATE INDEX shelf_items_sent ON ${schema}.shelf_items (shelf) WHERE due IS NULL;
+CREATE INDEX shelf_items_sent ON ${schema}.shelf_items (shelf, revision) WHERE due IS NULL;
 CREATE INDEX shelf_items_by_age ON ${schema}.shelf_items (shelf, revision) WHERE revision > 0;
 
 CREATE TABLE ${schema}.shelf_ids (
