@@ -19,14 +19,10 @@ import {
   sleep,
 } from "@longship/bus-core/internal";
 import type { PoolClient } from "pg";
+import { borrow, type PoolOptions, poolOptions } from "../client/borrow.js";
+import { borrowPool } from "../client/pools.js";
 import { ensureSchemaOn } from "../migrations/migrate.js";
 import { quoteName } from "../migrations/quote.js";
-import {
-  borrow,
-  outlastOutages,
-  type PoolOptions,
-  poolOptions,
-} from "../outbox/postgres/borrow.js";
 import { InboxRecords } from "./records.js";
 import { transact } from "./transaction.js";
 
@@ -55,13 +51,13 @@ const SWEEP_EVERY = 60_000;
 export async function openInbox(bus: MessageBus, options: InboxOptions): Promise<Inbox> {
   const runtime = runtimeOf(bus);
   const settings = parseOptions(inboxOptions, options, "openInbox");
-  const { pool, retention } = settings;
+  const { retention } = settings;
+  const { pool } = borrowPool(settings.pool);
   const call = <T>(
     verb: string,
     signal: AbortSignal | undefined,
     work: (client: PoolClient) => Promise<T>,
   ) => runtime.calls.wait(`${verb} the inbox`, { signal }, (ended) => borrow(pool, ended, work));
-  outlastOutages(pool);
   await call("open", settings.signal, (client) => ensureSchemaOn(client, settings));
 
   const records = new InboxRecords(quoteName(settings.schema), retention);

@@ -7,10 +7,10 @@ const NEVER = "1d";
 const range = (length) => Array.from({ length }, (_, index) => index);
 
 /** A relay whose appends wait for `release`. */
-async function stalledRelay(t, options) {
+async function stalledRelay(t, options, pool = t.pool) {
   const [reached, release] = [gate(), gate()];
   const transport = t.intercepted(() => (reached.open(), release));
-  const { bus, outbox } = await t.outbox({ transport, timeout: "2m" });
+  const { bus, outbox } = await t.outbox({ transport, timeout: "2m" }, { pool });
   const relay = outbox.relay(options);
   await reached;
   return { bus, relay, release: release.open };
@@ -36,15 +36,12 @@ export const relaying = {
     await eventually(data).toEqual(["early", "late"]);
   },
 
-  async "polls where it cannot listen"(t) {
-    for (const options of [{ notify: false }, { pool: t.newPool({ max: 1 }) }]) {
-      const { bus, outbox } = await t.outbox({}, options);
-      await using relay = outbox.relay({ poll: 20 });
-      for (const n of range(2)) {
-        await t.commit((client) => outbox.push(client, "mail", n));
-        expect((await bus.queue("mail").pull()).data).toBe(n);
-      }
-      await eventually(() => relay.stats().sent).toBe(2);
+  async "polls when nothing is notified, on a pool of one connection"(t) {
+    const { bus, outbox } = await t.outbox({}, { notify: false, pool: t.newPool({ max: 1 }) });
+    outbox.relay({ poll: 20 });
+    for (const n of range(3)) {
+      await t.commit((client) => outbox.push(client, "mail", n));
+      expect((await bus.queue("mail").pull()).data).toBe(n);
     }
   },
 
@@ -155,9 +152,12 @@ export const relaying = {
   async "closes with its bus, past a send that hangs, and keeps no connection"(t) {
     const { outbox } = await t.outbox();
     await t.commit((client) => outbox.push(client, "mail", 1));
-    const { bus } = await stalledRelay(t, { lease: NEVER });
+    const pool = t.newPool({ application_name: t.namespace, idleTimeoutMillis: 1 });
+    const { bus } = await stalledRelay(t, { lease: NEVER }, pool);
+    const connections = "SELECT FROM pg_stat_activity WHERE application_name = $1";
+    await until(async () => (await t.sql(connections)).length > 0);
     await bus.close({ grace: 0 });
-    await until(() => t.pool.idleCount === t.pool.totalCount);
+    await eventually(() => t.sql(connections)).toEqual([]);
     outbox.relay();
     await eventually(() => outbox.stats()).toEqual(EMPTY);
 

@@ -1,27 +1,26 @@
-import { TimeoutError } from "@longship/bus-core";
-import { scoped, sleep, systemClock } from "@longship/bus-core/internal";
-import type { Pool } from "pg";
-import { borrow } from "./borrow.js";
+import { BrokerClock, whenAborted } from "@longship/bus-core/internal";
+import type { Source } from "../../client/pools.js";
+import { Sentry } from "../../client/sentry.js";
 
-/** A connection that only listens would never learn that it is half open. */
-const HEARTBEAT = 15_000;
+const PING_INTERVAL = 10_000;
 
-/** Keeps one of the pool's connections listening. It is ended afterwards, never handed back. */
-export async function listen(pool: Pool, channel: string, wake: () => void, until: AbortSignal) {
-  const listening = scoped([until], (scope) =>
-    borrow(pool, scope.signal, async (client) => {
-      client.on("notification", wake);
-      const silent = new TimeoutError("The connection that wakes the relay has stopped answering.");
-      for (let first = true; ; first = false) {
-        const cancel = systemClock.setTimer(HEARTBEAT, () => scope.abort(silent));
-        await client.query(`LISTEN ${channel}`).finally(cancel);
-        if (first) wake();
-        await sleep(systemClock, HEARTBEAT, scope.signal);
-        scope.signal.throwIfAborted();
-      }
-    }),
-  );
-  await listening.catch((error: unknown) => {
-    if (!until.aborted) throw error;
+/** Listens on a connection outside the pool. Its pings show when it is half open. */
+export function listen(source: Source, channel: string, wake: () => void, until: AbortSignal) {
+  return new Promise<void>((resolve, reject) => {
+    if (until.aborted) return resolve();
+    const sentry = new Sentry(source, {
+      channel,
+      timeout: PING_INTERVAL,
+      pingInterval: PING_INTERVAL,
+      clock: new BrokerClock(),
+      onNotice: wake,
+      onEnd(error) {
+        forget();
+        if (until.aborted) resolve();
+        else reject(error);
+      },
+    });
+    const forget = whenAborted(until, () => sentry.end(new Error("The relay has closed.")));
+    sentry.open().then(wake, reject);
   });
 }

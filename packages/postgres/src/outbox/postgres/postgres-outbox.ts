@@ -2,12 +2,14 @@
 import { createHash } from "node:crypto";
 import { ValidationError } from "@longship/bus-core";
 import { asBuffer, Bell, parseOptions } from "@longship/bus-core/internal";
-import type { Pool } from "pg";
+import type { PoolClient } from "pg";
 import { z } from "zod";
+import { borrow, type PoolOptions, poolOptions } from "../../client/borrow.js";
+import { explain, stateOf } from "../../client/errors.js";
+import { borrowPool, type Source } from "../../client/pools.js";
 import { ensureSchemaOn } from "../../migrations/migrate.js";
 import { quoteName } from "../../migrations/quote.js";
 import type { OutboxDatabase, OutboxRepository, OutboxRow } from "../repository.js";
-import { borrow, outlastOutages, type PoolOptions, poolOptions } from "./borrow.js";
 import { listen } from "./listen.js";
 import { statementsFor } from "./statements.js";
 
@@ -30,20 +32,20 @@ export function postgresOutbox(given: PostgresOutboxOptions): OutboxDatabase<Pos
   const settings = parseOptions(options, given, "postgresOutbox");
   return {
     async open(namespace, signal) {
-      outlastOutages(settings.pool);
-      await borrow(settings.pool, signal, (client) => ensureSchemaOn(client, settings));
-      return repository(settings, namespace);
+      const source = borrowPool(settings.pool);
+      await call(source, signal, (client) => ensureSchemaOn(client, settings));
+      return repository(source, settings, namespace);
     },
   };
 }
 
-function repository(settings: Settings, namespace: string): OutboxRepository<PostgresTransaction> {
-  const { pool, schema, notify } = settings;
+function repository(source: Source, settings: Settings, namespace: string): OutboxRepository<PostgresTransaction> {
+  const { schema, notify } = settings;
   const sql = statementsFor(quoteName(schema));
   const hash = createHash("sha256").update(`${namespace} ${schema}`).digest("hex");
   const channel = `longship_outbox_${hash.slice(0, 24)}`;
   const ask = (signal: AbortSignal, text: string, ...values: unknown[]) =>
-    query(pool, signal, text, [namespace, ...values]);
+    call(source, signal, (client) => query(client, text, [namespace, ...values]));
 
   return {
     async join(transaction) {
@@ -72,11 +74,7 @@ function repository(settings: Settings, namespace: string): OutboxRepository<Pos
       await ask(signal, sql.settle, token, sent, ...columns);
     },
 
-    listen(wake, signal) {
-      // Listening on a pool's only connection would leave none for the rows.
-      const listens = notify && pool.options.max > 1;
-      return listens ? listen(pool, channel, wake, signal) : new Bell().next(signal);
-    },
+    listen: (wake, signal) => notify ? listen(source, channel, wake, signal) : new Bell().next(signal),
 
     async count(signal) {
       const [{ waiting, retrying, aside, oldest } = {}] = await ask(signal, sql.count);
@@ -97,17 +95,21 @@ function repository(settings: Settings, namespace: string): OutboxRepository<Pos
   };
 }
 
-/** Racing relays fail to serialize on a pool whose default is above READ COMMITTED. */
-function query(pool: Pool, signal: AbortSignal, text: string, values: unknown[]) {
-  return borrow(pool, signal, async (client) => {
-    for (;;) {
-      try {
-        return (await client.query<Fields>(text, values)).rows;
-      } catch (error) {
-        if ((error as { code?: unknown }).code !== "40001") throw error;
-      }
-    }
+function call<T>(source: Source, signal: AbortSignal, work: (client: PoolClient) => Promise<T>) {
+  return borrow(source.pool, signal, work).catch((error: unknown) => {
+    throw signal.aborted ? error : explain(error, source.where);
   });
+}
+
+/** Racing relays fail to serialize on a pool whose default is above READ COMMITTED. */
+async function query(client: PoolClient, text: string, values: unknown[]): Promise<Fields[]> {
+  for (;;) {
+    try {
+      return (await client.query<Fields>(text, values)).rows;
+    } catch (error) {
+      if (stateOf(error) !== "40001") throw error;
+    }
+  }
 }
 
 async function rowsOf(transaction: PostgresTransaction, text: string, values: unknown[]) {

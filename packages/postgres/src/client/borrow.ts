@@ -1,8 +1,9 @@
-/** Connections from the user's pool. pg takes no signal, so an abort ends the connection. */
+/** Connections for the outbox and inbox. pg takes no signal, so an abort ends the connection. */
 import { whenAborted } from "@longship/bus-core/internal";
 import type { Pool, PoolClient } from "pg";
 import { z } from "zod";
-import { schemaName } from "../../migrations/quote.js";
+import { schemaName } from "../migrations/quote.js";
+import { hangUp } from "./pools.js";
 
 export interface PoolOptions {
   /** Your own pool. Longship never ends it. */
@@ -39,6 +40,7 @@ export function borrow<T>(
       // A broken one keeps its listener: a later error event would otherwise end the process.
       if (!broken) held?.off("error", fail);
       held?.release(broken);
+      if (held && broken) hangUp(held);
       held = undefined;
     };
     const fail = (error: unknown) => {
@@ -54,11 +56,4 @@ export function borrow<T>(
     };
     pool.connect().then(use).catch(fail);
   });
-}
-
-const ignore = () => undefined;
-
-/** pg drops an idle connection that breaks, but ends the process unless someone listens. */
-export function outlastOutages(pool: Pool): void {
-  if (!pool.listeners("error").includes(ignore)) pool.on("error", ignore);
 }
