@@ -79,7 +79,10 @@ export class Member {
 }
 
 /** Gives the path of the members' script as plain JavaScript, which starts several times faster. */
-export async function bundleMembers(folder: string, entry = new URL("members/main.ts", import.meta.url)): Promise<string> {
+export async function bundleMembers(
+  folder: string,
+  entry = new URL("members/main.ts", import.meta.url),
+): Promise<string> {
   await build({
     entryPoints: { main: fileURLToPath(entry) },
     outdir: folder,

@@ -32,8 +32,10 @@ export const LEASE = "3s";
 /** Shorter than a lease, so that a killed relay's tasks get past the broker to the inbox. */
 export const QUEUE = { retention: { ids: "1s" } };
 
+export const ACCOUNTS = 100;
 export const TABLES = `
   CREATE TABLE accounts (account integer PRIMARY KEY, n integer NOT NULL);
+  INSERT INTO accounts SELECT generate_series(0, ${ACCOUNTS - 1}), 0;
   CREATE TABLE expected (consumer text, tx integer);
   CREATE TABLE effects (seq bigserial, consumer text, tx integer, account integer, n integer);
   CREATE TABLE skips (consumer text, tx integer);`;

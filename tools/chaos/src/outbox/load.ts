@@ -3,10 +3,9 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { Outbox, PostgresTransaction } from "longship/postgres";
 import type { Pool } from "pg";
 import { Dice } from "../dice.js";
-import { apply, changed, GROUPS, review, reviewing } from "./app.js";
+import { ACCOUNTS, apply, changed, GROUPS, review, reviewing } from "./app.js";
 
 export const WRITERS = 12;
-const ACCOUNTS = 100;
 
 export class Load {
   begun = 0;
@@ -19,13 +18,14 @@ export class Load {
     private readonly seed: number,
   ) {}
 
-  async run(transactions: number, length: number): Promise<void> {
-    await this.pool.query(`INSERT INTO accounts SELECT generate_series(0, ${ACCOUNTS - 1}), 0`);
-    const start = performance.now();
+  /** Goes on until `through` transactions have been made, spread over `length` ms. */
+  async run(through: number, length: number): Promise<void> {
+    const [first, start] = [this.begun, performance.now()];
     const writer = async () => {
-      while (this.begun < transactions) {
+      while (this.begun < through) {
         const tx = this.begun++;
-        await sleep(Math.max(start + (tx * length) / transactions - performance.now(), 0));
+        const due = start + ((tx - first) * length) / (through - first);
+        await sleep(Math.max(due - performance.now(), 0));
         await this.transact(tx);
       }
     };

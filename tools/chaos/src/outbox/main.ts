@@ -12,7 +12,13 @@ const USAGE = `npm run chaos:outbox -- --transport nats|rabbitmq [options]
 function readPlan(): Plan {
   const text = { type: "string" } as const;
   const flag = { type: "boolean" } as const;
-  const options = { transport: text, transactions: text, seconds: text, seed: text, "without-inbox": flag };
+  const options = {
+    transport: text,
+    transactions: text,
+    seconds: text,
+    seed: text,
+    "without-inbox": flag,
+  };
   const count = z.coerce.number().int().min(1);
   const plan = z.object({
     transport: z.enum(["nats", "rabbitmq"]),
@@ -36,6 +42,7 @@ const { counts, errors, violations } = await run(plan);
 const took = Math.round((performance.now() - began) / 1000);
 console.log(`${plan.transport} seed ${plan.seed}, ${took} s`);
 for (const [name, count] of Object.entries(counts)) console.log(`  ${name}: ${count}`);
-for (const [kind, count] of Object.entries(errors)) console.log(`  error events of ${kind}: ${count}`);
+for (const [kind, count] of Object.entries(errors))
+  console.log(`  error events of ${kind}: ${count}`);
 console.log(violations.map((line) => `VIOLATION: ${line}`).join("\n") || "No violation.");
 process.exitCode = violations.length > 0 ? 1 : 0;

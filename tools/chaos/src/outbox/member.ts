@@ -29,17 +29,18 @@ bus.on("error", (error, { source }) => process.send?.(`${source}: ${error.name}`
 
 async function consume(): Promise<void> {
   const inbox = await openInbox(bus, { pool });
-  const handler = (consumer: string) => async (task: Pick<Task<app.Change>, "id" | "data" | "signal">) => {
-    const { tx, account, n } = task.data;
-    let skipped = true;
-    const write = async (client: Pool | PoolClient) => {
-      skipped = false;
-      const insert = "INSERT INTO effects (consumer, tx, account, n) VALUES ($1, $2, $3, $4)";
-      await client.query(insert, [consumer, tx, account, n]);
+  const handler =
+    (consumer: string) => async (task: Pick<Task<app.Change>, "id" | "data" | "signal">) => {
+      const { tx, account, n } = task.data;
+      let skipped = true;
+      const write = async (client: Pool | PoolClient) => {
+        skipped = false;
+        const insert = "INSERT INTO effects (consumer, tx, account, n) VALUES ($1, $2, $3, $4)";
+        await client.query(insert, [consumer, tx, account, n]);
+      };
+      await (site.inbox ? inbox.once(task, write) : write(pool));
+      if (skipped) await pool.query("INSERT INTO skips VALUES ($1, $2)", [consumer, tx]);
     };
-    await (site.inbox ? inbox.once(task, write) : write(pool));
-    if (skipped) await pool.query("INSERT INTO skips VALUES ($1, $2)", [consumer, tx]);
-  };
   const delivery = { lease: app.LEASE, attempts: Infinity, backoff };
   const concurrency = 10;
   for (const task of [app.apply, app.review]) {
@@ -47,7 +48,9 @@ async function consume(): Promise<void> {
     await insist(() => queue.work(handler(task.name), { concurrency }));
   }
   for (const group of app.GROUPS) {
-    await insist(() => bus.topic(app.changed).consume(group, handler(group), { ...delivery, concurrency }));
+    await insist(() =>
+      bus.topic(app.changed).consume(group, handler(group), { ...delivery, concurrency }),
+    );
   }
   await insist(() => openSaga(bus, app.reviewing).work({ lease: app.LEASE }));
 }

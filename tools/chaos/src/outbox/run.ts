@@ -50,20 +50,27 @@ export async function run(plan: Plan) {
   const strike = async (crew: Crew, pause: number) => {
     for (; loading; await sleep(dice.between(pause / 2, pause * 1.5))) crew.strike();
   };
-  const restart = async () => {
-    for (; restarts < RESTARTS; restarts++) {
-      while (loading && load.begun < (plan.transactions * (restarts + 0.5)) / RESTARTS) await sleep(20);
-      if (!loading) return;
-      await (restarts % 2 === 0 ? broker.kill() : broker.stop());
-      await sleep(dice.between(200, 1500));
-      await broker.start();
+  const restart = async (at: number, end: () => Promise<void>) => {
+    while (loading && load.begun < at) await sleep(20);
+    await end();
+    await sleep(dice.between(200, 1500));
+    await broker.start();
+    restarts++;
+  };
+  // A restart comes in the middle of each part, and the next part waits for a broker that is slow.
+  const loadInParts = async () => {
+    for (let part = 1; part <= RESTARTS; part++) {
+      const through = Math.round((plan.transactions * part) / RESTARTS);
+      await Promise.all([
+        restart((load.begun + through) / 2, () => (part % 2 ? broker.kill() : broker.stop())),
+        load.run(through, (plan.seconds * 1000) / RESTARTS),
+      ]);
     }
   };
   await Promise.all([
-    load.run(plan.transactions, plan.seconds * 1000).finally(() => (loading = false)),
+    loadInParts().finally(() => (loading = false)),
     strike(relays, 800),
     strike(consumers, 8000),
-    restart(),
   ]);
 
   const isDone = async () => (await outbox.stats()).waiting === 0 && (await unfinished(bus)) === 0;
@@ -75,7 +82,6 @@ export async function run(plan: Plan) {
     ...(done ? [] : [`work was left after ${PATIENCE / 1000} s without progress`]),
     ...(setAside > 0 ? [`${setAside} rows were set aside`] : []),
     ...(deaths > 0 ? [`${deaths} processes died by themselves`] : []),
-    ...(restarts === 0 || relays.kills === 0 ? ["the run was too short for its faults"] : []),
   ];
   const counts = {
     committed: load.committed,

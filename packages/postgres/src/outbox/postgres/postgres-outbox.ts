@@ -39,7 +39,11 @@ export function postgresOutbox(given: PostgresOutboxOptions): OutboxDatabase<Pos
   };
 }
 
-function repository(source: Source, settings: Settings, namespace: string): OutboxRepository<PostgresTransaction> {
+function repository(
+  source: Source,
+  settings: Settings,
+  namespace: string,
+): OutboxRepository<PostgresTransaction> {
   const { schema, notify } = settings;
   const sql = statementsFor(quoteName(schema));
   const hash = createHash("sha256").update(`${namespace} ${schema}`).digest("hex");
@@ -58,7 +62,9 @@ function repository(source: Source, settings: Settings, namespace: string): Outb
     },
 
     async claim({ token, max, lease }, signal) {
-      const found = await ask(signal, sql.claim, token, max, lease);
+      const script = sql.claim(namespace, token, max, lease);
+      const results: unknown = await call(source, signal, (client) => client.query(script));
+      const found = (results as { rows: Fields[] }[]).at(-1)?.rows ?? [];
       const rows = found.filter(({ place }) => place !== null).map(toRow);
       return { rows, next: found[0]?.next ? Number(found[0].next) : undefined };
     },
@@ -74,7 +80,8 @@ function repository(source: Source, settings: Settings, namespace: string): Outb
       await ask(signal, sql.settle, token, sent, ...columns);
     },
 
-    listen: (wake, signal) => notify ? listen(source, channel, wake, signal) : new Bell().next(signal),
+    listen: (wake, signal) =>
+      notify ? listen(source, channel, wake, signal) : new Bell().next(signal),
 
     async count(signal) {
       const [{ waiting, retrying, aside, oldest } = {}] = await ask(signal, sql.count);
@@ -101,7 +108,7 @@ function call<T>(source: Source, signal: AbortSignal, work: (client: PoolClient)
   });
 }
 
-/** Racing relays fail to serialize on a pool whose default is above READ COMMITTED. */
+/** A statement can fail to serialize on a pool whose default is above READ COMMITTED. */
 async function query(client: PoolClient, text: string, values: unknown[]): Promise<Fields[]> {
   for (;;) {
     try {

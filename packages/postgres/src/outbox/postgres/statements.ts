@@ -1,4 +1,5 @@
 /** The outbox's SQL. `$1` is always the namespace. Results do not depend on the pool's type parsers. */
+import { quoteText } from "../../migrations/quote.js";
 
 /** A batch or page ends with the row that takes it past this many bytes. */
 const BYTES = 8 * 2 ** 20;
@@ -10,6 +11,12 @@ const fromNow = (delay: string) => `now() + ${delay} * interval '1 millisecond'`
 const COLUMNS = `position::text AS place, line, record, failures, attempts, error,
   ${epoch("added_at")} AS added`;
 const BYTES_BEFORE = "sum(size) OVER (ORDER BY position) - size";
+/**
+ * The statistics of a table that is mostly empty would have each claim sort the whole backlog. These
+ * last for one message to the server, which can then have no parameters.
+ */
+const BY_INDEX = `SET TRANSACTION ISOLATION LEVEL READ COMMITTED; SET LOCAL jit = off;
+  SET LOCAL enable_seqscan = off; SET LOCAL enable_bitmapscan = off;`;
 
 export function statementsFor(schema: string) {
   const outbox = `${schema}.outbox`;
@@ -26,18 +33,18 @@ export function statementsFor(schema: string) {
       SELECT CASE WHEN $5::text IS NOT NULL THEN pg_notify($5::text, '')::text END FROM added`,
 
     // `free` cannot see what a racing claim is taking, so `gaps` cuts each line at its first row
-    // that is not ours. OFFSET 0 keeps a probe for each row, whatever the table's statistics say.
-    claim: `
+    // that is not ours. OFFSET 0 keeps the look for a held line a probe of its index.
+    claim: (namespace: string, token: string, max: number, lease: number) => `${BY_INDEX}
       WITH free AS MATERIALIZED (
         SELECT position, line, octet_length(record) AS size FROM ${outbox} candidate
-        WHERE namespace = $1 AND (due IS NULL OR due <= now()) AND (line IS NULL OR NOT EXISTS (
+        WHERE namespace = ${quoteText(namespace)} AND (due IS NULL OR due <= now()) AND (line IS NULL OR NOT EXISTS (
           SELECT FROM ${outbox} WHERE line = candidate.line AND due > now() OFFSET 0
         ))
-        ORDER BY position LIMIT $3 FOR UPDATE SKIP LOCKED
+        ORDER BY position LIMIT ${max} FOR UPDATE SKIP LOCKED
       ), gaps AS MATERIALIZED (
         SELECT line, (
           SELECT position FROM ${outbox}
-          WHERE line = lines.line AND position NOT IN (SELECT position FROM free)
+          WHERE line = lines.line AND position > 0 AND position NOT IN (SELECT position FROM free)
           ORDER BY position LIMIT 1
         ) AS gap
         FROM (SELECT DISTINCT line FROM free WHERE line IS NOT NULL) lines
@@ -45,13 +52,13 @@ export function statementsFor(schema: string) {
         SELECT position, ${BYTES_BEFORE} AS bytes FROM free LEFT JOIN gaps USING (line)
         WHERE gap IS NULL OR position < gap
       ), claimed AS (
-        UPDATE ${outbox} SET claim = $2, due = ${fromNow("$4::float8")}
-        WHERE namespace = $1 AND position = ANY (ARRAY(SELECT position FROM ours WHERE bytes < ${BYTES}))
+        UPDATE ${outbox} SET claim = ${quoteText(token)}, due = ${fromNow(String(lease))}
+        WHERE namespace = ${quoteText(namespace)} AND position = ANY (ARRAY(SELECT position FROM ours WHERE bytes < ${BYTES}))
         RETURNING position, ${COLUMNS}
       )
       SELECT claimed.*, CASE WHEN EXISTS (SELECT FROM free) THEN '${AFTER_RACE}' ELSE (
         SELECT ceil(extract(epoch FROM min(due) - now()) * 1000)::text FROM ${outbox}
-        WHERE namespace = $1 AND due > now() AND due < 'infinity'
+        WHERE namespace = ${quoteText(namespace)} AND due > now() AND due < 'infinity'
       ) END AS next
       FROM (SELECT) always LEFT JOIN claimed ON true ORDER BY position`,
 
