@@ -24,15 +24,16 @@ const RESTARTS = 4;
 const PATIENCE = 90_000;
 
 export async function run(plan: Plan) {
-  const folder = await mkdtemp(join(tmpdir(), "longship-outbox-"));
-  await using _folder = { [Symbol.asyncDispose]: () => rm(folder, { recursive: true }) };
-  const script = await bundleMembers(folder, new URL("member.ts", import.meta.url));
+  const path = await mkdtemp(join(tmpdir(), "longship-outbox-"));
+  await using folder = { path, [Symbol.asyncDispose]: () => rm(path, { recursive: true }) };
+  const script = await bundleMembers(folder.path, new URL("member.ts", import.meta.url));
   await using database = await startPostgres({ max_connections: "200", synchronous_commit: "off" });
   await using broker = await (plan.transport === "nats" ? startNats() : startRabbit());
   const site = { ...plan, broker: broker.url, database: database.url };
   await database.psql(app.TABLES);
-  const pool = app.poolAt(site, WRITERS);
-  await using _pool = { [Symbol.asyncDispose]: () => pool.end() };
+  await using pool = Object.assign(app.poolAt(site, WRITERS), {
+    [Symbol.asyncDispose]: (): Promise<void> => pool.end(),
+  });
   await using bus = await app.busAt(site);
   const outbox = await openOutbox(bus, postgresOutbox({ pool }));
 
@@ -98,10 +99,11 @@ export async function run(plan: Plan) {
 
 /** Counted from upstream down, so that nothing on its way is missed. */
 async function unfinished(bus: MessageBus): Promise<number> {
-  let left = 0;
+  const runs = new Set<string>();
   for (const status of ["running", "waiting", "running"] as const) {
-    for await (const _ of openSaga(bus, app.reviewing).list({ status, limit: 1 })) left++;
+    for await (const { id } of openSaga(bus, app.reviewing).list({ status })) runs.add(id);
   }
+  let left = runs.size;
   for (const group of app.GROUPS) left += (await bus.topic(app.changed).group(group).stats()).lag;
   for (const task of [app.apply, app.review]) {
     const { ready, active, delayed } = await bus.queue(task).stats();
