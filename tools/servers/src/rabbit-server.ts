@@ -27,9 +27,9 @@ export interface RabbitServer extends AsyncDisposable {
   evaluate(expression: string): Promise<string>;
   /** Raises or clears the memory alarm, which blocks every connection that publishes. */
   alarm(raised: boolean): Promise<void>;
-  /** Shuts down in good order, and keeps the data. */
+  /** Shuts down in good order, and keeps the data. Erlang stays, since it takes seconds to load. */
   stop(): Promise<void>;
-  /** As `stop`, by SIGKILL. */
+  /** Ends the process by SIGKILL, and keeps the data. */
   kill(): Promise<void>;
   /** Brings a stopped server back on the same port. */
   start(options?: { wipe?: boolean }): Promise<void>;
@@ -72,7 +72,10 @@ export async function startRabbit({
   let child: ChildProcess | undefined;
 
   const start = async ({ wipe = false } = {}) => {
-    if (child !== undefined) return;
+    if (child !== undefined) {
+      if (wipe) await order("rabbit_mnesia:force_reset()");
+      return order("rabbit:start()");
+    }
     if (wipe) await rm(join(folder, "data"), { recursive: true, force: true });
     child = spawn(SCRIPT, ["-noshell", "-eval", CONSOLE], { env, cwd: folder });
     guard.watch(child.pid);
@@ -90,15 +93,20 @@ export async function startRabbit({
     return printed(child, /^result (.*)\n/m);
   };
 
-  const end = async (signal: NodeJS.Signals) => {
+  const order = async (expression: string) => {
+    const result = await evaluate(expression);
+    if (result !== "ok") throw new Error(`${expression} gave ${result}`);
+  };
+
+  const kill = async () => {
     if (child === undefined) return;
     child.ref();
-    child.kill(signal);
+    child.kill("SIGKILL");
     await once(child, "exit");
   };
 
   const close = async () => {
-    await end("SIGKILL");
+    await kill();
     await rm(folder, { recursive: true, force: true, maxRetries: 5 });
     guard.release();
   };
@@ -111,11 +119,9 @@ export async function startRabbit({
     url: `amqp://127.0.0.1:${port}`,
     port,
     evaluate,
-    async alarm(raised) {
-      await evaluate(`vm_memory_monitor:set_vm_memory_high_watermark(${raised ? 0 : 0.4})`);
-    },
-    stop: () => end("SIGTERM"),
-    kill: () => end("SIGKILL"),
+    alarm: (raised) => order(`vm_memory_monitor:set_vm_memory_high_watermark(${raised ? 0 : 0.4})`),
+    stop: () => order("rabbit:stop()"),
+    kill,
     start,
     close,
     [Symbol.asyncDispose]: close,
