@@ -1,7 +1,15 @@
 import { randomBytes, randomUUID } from "node:crypto";
 import { cp, open, readFile } from "node:fs/promises";
 import { join } from "node:path";
-import { newCertificate, redisAvailable, startNats, startRedis } from "@longship/servers";
+import {
+  freePort,
+  newCertificate,
+  postgresAvailable,
+  redisAvailable,
+  startNats,
+  startPostgres,
+  startRedis,
+} from "@longship/servers";
 import { createBus, objectOffload, openBucket, PermanentError } from "longship";
 import { natsTransport } from "longship/nats";
 import { redisTransport } from "longship/redis";
@@ -11,6 +19,7 @@ import { drain, kill, serveCheckout, until, untilStatus } from "./scene.js";
 
 const command = await install();
 const { app, file } = command;
+const hasPostgres = await postgresAvailable();
 const hasRedis = await redisAvailable();
 const HOSTILE = "a\u001b[2J\u009b\r\u202eb";
 const ESCAPED = "a\\u001b[2J\\u009b\\r\\u202eb";
@@ -414,6 +423,26 @@ describe.concurrent("connecting", () => {
     expect(await command.run(["queue", "list", "--url", "kafka://x"])).toMatchObject(
       refusal(2, "rediss://"),
     );
+  });
+
+  test("takes amqp:// for RabbitMQ, and only postgres:// for a store", async () => {
+    const args = ["queue", "list", "--url", `amqp://127.0.0.1:${await freePort()}`];
+    expect((await command.run(args)).stderr).toContain("Cannot connect to RabbitMQ");
+    expect(await command.run([...args, "--store-url", "mysql://x"])).toMatchObject(
+      refusal(2, "postgres://"),
+    );
+  });
+
+  test.runIf(hasPostgres)("keeps objects in the store that it is given", async () => {
+    await using broker = await startNats({ jetstream: false });
+    await using database = await startPostgres();
+    const env = { LONGSHIP_URL: broker.url, LONGSHIP_STORE_URL: database.url };
+    const note = await file("kept.txt", "in the database");
+    await command.run(["object", "put", "files", note, "--store-schema", "shop"], { env });
+    const store = postgresStore({ url: database.url, schema: "shop" });
+    await using bus = await createBus({ transport: natsTransport({ servers: broker.url }), store });
+    const bytes = await (await openBucket(bus, "files")).getBytes("kept.txt");
+    expect(Buffer.from(bytes).toString()).toBe("in the database");
   });
 
   test.runIf(hasRedis)("goes over TLS, with a client certificate and a prefix", async () => {

@@ -57,6 +57,20 @@ export function connectionCases(servers) {
     expect(await refused(BrokerError, "reader", PASSWORD, "reader")).toMatch(/refused for user/);
   });
 
+  it("reports once that its password has changed, and connects when that is back", async () => {
+    await addUser("rotated", [".*", ".*", ".*"]);
+    const bus = await open({ url: as("rotated", PASSWORD, "rotated") });
+    const change = (to) =>
+      `rabbit_auth_backend_internal:change_password(<<"rotated">>, <<"${to}">>, <<"test">>)`;
+    await servers.rabbit.evaluate(
+      `${change("other")}, rabbit_networking:close_all_user_connections(<<"rotated">>, "test")`,
+    );
+    await until(() => expect(bus.errors).not.toEqual([]));
+    await servers.rabbit.evaluate(change(PASSWORD));
+    await until(() => expect(bus.connected).toBe(true));
+    expect(bus.errors.map(String)).toEqual([expect.stringContaining("password")]);
+  });
+
   it("passes over a node that is down, and moves to the next when its own goes", async () => {
     await using first = await startProxy(servers.rabbit.port);
     const ports = [await freePort(), first.port, servers.rabbit.port];

@@ -2,6 +2,7 @@ import { NotFoundError, QueueFullError } from "@longship/bus-core";
 import { postgresStore } from "@longship/postgres";
 import { startProxy } from "@longship/servers";
 import { createTestBus } from "@longship/testing";
+import pg from "pg";
 import { expect, it, onTestFinished } from "vitest";
 import { amqpTransport } from "../src/index.js";
 import { EMPTY, until } from "./harness.js";
@@ -125,6 +126,37 @@ export function queueCases(servers) {
     await servers.rabbit.alarm(false);
     await publishing;
     await until(() => expect([ran, got]).toEqual([["fine", "flaky", "flaky"], ["held back"]]));
+  });
+
+  it("says that a queue is full when a policy of the broker refuses a task", async () => {
+    const bus = await open();
+    const rule = '[{<<"max-length">>, 1}, {<<"overflow">>, <<"reject-publish">>}]';
+    await servers.rabbit.evaluate(
+      `rabbit_policy:set(<<"/">>, <<"short">>, <<"${bus.nameOf("jobs")}">>, ${rule}, 0, <<"queues">>, <<"test">>)`,
+    );
+    let stored = 0;
+    const push = () =>
+      bus
+        .queue("jobs")
+        .push(1)
+        .then(() => stored++);
+    await until(() => expect(push()).rejects.toThrow(QueueFullError));
+    expect(await bus.queue("jobs").len()).toBe(stored);
+  });
+
+  it("says that a queue is full when the store has no room for a task", async () => {
+    const store = postgresStore({ url: servers.postgres.url, schema: "cramped" });
+    const queue = (await open({ store })).queue("jobs");
+    await queue.push("first", { id: "one" });
+    const client = new pg.Client(servers.postgres.url);
+    await client.connect();
+    await client.query(`
+      CREATE FUNCTION cramped.refuse() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RAISE disk_full; END';
+      CREATE TRIGGER refuse BEFORE INSERT ON cramped.shelf_items EXECUTE FUNCTION cramped.refuse()`);
+    await client.end();
+    await expect(queue.push("second", { id: "two" })).rejects.toThrow(QueueFullError);
+    expect(await queue.push("first", { id: "one" })).toMatchObject({ duplicate: true });
+    expect(await queue.stats()).toEqual({ ...EMPTY, ready: 1 });
   });
 
   it("serves a test bus, whose clock moves its delays", async () => {

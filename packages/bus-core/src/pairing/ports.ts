@@ -40,7 +40,10 @@ export interface StoreConnection {
  * whoever held the old.
  */
 export interface Shelf extends Catalog<QueueSettings> {
-  /** Stores items in order. False marks one whose id is known, also from earlier in the call. */
+  /**
+   * Stores items in order. False marks one whose id is known, also from earlier in the call. With
+   * no room it stores none, and rejects with QueueFullError.
+   */
   put(queue: string, items: readonly Shelved[]): Promise<boolean[]>;
   knows(queue: string, ids: readonly string[]): Promise<boolean[]>;
   /**

@@ -1,4 +1,4 @@
-import { NotFoundError } from "@longship/bus-core";
+import { NotFoundError, QueueFullError } from "@longship/bus-core";
 import {
   type Claimed,
   DEFAULT_DEDUPE_WINDOW,
@@ -10,6 +10,7 @@ import {
   type Shelved,
 } from "@longship/bus-core/transport";
 import type { Database } from "../client/database.js";
+import { DISK_FULL, stateOf } from "../client/errors.js";
 import { listNames } from "../client/names.js";
 import { BODY, pack, type Row, toBody, whole } from "../client/rows.js";
 import { NOW } from "../migrations/001/routine.js";
@@ -59,7 +60,10 @@ export class PostgresShelf implements Shelf {
       starts,
       sizes,
       bodies,
-    ]);
+    ]).catch((cause: unknown) => {
+      if (stateOf((cause as Error).cause) !== DISK_FULL) throw cause;
+      throw new QueueFullError(`PostgreSQL has no room for the tasks of ${queue}.`, { cause });
+    });
     const stored = new Set(rows.map(([place]) => Number(place) - 1));
     return items.map((_, at) => stored.has(at));
   }

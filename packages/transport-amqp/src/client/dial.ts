@@ -32,7 +32,7 @@ export async function dial(
 /** amqplib writes each frame by itself, which would cost a system call and a TCP segment apiece. */
 function gatherWrites(socket: Socket | undefined): void {
   if (!socket) return;
-  const write = socket.write.bind(socket) as (bytes: Uint8Array) => boolean;
+  const write: (bytes: Uint8Array) => boolean = socket.write.bind(socket);
   socket.write = (bytes: Uint8Array) => {
     if (socket.writableCorked === 0) {
       socket.cork();

@@ -22,14 +22,17 @@ export function translate(error: unknown): Error {
   return new ConnectionError(`The connection to RabbitMQ was lost: ${said}`, options);
 }
 
+/** The broker is there and will not have us, so that trying again is not enough. */
+export class Refusal extends ConnectionError {}
+
 export function dialError({ hostname, port, vhost }: Address, cause: unknown): ConnectionError {
   const text = cause instanceof Error ? cause.message || cause.name : String(cause);
-  let advice = `${text}. Check its address, and that it runs.`;
-  if (text.includes("ACCESS-REFUSED")) advice = "it refused the user name or password.";
-  else if (text.includes("Expected ConnectionOpenOk")) {
-    advice = `the vhost ${JSON.stringify(vhost)} does not exist, or this user may not use it.`;
-  } else if (/certificate|SSL|TLS/i.test(text)) advice = `${text}. Check the \`tls\` option.`;
-  return new ConnectionError(`Cannot connect to RabbitMQ at ${hostname}:${port}: ${advice}`, {
-    cause,
-  });
+  const start = `Cannot connect to RabbitMQ at ${hostname}:${port}`;
+  const refusal = (why: string) => new Refusal(`${start}: ${why}`, { cause });
+  if (text.includes("ACCESS-REFUSED")) return refusal("it refused the user name or password.");
+  if (text.includes("Expected ConnectionOpenOk")) {
+    return refusal(`the vhost ${JSON.stringify(vhost)} is missing or down, or not for this user.`);
+  }
+  if (/certificate|SSL/i.test(text)) return refusal(`${text}. Check the \`tls\` option.`);
+  return new ConnectionError(`${start}: ${text}. Check its address, and that it runs.`, { cause });
 }

@@ -7,7 +7,7 @@ import { BrokerError, ClosedError, ConnectionError, TimeoutError } from "@longsh
 import { Deadlines, Roster, sharedController, whenAborted } from "@longship/bus-core/internal";
 import { type ConnectOptions, sleep, systemClock } from "@longship/bus-core/transport";
 import type { Address, Settings } from "../options.js";
-import { translate } from "./errors.js";
+import { Refusal, translate } from "./errors.js";
 import { Session } from "./session.js";
 
 const FIRST_PAUSE = 50;
@@ -132,8 +132,9 @@ export class Line {
         await this.start(closing);
         return options.onReconnect();
       } catch (error) {
-        if (error instanceof BrokerError && told !== error.message) options.onError(error);
-        told = (error as Error).message;
+        if (!(error instanceof BrokerError || error instanceof Refusal)) continue;
+        if (told !== error.message) options.onError(error);
+        told = error.message;
       }
     }
   }

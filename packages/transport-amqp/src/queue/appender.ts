@@ -3,6 +3,7 @@
  * shown, is stored on the shelf, and from then on is safe whatever becomes of its ticket.
  */
 import { randomUUID } from "node:crypto";
+import { QueueFullError } from "@longship/bus-core";
 import { Batcher } from "@longship/bus-core/internal";
 import type { Appended, Clock, Item, Shelf, Shelved } from "@longship/bus-core/transport";
 import type { Line } from "../client/line.js";
@@ -61,7 +62,13 @@ export class Appender {
     const rows = items.map((item) => (blocked || !isPlain(item) ? this.row(item, blocked) : null));
     const shelved = rows.filter((row) => row !== null);
     if (!blocked) await this.sender.prepare(session, items);
-    const stored = shelved.length > 0 ? await this.shelf.put(this.queue, shelved) : [];
+    let stored: boolean[];
+    try {
+      stored = shelved.length > 0 ? await this.shelf.put(this.queue, shelved) : [];
+    } catch (error) {
+      if (!(error instanceof QueueFullError)) throw error;
+      return (await this.refuse(items)).map((refusal) => () => Promise.resolve(refusal));
+    }
 
     const parcels: Parcel[] = [];
     let soonest = Infinity;

@@ -53,6 +53,7 @@ export async function rollCall(
   try {
     const end = systemClock.monotonic() + patience;
     while (answers.length < expected && systemClock.monotonic() < end) {
+      if (session.blocked !== undefined) return 0;
       await answered.next(undefined, { clock: systemClock, delay: RECOUNT });
       if (answers.length < expected) expected = Math.min(expected, await present());
     }
