@@ -12,6 +12,7 @@ import {
 } from "@longship/servers";
 import { createBus, objectOffload, openBucket, PermanentError } from "longship";
 import { natsTransport } from "longship/nats";
+import { postgresStore } from "longship/postgres";
 import { redisTransport } from "longship/redis";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { hasTerminal, install } from "./harness.js";
@@ -438,7 +439,9 @@ describe.concurrent("connecting", () => {
     await using database = await startPostgres();
     const env = { LONGSHIP_URL: broker.url, LONGSHIP_STORE_URL: database.url };
     const note = await file("kept.txt", "in the database");
-    await command.run(["object", "put", "files", note, "--store-schema", "shop"], { env });
+    await command.run(["object", "put", "files", "kept.txt", note, "--store-schema", "shop"], {
+      env,
+    });
     const store = postgresStore({ url: database.url, schema: "shop" });
     await using bus = await createBus({ transport: natsTransport({ servers: broker.url }), store });
     const bytes = await (await openBucket(bus, "files")).getBytes("kept.txt");
