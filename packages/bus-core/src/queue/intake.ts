@@ -1,6 +1,7 @@
 import { sleep } from "../clock.js";
 import { validate } from "../definitions.js";
 import { ClosedError, LeaseLostError, NotFoundError } from "../errors.js";
+import { uuid } from "../ids.js";
 import { quote } from "../names.js";
 import { isOutage } from "../runtime/link.js";
 import { either } from "../runtime/signals.js";
@@ -19,6 +20,8 @@ export class Intake {
   /** Called with the number of tasks each time that some are leased. */
   onTaken: ((count: number) => void) | undefined;
   private readonly limiter: RateLimiter | undefined;
+  /** A claim that is repeated after an outage has to know itself. */
+  private readonly holders = new WeakMap<Held, string>();
   private readonly rounds = new WeakMap<AbortSignal, AbortSignal>();
 
   constructor(private readonly queue: Queue) {
@@ -92,8 +95,13 @@ export class Intake {
     const { head, body } = stored;
     const { deliveries } = held.lease;
     const task = { head, body, held, attempt: (head.spent ?? 0) + deliveries };
-    if (head.key !== undefined && head.turn && !(await keys.claim(head.key, head.turn))) {
-      return void (await leases.settle(held));
+    if (head.key !== undefined && head.turn) {
+      const holder = this.holders.get(held) ?? uuid();
+      this.holders.set(held, holder);
+      const standing = await keys.claim(head.key, head.turn, { holder, deliveries });
+      if (standing === "spare") return void (await leases.settle(held));
+      // Its holder renews and settles it. If that one is dead, it comes again with a higher count.
+      if (standing === "shared") return void leases.release(held);
     }
     if (head.origin && !(await traces.advance(head))) return this.passOver(task);
     if (control.isCancelled(head)) return void (await outcomes.finish(task, { kind: "cancelled" }));

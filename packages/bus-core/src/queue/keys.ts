@@ -9,32 +9,29 @@
  * A crash between any two of these leaves a copy in the queue or a push unresolved, and whoever
  * comes next repeats the rest. That can make a second copy; the claim lets only one run.
  */
-import { z } from "zod";
-import { decodeRecord, encodeRecord } from "../codec/record.js";
 import { BrokerError } from "../errors.js";
 import { uuid } from "../ids.js";
 import { toToken } from "../names.js";
 import type { Appended, Entry, Item } from "../ports.js";
 import type { Space } from "../runtime/space.js";
 import type { BrokerQueue } from "./broker-queue.js";
-import { type StoredTask, type TaskHead, toItem, tryDecodeTask, uidOf } from "./record.js";
+import { type Claimant, Claims, type Standing, type Turn } from "./claims.js";
+import { type StoredTask, toItem, tryDecodeTask, uidOf } from "./record.js";
 import type { QueueScope } from "./scope.js";
 
-type Turn = NonNullable<TaskHead["turn"]>;
 const LINES = "line.";
-const claimRecord = z.object({ token: z.string() });
 
 export class KeyLines {
   readonly lines: Space;
-  private readonly claims: Space;
+  private readonly claims: Claims;
 
   constructor(
     private readonly scope: QueueScope,
     private readonly broker: BrokerQueue,
   ) {
-    const { runtime, settings, context } = scope;
+    const { settings } = scope;
     this.lines = scope.space("keys", { settings: { dedupeWindow: settings.retention.ids } });
-    this.claims = runtime.space(runtime.nameOf("claims"), context);
+    this.claims = new Claims(scope);
   }
 
   /** `amid` a run of adds to one key, the look at the head is left to the last of them. */
@@ -44,17 +41,17 @@ export class KeyLines {
     if (written === "full") return written;
     const head = amid ? undefined : await this.headOf(line);
     if (head?.revision === written) await this.promote(line, { revision: written, body });
-    else if (head && !(await this.claims.last(this.claimKey(head)))) await this.rescue(line);
+    else if (head && !(await this.claims.has(head))) await this.rescue(line);
     return written === "duplicate" ? written : "stored";
   }
 
-  /** Whether this copy is the one to run. If not, it is only to be acked. */
-  async claim(key: string, turn: Turn): Promise<boolean> {
+  /** Whether this delivery of this copy is the one to run. */
+  async claim(key: string, turn: Turn, claimant: Claimant): Promise<Standing> {
     const line = LINES + toToken(key);
-    const mine = await this.tryClaim(turn);
-    if ((await this.headOf(line))?.revision === turn.revision) return mine;
+    const standing = await this.claims.take(turn, claimant);
+    if ((await this.headOf(line))?.revision === turn.revision) return standing;
     await this.moveOn(line, turn);
-    return false;
+    return "spare";
   }
 
   async finish(key: string, turn: Turn): Promise<void> {
@@ -71,7 +68,7 @@ export class KeyLines {
 
   /** Gives a queue that was lost and made again a copy of each head. */
   async restore(): Promise<void> {
-    await this.dropClaims();
+    await this.claims.dropAll();
     const seen = new Set<string>();
     for await (const entry of this.scan()) {
       if (!seen.has(entry.key)) await this.promote(entry.key, entry);
@@ -85,13 +82,13 @@ export class KeyLines {
 
   async destroy(): Promise<void> {
     await this.lines.destroy();
-    await this.dropClaims();
+    await this.claims.dropAll();
   }
 
   private async moveOn(line: string, done: Turn): Promise<void> {
     const next = await this.lines.first(line);
     if (next) await this.promote(line, next);
-    await this.claims.drop(this.claimKey(done));
+    await this.claims.drop(done);
   }
 
   /** The head's own pusher may have died. A copy made here is claimed, so that it is the last. */
@@ -99,9 +96,9 @@ export class KeyLines {
     const head = await this.lines.first(line);
     const turn = head && (await this.promote(line, head));
     if (!turn) return;
-    await this.tryClaim(turn);
+    await this.claims.take(turn);
     const gone = (await this.headOf(line))?.revision !== turn.revision;
-    if (gone) await this.claims.drop(this.claimKey(turn));
+    if (gone) await this.claims.drop(turn);
   }
 
   /** Copies a head into the queue. Gives the copy's turn, unless the queue had one already. */
@@ -121,25 +118,8 @@ export class KeyLines {
     return undefined;
   }
 
-  private async tryClaim(turn: Turn): Promise<boolean> {
-    const key = this.claimKey(turn);
-    const body = encodeRecord({ token: turn.token });
-    if ((await this.claims.append({ key, body, expect: 0 })) !== "conflict") return true;
-    const claim = await this.claims.last(key);
-    if (!claim) return this.tryClaim(turn);
-    return decodeRecord(claim.body, claimRecord, "a key's claim").head.token === turn.token;
-  }
-
   private async headOf(line: string): Promise<Entry | undefined> {
     return (await this.lines.read(line, { after: 0, limit: 1, bodies: false }))[0];
-  }
-
-  private claimKey({ revision }: { revision: number }): string {
-    return `${this.scope.name}.${revision}`;
-  }
-
-  private dropClaims(): Promise<void> {
-    return this.claims.drop(`${this.scope.name}.`);
   }
 }
 

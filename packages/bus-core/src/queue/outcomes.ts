@@ -60,7 +60,11 @@ export class Outcomes {
   /** Puts the task back, with `spent` attempts used. */
   async requeue(task: Leased, spent: number, delay: number, failed?: { error: unknown }) {
     const due = delay > 0 ? this.queue.scope.runtime.clock.now() + delay : undefined;
-    await this.queue.leases.settle(task.held, toItem(task, { spent }, due));
+    const { turn } = task.head;
+    const changes = turn
+      ? { spent, turn: { ...turn, retries: (turn.retries ?? 0) + 1 } }
+      : { spent };
+    await this.queue.leases.settle(task.held, toItem(task, changes, due));
     if (failed) this.tell(task.head.id, failed.error);
   }
 

@@ -41,8 +41,8 @@ const taskHead = z.object({
   key: z.string().optional(),
   /** When a delayed task is first due. A key's line cannot hold that itself. */
   due: z.number().optional(),
-  /** Which entry of the key's line this is a copy of, and which copy. */
-  turn: z.object({ revision: z.int(), token: z.string() }).optional(),
+  /** Which entry of the key's line this is a copy of, which copy, and how often it was put back. */
+  turn: z.object({ revision: z.int(), token: z.string(), retries: z.int().optional() }).optional(),
   /** Where an event with a key is in its topic's log, and which replay this copy belongs to. */
   origin: z.object({ round: brokerName, revision: z.int(), time: z.number() }).optional(),
   keep: z.boolean().optional(),
