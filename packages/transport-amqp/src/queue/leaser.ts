@@ -12,7 +12,7 @@ import type { Lanes } from "./lanes.js";
 import { ITEM, laneOf, PRIORITIES, TICKET } from "./layout.js";
 import type { Mover } from "./mover.js";
 import { answer, readNews } from "./roll-call.js";
-import { Seat } from "./seat.js";
+import { type Fetched, Seat } from "./seat.js";
 
 /** For this long, a message that comes again because its ack was lost is known and passed over. */
 const REMEMBER = 300_000;
@@ -48,9 +48,9 @@ export class Leaser {
       await this.mover.moveIfDue(session);
       const { stirs } = this;
       const priority = await this.choose(seat);
-      const messages = await this.fetch(seat, priority, request, end, stirs);
-      if (messages.length === 0) return [];
-      const leases = await this.shelve(seat, messages, priority, request.duration);
+      const fetched = await this.fetch(seat, priority, request, end, stirs);
+      if (fetched.messages.length === 0) return [];
+      const leases = await this.shelve(seat, fetched, priority, request.duration);
       if (leases.length > 0 || request.signal.aborted) return leases;
     }
   }
@@ -62,8 +62,7 @@ export class Leaser {
     if (lane !== undefined) this.addLanes([lane]);
     if (!message.properties.replyTo || this.seat?.session !== session) return;
     const seat = await this.seat.taking;
-    await seat.catchUp();
-    answer(session, message, seat.held);
+    answer(session, message, await seat.held());
   }
 
   private async seatOn(session: Session): Promise<Seat> {
@@ -126,7 +125,8 @@ export class Leaser {
   }
 
   /** Leaves out a ticket that is out of date, and an item that an earlier delivery has shelved. */
-  private async shelve(seat: Seat, messages: Message[], priority: Priority, duration: number) {
+  private async shelve(seat: Seat, fetched: Fetched, priority: Priority, duration: number) {
+    const { messages, ended } = fetched;
     const { queue, shelf, clock } = this;
     const since = clock.monotonic();
     const due = Math.ceil(clock.now() + duration);
@@ -141,6 +141,7 @@ export class Leaser {
     const [stored, claimed] = await Promise.all([
       rows.length > 0 ? shelf.put(queue, rows) : [],
       claims.length > 0 ? shelf.claim(queue, claims, due) : [],
+      ended,
     ]).catch((error: unknown) => {
       seat.release(messages, false);
       throw error;

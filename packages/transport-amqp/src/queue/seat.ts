@@ -8,17 +8,24 @@
 import { randomUUID } from "node:crypto";
 import { NotFoundError } from "@longship/bus-core";
 import type { Channel, ConsumeMessage, Message } from "amqplib";
-import { barrier, heed, type Session } from "../client/session.js";
+import { heed, type Session } from "../client/session.js";
 import { CALLS, rollOf } from "./layout.js";
 
 /** The largest prefetch count that a quorum queue honours. */
 const MOST = 2000;
 
+export interface Fetched {
+  readonly messages: Message[];
+  /** Resolves once their consumer is gone. An ack before that would bring it another message. */
+  readonly ended: Promise<void>;
+}
+
 export class Seat {
-  /** Messages that have come, and are neither on the shelf nor given back. */
-  held = 0;
   /** Why it is of no more use. */
   failure: Error | undefined;
+  /** Delivery tags, oldest first. */
+  private readonly unacked = new Set<number>();
+  private prefetch = 0;
   private readonly consumers = new Map<string, (message: Message) => void>();
 
   private constructor(
@@ -31,7 +38,7 @@ export class Seat {
     channel.removeAllListeners("delivery").on("delivery", (message: ConsumeMessage) => {
       const receive = this.consumers.get(message.fields.consumerTag);
       if (!receive) return channel.reject(message, true);
-      this.held++;
+      this.unacked.add(message.fields.deliveryTag);
       receive(message);
     });
     channel.removeAllListeners("cancel").on("cancel", () => {
@@ -53,33 +60,41 @@ export class Seat {
     return (await this.use((channel) => channel.checkQueue(lane))).messageCount;
   }
 
-  /** Resolves once `held` counts every message that the broker had given out. */
-  async catchUp(): Promise<void> {
-    await this.use(barrier);
+  /** How many messages the broker has given it that are neither on the shelf nor given back. */
+  async held(): Promise<number> {
+    await this.use(() => this.catchUp());
+    return this.unacked.size;
   }
 
   /** Takes what is ready. With nothing there, it goes on until `wait` resolves, which `wake` asks for. */
-  fetch(lane: string, max: number, wait: () => Promise<void>, wake: () => void) {
+  fetch(lane: string, max: number, wait: () => Promise<void>, wake: () => void): Promise<Fetched> {
     const consumerTag = randomUUID();
     const messages: Message[] = [];
+    const most = Math.min(max, MOST);
     this.consumers.set(consumerTag, (message) => messages.push(message) === 1 && wake());
+    const forget = () => void this.consumers.delete(consumerTag);
     return this.use(async (channel) => {
       // A prefetch count holds for the consumers that follow it, so no call may come in between.
       await Promise.all([
-        channel.prefetch(Math.min(max, MOST)),
+        most !== this.prefetch && channel.prefetch((this.prefetch = most)),
         channel.consume(lane, () => undefined, { consumerTag }),
       ]);
-      if (messages.length === 0) await barrier(channel);
       if (messages.length === 0) await wait();
-      await channel.cancel(consumerTag);
-      return messages;
-    }).finally(() => this.consumers.delete(consumerTag));
+      if (messages.length === 0) await this.catchUp();
+      const cancelling = channel.cancel(consumerTag);
+      const ended = cancelling.then(forget, forget);
+      if (messages.length < most) await cancelling;
+      return { messages, ended };
+    });
   }
 
   /** Acks messages, or gives them back. With the channel gone, the broker has done the latter. */
   release(messages: readonly Message[], done: boolean): void {
-    this.held -= messages.length;
-    if (this.failure) return;
+    for (const { fields } of messages) this.unacked.delete(fields.deliveryTag);
+    const last = messages.at(-1);
+    if (this.failure || !last) return;
+    const [oldest = Infinity] = this.unacked;
+    if (done && oldest > last.fields.deliveryTag) return this.channel.ack(last, true);
     for (const message of messages) {
       if (done) this.channel.ack(message);
       else this.channel.reject(message, true);
@@ -88,6 +103,11 @@ export class Seat {
 
   leave(): void {
     this.channel.close().catch(() => undefined);
+  }
+
+  /** A call that changes nothing, and is answered after every delivery that was under way. */
+  private catchUp(): Promise<unknown> {
+    return this.channel.prefetch(this.prefetch);
   }
 
   private async use<T>(work: (channel: Channel) => Promise<T>): Promise<T> {
