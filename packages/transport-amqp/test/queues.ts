@@ -5,6 +5,7 @@ import { createTestBus } from "@longship/testing";
 import pg from "pg";
 import { expect, it, onTestFinished } from "vitest";
 import { amqpTransport } from "../src/index.js";
+import { LANE } from "../src/queue/layout.js";
 import { EMPTY, until } from "./harness.js";
 
 export function queueCases(servers) {
@@ -99,6 +100,25 @@ export function queueCases(servers) {
     await queue.resume();
     await until(() => expect(ran.toSorted()).toEqual(["named", "urgent"]));
     expect(bus.errors).toContainEqual(expect.any(NotFoundError));
+  });
+
+  it("replaces a half-made queue that does not answer, as a crash of the broker can leave", async () => {
+    const bus = await open();
+    const lane = bus.nameOf("jobs");
+    await (await plainChannel()).assertQueue(lane, LANE);
+    const silenced = await servers.rabbit.evaluate(`
+      {ok, Queue} = rabbit_amqqueue:lookup(rabbit_misc:r(<<"/">>, queue, <<"${lane}">>)),
+      sys:suspend(element(1, amqqueue:get_pid(Queue)))`);
+    expect(silenced).toBe("ok");
+    await bus.queue("jobs").push("x");
+    expect((await bus.queue("jobs").pull()).data).toBe("x");
+  });
+
+  it("keeps the tasks of a queue whose roll was deleted", async () => {
+    const bus = await open();
+    await bus.queue("jobs").push("x");
+    await (await plainChannel()).deleteQueue(`${bus.nameOf("jobs")}.roll`);
+    expect((await bus.queue("jobs").pull()).data).toBe("x");
   });
 
   it("refuses new tasks while the broker blocks publishers, and lets workers drain it", async () => {

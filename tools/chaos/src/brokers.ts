@@ -121,8 +121,8 @@ async function redis(): Promise<Broker> {
   };
 }
 
-async function rabbitmq(): Promise<Broker> {
-  const [rabbit, postgres] = await Promise.all([startRabbit(), startPostgres()]);
+async function rabbitmq(onLog: Log): Promise<Broker> {
+  const [rabbit, postgres] = await Promise.all([startRabbit({ onLog }), startPostgres()]);
   const [startBroker, startStore] = [() => rabbit.start(), () => postgres.start()];
   return {
     ports: [rabbit.port, postgres.port],

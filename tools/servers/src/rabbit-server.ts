@@ -6,6 +6,7 @@ import { mkdtemp, rm, writeFile } from "node:fs/promises";
 import type { Socket } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { createInterface } from "node:readline";
 import { freePort } from "./free-port.js";
 import { startGuard } from "./guard.js";
 import { canUseApt, installFromApt } from "./install.js";
@@ -18,6 +19,8 @@ const MISSING = "RabbitMQ is missing. Install it with: sudo apt-get install rabb
 export interface RabbitServerOptions {
   /** Lines of rabbitmq.conf. */
   config?: string;
+  /** Gets each line of the server's log. */
+  onLog?: (line: string) => void;
 }
 
 export interface RabbitServer extends AsyncDisposable {
@@ -61,6 +64,7 @@ const CONSOLE = `spawn(fun() -> rabbit:await_startup(), io:format("~nready~n"),
 /** Starts a server with no plugins on a free loopback port. It keeps no process alive. */
 export async function startRabbit({
   config = "",
+  onLog,
 }: RabbitServerOptions = {}): Promise<RabbitServer> {
   if (!(await rabbitAvailable())) throw new Error(MISSING);
   const folder = await mkdtemp(join(tmpdir(), "longship-rabbit-"));
@@ -79,6 +83,7 @@ export async function startRabbit({
     if (wipe) await rm(join(folder, "data"), { recursive: true, force: true });
     child = spawn(SCRIPT, ["-noshell", "-eval", CONSOLE], { env, cwd: folder });
     guard.watch(child.pid);
+    if (onLog) createInterface(child.stdout as Socket).on("line", onLog);
     child.once("exit", () => {
       guard.watch(undefined);
       child = undefined;
@@ -146,6 +151,7 @@ function environment(folder: string, distribution: number): NodeJS.ProcessEnv {
     RABBITMQ_ADVANCED_CONFIG_FILE: join(folder, "absent.config"),
     RABBITMQ_ENABLED_PLUGINS_FILE: join(folder, "plugins"),
     RABBITMQ_MNESIA_BASE: join(folder, "data"),
+    RABBITMQ_LOGS: "-",
     RABBITMQ_LOG_BASE: join(folder, "log"),
     RABBITMQ_SERVER_ADDITIONAL_ERL_ARGS: `-start_epmd false -erl_epmd_port ${distribution} -kernel inet_dist_use_interface {127,0,0,1}`,
   };

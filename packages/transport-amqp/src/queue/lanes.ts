@@ -1,10 +1,12 @@
 import type { Priority, QueueSettings, Shelf } from "@longship/bus-core/transport";
-import { NOT_FOUND, replyCode } from "../client/errors.js";
 import type { Session } from "../client/session.js";
-import { LANE, laneOf, PRIORITIES, rollOf } from "./layout.js";
+import { declareLane } from "./declare.js";
+import { laneOf, PRIORITIES, rollOf } from "./layout.js";
 
 /** A queue's parts on the broker. AMQP cannot list queues, so the shelf has each lane's name too. */
 export class Lanes {
+  private declaring: Promise<unknown> = Promise.resolve();
+
   constructor(
     private readonly queue: string,
     private readonly shelf: Shelf,
@@ -19,7 +21,6 @@ export class Lanes {
   async define(session: Session, settings: QueueSettings): Promise<void> {
     await this.shelf.define(this.queue, settings);
     for (const priority of await this.list()) await this.declare(session, priority);
-    await session.ask((channel) => channel.assertQueue(rollOf(this.queue), { durable: true }));
   }
 
   async add(session: Session, priority: Priority): Promise<void> {
@@ -40,21 +41,18 @@ export class Lanes {
   /** The shelf goes last: a crash in between leaves a queue that is still listed, and empty. */
   async destroy(session: Session): Promise<void> {
     const lanes = PRIORITIES.map((priority) => laneOf(this.queue, priority));
-    for (const name of [...lanes, rollOf(this.queue)]) {
+    for (const name of [...lanes, ...lanes.map(rollOf)]) {
       await session.ask((channel) => channel.deleteQueue(name));
     }
     await Promise.all(lanes.map((lane) => this.shelf.destroy(lane)));
   }
 
-  private async declare(session: Session, priority: Priority): Promise<void> {
-    const lane = laneOf(this.queue, priority);
-    try {
-      await session.ask((channel) => channel.checkQueue(lane));
-    } catch (error) {
-      if (replyCode(error) !== NOT_FOUND) throw error;
-      const known = (await this.list()).includes(priority);
-      if (known) await this.shelf.recall(this.queue);
-      await session.ask((channel) => channel.assertQueue(lane, LANE));
-    }
+  private declare(session: Session, priority: Priority): Promise<void> {
+    const recall = () => this.shelf.recall(this.queue);
+    const declared = this.declaring.then(() =>
+      declareLane(session, laneOf(this.queue, priority), recall),
+    );
+    this.declaring = declared.catch(() => undefined);
+    return declared;
   }
 }

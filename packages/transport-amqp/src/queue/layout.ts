@@ -21,8 +21,14 @@ export const LANE: Options.AssertQueue = {
 export const laneOf = (queue: string, priority: Priority) =>
   priority === "normal" ? queue : `${queue}.${priority}`;
 
-/** Holds no message. Each process that leases is its consumer, so that they can be counted. */
-export const rollOf = (queue: string) => `${queue}.roll`;
+/**
+ * Holds no message, and says that its lane is made. Each process that leases is a consumer of the
+ * normal lane's, so that they can be counted.
+ */
+export const rollOf = (lane: string) => `${lane}.roll`;
+
+/** An exclusive queue, held by whoever makes the lane. */
+export const draftOf = (lane: string) => `${lane}.draft`;
 
 /** An exclusive queue, held by whoever appends under a limit. */
 export const lockOf = (queue: string) => `${queue}.lock`;
