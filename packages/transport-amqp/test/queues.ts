@@ -114,6 +114,14 @@ export function queueCases(servers) {
     expect((await bus.queue("jobs").pull()).data).toBe("x");
   });
 
+  it("keeps a new queue's first task when the broker is killed at once", async () => {
+    const bus = await open();
+    await bus.queue("jobs").push("x");
+    await servers.rabbit.kill();
+    await servers.rabbit.start();
+    expect((await bus.queue("jobs").pull({ wait: "1m" })).data).toBe("x");
+  });
+
   it("keeps the tasks of a queue whose roll was deleted", async () => {
     const bus = await open();
     await bus.queue("jobs").push("x");

@@ -96,14 +96,15 @@ export class Line {
   private async start(signal: AbortSignal): Promise<void> {
     const { addresses } = this.settings;
     const address = addresses[this.dialled++ % addresses.length] as Address;
-    const session = new Session();
+    const name = address.name ?? this.options.name;
+    const session = new Session({ ...address, name }, this.settings.tls);
     const forget = whenAborted(signal, () => session.end());
     const cancel = systemClock.setTimer(this.timeout, () => {
       const at = `${address.hostname}:${address.port}`;
       session.end(new ConnectionError(`RabbitMQ at ${at} did not answer in ${this.timeout} ms.`));
     });
     try {
-      await session.open({ ...address, name: address.name ?? this.options.name }, this.settings);
+      await session.open();
       for (const prepare of this.preparations) await prepare(session);
       session.ended.throwIfAborted();
     } catch (error) {

@@ -6,7 +6,7 @@
  * publishes is on one connection, and workers, who drain the broker, are on the other.
  */
 import { randomUUID } from "node:crypto";
-import { Bell } from "@longship/bus-core/internal";
+import { Bell, scoped } from "@longship/bus-core/internal";
 import type { Channel, ChannelModel, ConfirmChannel, Message } from "amqplib";
 import type { Address, Settings } from "../options.js";
 import { dial } from "./dial.js";
@@ -48,9 +48,14 @@ export class Session {
   /** Aborts with the error that ended the session. */
   readonly ended: AbortSignal = this.ending.signal;
 
-  async open(address: Address, { tls }: Settings): Promise<void> {
+  constructor(
+    private readonly address: Address,
+    private readonly tls: Settings["tls"],
+  ) {}
+
+  async open(): Promise<void> {
     const connect = async (role: string) =>
-      (await dial(address, tls, role, this.ended)).on("close", (error?: Error) => this.end(error));
+      (await this.dial(role, this.ended)).on("close", (error?: Error) => this.end(error));
     [this.outward, this.inward] = await Promise.all([connect("publishing"), connect("consuming")]);
     this.outward.on("blocked", (reason: string) => (this.blocked = reason));
     this.outward.on("unblocked", () => {
@@ -84,6 +89,11 @@ export class Session {
     return this.inward.createChannel();
   }
 
+  /** Lends a connection that is dropped once `work` ends, with any call that still hangs on it. */
+  apart<T>(work: (connection: ChannelModel) => Promise<T>): Promise<T> {
+    return scoped([this.ended], async ({ signal }) => work(await this.dial("declaring", signal)));
+  }
+
   /** Runs what the broker may refuse. A refusal closes its channel, so these have one to themselves. */
   ask<T>(work: (channel: Channel) => Promise<T>): Promise<T> {
     const asked = this.asking.then(async () => {
@@ -109,5 +119,9 @@ export class Session {
     if (this.ended.aborted) return;
     this.ending.abort(translate(error));
     this.eased.ring();
+  }
+
+  private dial(role: string, signal: AbortSignal): Promise<ChannelModel> {
+    return dial(this.address, this.tls, role, signal);
   }
 }

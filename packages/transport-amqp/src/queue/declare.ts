@@ -1,17 +1,20 @@
 /**
- * Makes a lane. A crash of RabbitMQ 3.10 while it makes a quorum queue can leave one that never
- * elects a leader. So a lane counts as made only once its roll is there too, and until then
- * nothing is published to it, and one that does not answer can be replaced.
+ * Makes a lane. RabbitMQ confirms messages to a new quorum queue before it has saved the queue's
+ * name. A crash in between loses them, and leaves a queue that never elects a leader. So a lane
+ * counts as made only once its roll is there too, and until then nothing is published to it, and
+ * one that does not answer can be replaced.
  */
 import { atMost } from "@longship/bus-core/internal";
-import { systemClock } from "@longship/bus-core/transport";
-import type { Channel } from "amqplib";
+import { sleep, systemClock } from "@longship/bus-core/transport";
+import type { ChannelModel } from "amqplib";
 import { NOT_FOUND, replyCode } from "../client/errors.js";
 import { heed, type Session } from "../client/session.js";
 import { draftOf, LANE, rollOf } from "./layout.js";
 import { withLock } from "./lock.js";
 
 const PATIENCE = 10_000;
+/** RabbitMQ saves its table of names once it has been left alone between two looks, 500 ms apart. */
+const SAVING = 1200;
 
 /** `beforeMaking` is called only if the lane is not there yet. A session makes one such call at a time. */
 export async function declareLane(
@@ -26,12 +29,8 @@ export async function declareLane(
     if (await isMade()) return;
     await beforeMaking();
     await session.ask((channel) => channel.deleteQueue(roll));
-    if (!(await madeInTime(session, lane))) {
-      await apart(session, async (channel) => {
-        await channel.deleteQueue(lane);
-        await channel.assertQueue(lane, LANE);
-      });
-    }
+    if (!(await madeInTime(session, lane))) await replace(session, lane);
+    await sleep(systemClock, SAVING, session.ended);
     await session.ask((channel) => channel.assertQueue(roll, { durable: true }));
   });
 }
@@ -46,22 +45,31 @@ async function exists(session: Session, queue: string): Promise<boolean> {
   }
 }
 
-async function madeInTime(session: Session, lane: string): Promise<boolean> {
-  let answered = false;
-  const making = apart(session, async (channel) => {
-    await channel.assertQueue(lane, LANE);
-    // A new consumer is a write to the queue's log. What it gets goes back as its channel closes.
-    await channel.prefetch(1);
-    await channel.consume(lane, () => undefined);
-  }).finally(() => (answered = true));
-  await atMost(systemClock, PATIENCE, making);
-  if (answered) await making;
-  return answered;
+/** On a connection of its own: RabbitMQ 3.10 can answer a hung call twice, and amqplib then quits. */
+function madeInTime(session: Session, lane: string): Promise<boolean> {
+  return session.apart(async (connection) => {
+    let answered = false;
+    const making = make(connection, lane).finally(() => (answered = true));
+    await atMost(systemClock, PATIENCE, making);
+    if (answered) await making;
+    return answered;
+  });
 }
 
-/** On a channel of its own, since a call that hangs holds up all others on its channel. */
-async function apart(session: Session, work: (channel: Channel) => Promise<void>): Promise<void> {
+async function make(connection: ChannelModel, lane: string): Promise<void> {
+  const channel = heed(await connection.createChannel(), () => undefined);
+  await channel.assertQueue(lane, LANE);
+  // A new consumer is a write to the queue's log. What it gets goes back as its channel closes.
+  await channel.prefetch(1);
+  await channel.consume(lane, () => undefined);
+  await channel.close();
+  await connection.close();
+}
+
+/** On a channel of its own, since it takes seconds, and would hold up all other calls on one. */
+async function replace(session: Session, lane: string): Promise<void> {
   const channel = heed(await session.channel(), () => undefined);
-  await work(channel);
+  await channel.deleteQueue(lane);
+  await channel.assertQueue(lane, LANE);
   await channel.close();
 }
