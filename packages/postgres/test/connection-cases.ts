@@ -72,6 +72,13 @@ export function connectionCases(server: () => PostgresServer): void {
     expect(await it.store.append("stalled", [write("a.b")])).toEqual([1]);
   });
 
+  test("gives ConnectionError when the pool's own timeout ends the first connection", async () => {
+    await using proxy = await startProxy(server().port);
+    await using pool = poolOf({ connectionString: through(proxy), connectionTimeoutMillis: 50 });
+    proxy.stall();
+    await expect(connect({ pool })).rejects.toThrow(ConnectionError);
+  });
+
   test("notices a server that has gone silent, and trusts no client from before", async () => {
     await using proxy = await startProxy(server().port);
     await using it = await connect({ url: through(proxy), pingInterval: 1500 });

@@ -1,4 +1,4 @@
-import { ConnectionError } from "@longship/bus-core";
+import { ConnectionError, TimeoutError } from "@longship/bus-core";
 import type { BrokerClock } from "@longship/bus-core/internal";
 import { systemClock } from "@longship/bus-core/transport";
 import type { Client } from "pg";
@@ -35,16 +35,19 @@ export class Sentry {
 
   async open(): Promise<void> {
     const { channel, timeout } = this.options;
-    this.cancelTimer = systemClock.setTimer(timeout, () => {
-      const text = `No connection to PostgreSQL at ${this.source.where} within ${timeout} ms. Check the address, and that the server runs.`;
-      this.end(new ConnectionError(text));
-    });
+    const giveUp = (when: string, cause?: unknown) => {
+      const text = `No connection to PostgreSQL at ${this.source.where} ${when}. Check the address, and that the server runs.`;
+      this.end(new ConnectionError(text, { cause }));
+    };
+    this.cancelTimer = systemClock.setTimer(timeout, () => giveUp(`within ${timeout} ms`));
     try {
       await this.client.connect();
       await this.ping();
       await this.client.query(`LISTEN ${channel}`);
     } catch (error) {
-      this.end(error);
+      // The pool's `connectionTimeoutMillis` can run out before the timer above.
+      if (explain(error, this.source.where) instanceof TimeoutError) giveUp("in time", error);
+      else this.end(error);
     }
     this.check();
     this.cancelTimer();
