@@ -70,8 +70,9 @@ async function findOrInstall(version: NatsVersion): Promise<string | undefined> 
   return find(version);
 }
 
+/** One on the PATH comes first, since the npm package is not from the makers of NATS. */
 async function find(version: NatsVersion): Promise<string | undefined> {
-  for (const binary of [...sources[version].places(), PROGRAM]) {
+  for (const binary of [PROGRAM, ...sources[version].places()]) {
     const answer = await promisify(execFile)(binary, ["--version"]).catch(() => undefined);
     if (answer?.stdout.includes(`v${version}.`)) return binary;
   }

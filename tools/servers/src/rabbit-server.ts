@@ -13,8 +13,9 @@ import { canUseApt, installFromApt } from "./install.js";
 import { NO_INSTALL } from "./nats-binary.js";
 
 /** Debian's `rabbitmq-server` in the PATH would switch users, and run the system's node. */
-const SCRIPT = "/usr/lib/rabbitmq/bin/rabbitmq-server";
-const MISSING = "RabbitMQ is missing. Install it with: sudo apt-get install rabbitmq-server";
+const DEBIAN = "/usr/lib/rabbitmq/bin/rabbitmq-server";
+const SCRIPT = process.env.RABBITMQ_SERVER ?? DEBIAN;
+const MISSING = `RabbitMQ is missing from ${SCRIPT}. Install it with: sudo apt-get install rabbitmq-server`;
 
 export interface RabbitServerOptions {
   /** Lines of rabbitmq.conf. */
@@ -42,7 +43,7 @@ export interface RabbitServer extends AsyncDisposable {
 
 /** For `describe.skipIf`. A missing server prints how to install it, and with CI=true is an error. */
 export async function rabbitAvailable(): Promise<boolean> {
-  if (!existsSync(SCRIPT) && !process.env[NO_INSTALL] && canUseApt()) {
+  if (SCRIPT === DEBIAN && !existsSync(SCRIPT) && !process.env[NO_INSTALL] && canUseApt()) {
     await installFromApt("rabbitmq-server").catch((error: unknown) => {
       console.warn(`Could not install rabbitmq-server. ${String(error)}`);
     });
