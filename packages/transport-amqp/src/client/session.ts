@@ -6,7 +6,7 @@
  * publishes is on one connection, and workers, who drain the broker, are on the other.
  */
 import { randomUUID } from "node:crypto";
-import { Bell, scoped } from "@longship/bus-core/internal";
+import { Bell, scoped, sharedController } from "@longship/bus-core/internal";
 import type { Channel, ChannelModel, ConfirmChannel, Message } from "amqplib";
 import type { Address, Settings } from "../options.js";
 import { dial } from "./dial.js";
@@ -44,7 +44,7 @@ export class Session {
   private inward!: ChannelModel;
   private spare: Channel | undefined;
   private asking: Promise<unknown> = Promise.resolve();
-  private readonly ending = new AbortController();
+  private readonly ending = sharedController();
   /** Aborts with the error that ended the session. */
   readonly ended: AbortSignal = this.ending.signal;
 
