@@ -38,10 +38,10 @@ export function toMessage(exchange: string, packet: Packet): Outgoing {
     body = Buffer.concat([json, body]);
   }
   if (replyTo !== undefined) headers[REPLY_SUBJECT] = replyTo;
-  const properties: Options.Publish = { headers, contentType };
   const [queue, correlationId] = replyAddress(subject);
+  const properties = { headers, contentType, correlationId };
   if (queue === undefined) return { exchange, key: toRoutingKey(subject), body, properties };
-  return { exchange: "", key: queue, body, properties: { ...properties, correlationId } };
+  return { exchange: "", key: queue, body, properties };
 }
 
 export function toPacket({ fields, properties, content }: Message): Packet {

@@ -61,7 +61,8 @@ export class AmqpPubSub implements PubSub {
 
   private send(session: Session, message: Outgoing, more?: Options.Publish): void {
     const { exchange, key, body, properties } = message;
-    session.messages.publish(exchange, key, body, more ? { ...properties, ...more } : properties);
+    // A spread here would double the time that it takes to encode the properties.
+    session.messages.publish(exchange, key, body, Object.assign(properties, more));
     this.unconfirmed += body.length + 256;
   }
 
