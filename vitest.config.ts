@@ -4,10 +4,12 @@ import { BaseSequencer } from "vitest/node";
 // Workspaces resolve to their source, so the tests need no build.
 const conditions = ["@longship/source", "node"];
 
-/** By size, these would start last, and each takes minutes. */
+/** By size, these would start last, and each takes a minute or more. */
+const SLOW = /test\/(conformance\/|packaging|(rabbitmq|orders|seed|real-brokers|node-test)\.test)/;
+
 class LongestFirst extends BaseSequencer {
   async sort(files) {
-    const rank = ({ moduleId }) => (/test\/(conformance\/|packaging)/.test(moduleId) ? 0 : 1);
+    const rank = ({ moduleId }) => (SLOW.test(moduleId) ? 0 : 1);
     return (await super.sort(files)).sort((a, b) => rank(a) - rank(b));
   }
 }

@@ -2,14 +2,17 @@ import { natsServers, type NatsVersion, startNats, startProxy } from "@longship/
 import { natsTransport } from "longship/nats";
 import { type Broker, testTransport } from "longship/testing";
 import { describe, test } from "vitest";
+import { abridged } from "./abridged.js";
 import { bundledChild } from "./child-command.js";
 
 export async function testNats(version: NatsVersion): Promise<void> {
   const available = (await natsServers()).some((it) => it.version === version && it.available);
-  testTransport(
-    { describe: describe.skipIf(!available), test },
-    { name: `NATS ${version}`, start: () => startBroker(version), child: bundledChild("child.ts") },
-  );
+  const runner = { describe: describe.skipIf(!available), test };
+  testTransport(version === "2.9" ? abridged(runner) : runner, {
+    name: `NATS ${version}`,
+    start: () => startBroker(version),
+    child: bundledChild("child.ts"),
+  });
 }
 
 async function startBroker(version: NatsVersion): Promise<Broker> {

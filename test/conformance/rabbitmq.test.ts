@@ -7,6 +7,7 @@ import {
 } from "@longship/servers";
 import { type Broker, testTransport } from "longship/testing";
 import { describe, test } from "vitest";
+import { abridged } from "./abridged.js";
 import { bundledChild } from "./child-command.js";
 import { pairAt } from "./rabbitmq-pair.js";
 
@@ -38,7 +39,8 @@ async function start(): Promise<Broker> {
 }
 
 const available = (await rabbitAvailable()) && (await postgresAvailable());
-testTransport(
-  { describe: describe.skipIf(!available), test },
-  { name: "RabbitMQ with PostgreSQL", start, child: bundledChild("rabbitmq-child.ts") },
-);
+testTransport(abridged({ describe: describe.skipIf(!available), test }), {
+  name: "RabbitMQ with PostgreSQL",
+  start,
+  child: bundledChild("rabbitmq-child.ts"),
+});

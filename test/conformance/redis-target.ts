@@ -8,6 +8,7 @@ import {
 import { redisTransport } from "longship/redis";
 import { type Broker, type Route, testTransport } from "longship/testing";
 import { describe, test } from "vitest";
+import { abridged } from "./abridged.js";
 import { bundledChild } from "./child-command.js";
 
 export async function testRedis(name: "Redis" | "Redis Cluster"): Promise<void> {
@@ -18,10 +19,12 @@ export async function testRedis(name: "Redis" | "Redis Cluster"): Promise<void> 
     const transport = redisTransport({ url });
     return { transport, address: url, route: () => routeTo(nodes), stop, start, close };
   };
-  testTransport(
-    { describe: describe.skipIf(!(await redisAvailable())), test },
-    { name, start, child: bundledChild("redis-child.ts") },
-  );
+  const runner = { describe: describe.skipIf(!(await redisAvailable())), test };
+  testTransport(name === "Redis" ? runner : abridged(runner), {
+    name,
+    start,
+    child: bundledChild("redis-child.ts"),
+  });
 }
 
 /** A proxy for each node, which the client takes in place of the address that a cluster announces. */

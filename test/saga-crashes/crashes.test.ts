@@ -1,5 +1,6 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
+import { full, sampled } from "../depth.js";
 import { play } from "./play.js";
 import { scenarios } from "./scenarios.js";
 
@@ -11,11 +12,12 @@ describe.each(Object.entries(scenarios))("%s", { timeout: 300_000 }, (_, scenari
   }
 
   test("ends the same after a crash before or after any write", async () => {
-    for (const crash of await everyCrash()) await play(scenario, [crash]);
+    for (const crash of sampled(await everyCrash(), 3)) await play(scenario, [crash]);
   });
 
   test("is wholly undone if a cancel is accepted at that moment", async () => {
-    for (const crash of await everyCrash()) await play(scenario, [crash], { cancelAtCrash: true });
+    for (const crash of sampled(await everyCrash(), 7))
+      await play(scenario, [crash], { cancelAtCrash: true });
   });
 
   test("ends the same after several crashes", async () => {
@@ -24,6 +26,6 @@ describe.each(Object.entries(scenarios))("%s", { timeout: 300_000 }, (_, scenari
       some,
       async (crashes) => void (await play(scenario, crashes)),
     );
-    await fc.assert(property, { seed: 1, numRuns: 25 });
+    await fc.assert(property, { seed: 1, numRuns: full ? 25 : 5 });
   });
 });
