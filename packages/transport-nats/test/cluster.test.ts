@@ -84,11 +84,11 @@ describe.skipIf(!available)("a cluster with three replicas", () => {
     const { store } = await through(cluster.nodes[0]);
     const space = freshName();
     await store.define(space, {});
-    for (const round of numbered(60)) {
+    for (const round of numbered(800)) {
       const write = { key: `a.${round}`, body: bytes("") };
       const [revision] = await store.append(space, [write]);
       const dropped = store.drop(space, write.key);
-      for (let turns = 0; turns < Number(round); turns++) await new Promise(setImmediate);
+      for (let turns = 0; turns < Number(round) % 80; turns++) await new Promise(setImmediate);
       await Promise.all([dropped, store.append(space, [{ ...write, expect: revision }])]);
       expect(await store.last(space, write.key), round).toBeUndefined();
     }

@@ -136,10 +136,10 @@ export class NatsStore implements Store {
     }
     const seq = through === undefined || through >= Number.MAX_SAFE_INTEGER ? 0 : through + 1;
     const purge = { filter: subjectOf(space, selector), seq };
-    await this.jetstream.call("STREAM.PURGE", [space], purge);
     // While a cluster replicates a purge, it still checks writes against the entries that are going.
-    if (seq === 0 && this.jetstream.line.clustered) {
-      await this.jetstream.call("STREAM.PURGE", [space], purge);
-    }
+    // A purge covers only what was applied when it began, so the second waits for such a write, and
+    // the third removes it.
+    const purges = seq === 0 && this.jetstream.line.clustered ? 3 : 1;
+    for (let n = 0; n < purges; n++) await this.jetstream.call("STREAM.PURGE", [space], purge);
   }
 }
