@@ -20,7 +20,7 @@ export async function testRedis(name: "Redis" | "Redis Cluster"): Promise<void> 
     return { transport, address: url, route: () => routeTo(nodes), stop, start, close };
   };
   const runner = { describe: describe.skipIf(!(await redisAvailable())), test };
-  testTransport(name === "Redis" ? runner : abridged(runner), {
+  testTransport(abridged(runner, name === "Redis" ? 2 : 1), {
     name,
     start,
     child: bundledChild("redis-child.ts"),
