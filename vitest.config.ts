@@ -28,6 +28,8 @@ export default defineConfig({
     // Only a test that has already failed waits this long, so it can suit the busiest machine.
     testTimeout: 180_000,
     hookTimeout: 180_000,
+    // Extra certificates add 0.1 s to the start of each of hundreds of processes. Only npm needs them.
+    env: { NODE_EXTRA_CA_CERTS: "", REGISTRY_CA_CERTS: process.env.NODE_EXTRA_CA_CERTS ?? "" },
     maxWorkers: 3,
     sequence: { sequencer: LongestFirst },
   },

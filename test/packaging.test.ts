@@ -19,6 +19,7 @@ const env = Object.fromEntries(
     ([name]) => !/^(GIT_|npm_package_|npm_config_local_prefix$|NODE_OPTIONS$)/.test(name),
   ),
 );
+env.NODE_EXTRA_CA_CERTS = env.REGISTRY_CA_CERTS;
 
 async function run(cwd, program, ...args) {
   const shell = program === "npm" && process.platform === "win32";

@@ -3,6 +3,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { natsServers, redisAvailable } from "@longship/servers";
 import { afterAll, describe, expect, test } from "vitest";
+import { full } from "../../test/depth.js";
 import { runExample } from "./run-example.js";
 
 const { available } = (await natsServers()).find(({ version }) => version === "2.14");
@@ -45,12 +46,14 @@ describe("the order example", { timeout: 180_000 }, () => {
     expect(repeatsIn(result.stdout)).toBeGreaterThanOrEqual(4);
   });
 
-  test.skipIf(!hasRedis)("balances on Redis although a worker is killed", async () => {
-    const result = await runExample("orders", { args: ["--transport", "redis"] });
-    expectSampleFulfilled(result);
-    expect(result.stdout).toContain("on Redis, with 3 worker processes");
-    expect(result.stdout).toMatch(/Killed worker \d/);
-  });
+  if (full) {
+    test.skipIf(!hasRedis)("balances on Redis although a worker is killed", async () => {
+      const result = await runExample("orders", { args: ["--transport", "redis"] });
+      expectSampleFulfilled(result);
+      expect(result.stdout).toContain("on Redis, with 3 worker processes");
+      expect(result.stdout).toMatch(/Killed worker \d/);
+    });
+  }
 
   test("runs the same saga in memory", async () => {
     const result = await runExample("orders", { args: ["--transport", "memory"] });
