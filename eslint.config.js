@@ -37,8 +37,6 @@ export default defineConfig(
       "@typescript-eslint/no-unused-vars": ["error", { ignoreRestSiblings: true }],
       // Narrowing survives an `await`, so this rule calls every second look at a flag needless.
       "@typescript-eslint/no-unnecessary-condition": "off",
-      // There are no enums here, and this is the slowest rule.
-      "@typescript-eslint/no-unsafe-enum-assignment": "off",
       // An abort reason or a user's error is passed on as it is, whatever its type.
       "@typescript-eslint/prefer-promise-reject-errors": ["error", { allowThrowingUnknown: true }],
     },

@@ -63,8 +63,7 @@ describe("the order example", { timeout: 180_000 }, () => {
   });
 
   test("takes the user's file", async () => {
-    const args = ["mine.jsonl", "--transport", "memory"];
-    const { code, stdout, stderr } = await runExample("orders", { args, env });
+    const { code, stdout, stderr } = await runExample("orders", { args: ["mine.jsonl"], env });
     expect(code, stdout + stderr).toBe(0);
     expect(stdout).toMatch(/Completed +1\nCompensated +1\n/);
     expect(stdout).toContain("7.50 charged, 0.00 refunded, 7.50 owed");
