@@ -4,7 +4,7 @@ import { BaseSequencer } from "vitest/node";
 // Workspaces resolve to their source, so the tests need no build.
 const conditions = ["@longship/source", "node"];
 
-/** By size, these would start last, and each takes a minute or more. */
+/** By size, these would start last, though they are among the slowest. */
 const SLOW = /test\/(conformance\/|packaging|(rabbitmq|orders|seed|real-brokers|node-test)\.test)/;
 
 class LongestFirst extends BaseSequencer {
