@@ -1,4 +1,4 @@
-import { BrokerError, NotFoundError, UnsupportedError } from "@longship/bus-core";
+import { BrokerError, FormatError, NotFoundError, UnsupportedError } from "@longship/bus-core";
 import { RetentionPolicy } from "nats";
 import { expect, it } from "vitest";
 import { type NatsOptions, natsTransport } from "../src/index.js";
@@ -50,6 +50,20 @@ onEachVersion("streams", ({ serve, version }) => {
     await expect(link.queues.define("q", {})).rejects.toThrow(/exists, but.*subjects/);
     await link.queues.destroy("q");
     expect(await admin.streams.names().next()).toEqual(["q"]);
+  });
+
+  it("of a newer format are refused, and left as they are", async () => {
+    const { link, admin } = await start();
+    for (const [name, port] of Object.entries({ q: link.queues, s: link.store })) {
+      await port.define(name, {});
+      const { config } = await admin.streams.info(name);
+      const subjects = config.subjects.map((it) => it.replace(/^(\$LS\.V\..)\.1$/, "$1.2"));
+      await admin.streams.update(name, { subjects });
+      await expect(port.define(name, {})).rejects.toThrow(/format version 2.*Upgrade Longship/);
+      await expect(port.destroy(name)).rejects.toThrow(FormatError);
+      expect((await admin.streams.info(name)).config.subjects).toEqual(subjects);
+    }
+    await expect(link.store.describe("s")).rejects.toThrow(FormatError);
   });
 
   it("are created with the transport's storage and limits", async () => {

@@ -5,6 +5,7 @@ import type { StreamInfo } from "nats";
 import { HeaderBlock, headerLine, isNoResponders, NO_BYTES } from "../client/headers.js";
 import type { StreamSettings } from "../options.js";
 import { NANOS_PER_MS } from "./delivery.js";
+import { refuseNewerFormat } from "./format.js";
 import type { JetStream } from "./jetstream.js";
 import { CODES, isRefused, needsCluster } from "./refusals.js";
 
@@ -49,7 +50,9 @@ export class Streams {
 
   async find(name: string): Promise<StreamInfo | undefined> {
     try {
-      return await this.jetstream.streamInfo(name);
+      const info = await this.jetstream.streamInfo(name);
+      refuseNewerFormat(info.config);
+      return info;
     } catch (error) {
       if (error instanceof NotFoundError) return undefined;
       throw error;

@@ -6,6 +6,7 @@ import type { Item, Priority } from "@longship/bus-core/transport";
 import { headerBlock, headerLine } from "../client/headers.js";
 import type { Request } from "../client/requests.js";
 import { readDelivery } from "../jetstream/delivery.js";
+import { formatSubject } from "../jetstream/format.js";
 import { type JetStream, MESSAGE_ID } from "../jetstream/jetstream.js";
 
 export type Lane = Priority | "later";
@@ -25,7 +26,7 @@ export function laneSubject(queue: string, lane: Lane): string {
 }
 
 export function queueLayout(queue: string) {
-  return { subjects: [allLanes(queue)], retention: "workqueue" };
+  return { subjects: [allLanes(queue), formatSubject(queue)], retention: "workqueue" };
 }
 
 export interface Placed extends Request {

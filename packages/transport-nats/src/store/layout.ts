@@ -1,5 +1,6 @@
 /** A space is a stream with a subject for each key. A bucket has the subjects of NATS ADR-20. */
 import { BUCKET_PREFIX, type Entry } from "@longship/bus-core/transport";
+import { formatSubject } from "../jetstream/format.js";
 import type { Stored } from "../jetstream/lookup.js";
 
 export const ALL_SPACES = ["$LS.S.>", "$O.>"];
@@ -13,9 +14,11 @@ function root(space: string): string {
 }
 
 export function spaceLayout(space: string) {
-  const tails = isBucket(space) ? ["C.>", "M.>"] : [">"];
+  const start = root(space);
   return {
-    subjects: tails.map((tail) => root(space) + tail),
+    subjects: isBucket(space)
+      ? [`${start}C.>`, `${start}M.>`]
+      : [`${start}>`, formatSubject(space)],
     retention: "limits",
     allow_rollup_hdrs: true,
   };
