@@ -1,7 +1,7 @@
 import type { Line } from "./client/line.js";
 import { MOST_AT_ONCE } from "./client/packing.js";
 import { ALWAYS, Script } from "./client/script.js";
-import type { Durable, Kind, Place } from "./layout.js";
+import { type Durable, FORMAT, type Kind, type Place } from "./layout.js";
 
 const add = new Script(`${ALWAYS}return redis.call('ZADD', KEYS[1], 0, ARGV[1])`);
 const remove = new Script(`${ALWAYS}return redis.call('ZREM', KEYS[1], ARGV[1])`);
@@ -10,6 +10,8 @@ const page = new Script(
 );
 const exists = new Script(`${ALWAYS}return redis.call('EXISTS', KEYS[1])`);
 const destroy = new Script(`${ALWAYS}
+local format = redis.call('HGET', KEYS[1], 'format')
+if format and format ~= '${FORMAT}' then return redis.error_reply('FORMAT unknown') end
 redis.call('UNLINK', unpack(KEYS))
 redis.call('PUBLISH', ARGV[1], '')`);
 

@@ -148,6 +148,7 @@ describeRedis("a connection to Redis", () => {
     await server.command("HSET", meta, "format", 2);
     const bus = await openBus(redisTransport({ url: server.url }));
     await expect(bus.queue("jobs").push(1)).rejects.toThrow(FormatError);
+    await expect(bus.queue("jobs").destroy()).rejects.toThrow(FormatError);
     expect(await server.command("HLEN", meta)).toBe(1);
   });
 });
