@@ -1,5 +1,6 @@
 import { postgresAvailable, rabbitAvailable } from "@longship/servers";
 import { describe } from "vitest";
+import { fixtureCases } from "../../../test/fixtures/cases.js";
 import { connectionCases } from "./connections.js";
 import { sharedServers } from "./harness.js";
 import { messageCases } from "./messages.js";
@@ -10,4 +11,5 @@ describe.skipIf(!(await rabbitAvailable()) || !(await postgresAvailable()))("Rab
   describe("messages", () => messageCases(servers));
   describe("queues", () => queueCases(servers));
   describe("connections", () => connectionCases(servers));
+  fixtureCases("rabbitmq", async () => [servers.rabbit, servers.postgres]);
 });
