@@ -60,7 +60,7 @@ async function rateOf(work: () => Promise<void>): Promise<number> {
 }
 
 async function relayAll(): Promise<void> {
-  await using relay = outbox.relay();
+  await using relay = await outbox.relay();
   while (relay.stats().sent < rows) {
     if (relay.stats().failures > 0) throw new Error("The relay could not send a row.");
     await sleep(2);
@@ -71,7 +71,7 @@ async function relayAll(): Promise<void> {
 async function clear(name: string): Promise<void> {
   const { ready, delayed } = await bus.queue(name).stats();
   if (ready + delayed !== rows) throw new Error(`${ready + delayed} of ${rows} tasks arrived.`);
-  await bus.queue(name).delete();
+  await bus.queue(name).destroy();
 }
 
 const turns = new Map<string, { outbox: number; bare: number }[]>();

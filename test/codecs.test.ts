@@ -49,7 +49,7 @@ async function open(options = {}, transport = memoryTransport()) {
 describe("on the wire", () => {
   test("the content type names the codec, and the body is what any library reads", async () => {
     const { onWire } = await open({ codec: msgpackCodec });
-    const as = (codec) => defineMessage("wire", { codec });
+    const as = (codec) => defineMessage("wire", undefined, { codec });
     const [type, body] = await onWire("wire", { at: new Date(5), n: 1 });
     expect([type, decode(body)]).toEqual(["application/msgpack", { at: new Date(5), n: 1 }]);
     expect(await onWire(as(jsonCodec), "å")).toEqual(["application/json", Buffer.from('"å"')]);
@@ -168,7 +168,7 @@ describe("a receiver", () => {
   });
 
   test("refuses to expand a body past its limit, as its sender does", async () => {
-    const { bus, transport, errors } = await open({ codec: gzipCodec(), maxUnzippedBytes: 5000 });
+    const { bus, transport, errors } = await open({ codec: gzipCodec(), maxUnzippedSize: 5000 });
     const refusal = { code: "PAYLOAD_TOO_LARGE", limit: 5000, size: 6002 };
     await expect(bus.publish("a", "x".repeat(6000))).rejects.toMatchObject(refusal);
     await bus.subscribe("a", () => expect.unreachable());
@@ -196,7 +196,10 @@ describe("a receiver", () => {
   ])("reads from another client: %s", async (_, headers, body, codec, expected) => {
     const { bus, pubsub } = await open();
     const messages = [];
-    await bus.subscribe(defineMessage("a", { codec }), (message) => void messages.push(message));
+    await bus.subscribe(
+      defineMessage("a", undefined, { codec }),
+      (message) => void messages.push(message),
+    );
     await pubsub.publish({ subject: "a", headers, body: Buffer.from(body) });
     expect((await vi.waitUntil(() => messages[0], { interval: 1 })).data).toEqual(expected);
   });

@@ -1,6 +1,6 @@
 import {
   correlate,
-  correlation,
+  lineage,
   createBus,
   defineEvent,
   defineMessage,
@@ -112,7 +112,7 @@ describe("middleware", () => {
   });
 
   test("keeps the order of tasks with one key", async () => {
-    await using bus = await withMiddleware(correlation());
+    await using bus = await withMiddleware(lineage());
     const queue = bus.queue("q");
     const numbers = [...Array(20).keys()];
     await Promise.all([...numbers.slice(0, 10).map((n) => queue.push(n, { key: "k" }))]);
@@ -166,7 +166,7 @@ describe("middleware", () => {
 describe("correlation", () => {
   test("passes ids from a request through a task, a topic, a saga, its child and back", async () => {
     const seen = {};
-    await using bus = await withMiddleware(correlation(), {
+    await using bus = await withMiddleware(lineage(), {
       handle: (it, next) => ((seen[it.step ?? it.name] = it), next()),
     });
     const placed = defineEvent("placed");
@@ -202,7 +202,7 @@ describe("correlation", () => {
   });
 
   test("keeps handlers that run at once apart, and lends a batch no cause", async () => {
-    await using bus = await withMiddleware(correlation());
+    await using bus = await withMiddleware(lineage());
     const out = bus.queue("out");
     const work = async ({ id }) => (await bus.clock.sleep(Number(id)), out.push(id));
     await bus.queue("in").work(work, { concurrency: 3 });

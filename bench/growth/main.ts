@@ -91,7 +91,7 @@ async function backlog(rigs: Rig[]): Promise<void> {
     console.log(
       `  worker's live memory with ${waiting} waiting: ${(await figureOf(url, "backlog")).toFixed(1)} MiB`,
     );
-    await bus.queue("backlog").delete();
+    await bus.queue("backlog").destroy();
   }
 }
 

@@ -43,7 +43,7 @@ async function place(order: string, cents: number): Promise<void> {
 }
 
 // The relay and billing would usually be separate processes.
-outbox.relay();
+await outbox.relay();
 await place("A", 4900);
 await place("B", -1);
 await broker.stop();

@@ -15,9 +15,10 @@ export const quote = defineRequest("price.{region}.quote", {
   output: z.object({ cents: z.int() }),
 });
 
-export const priceChanged = defineMessage("price.changed", {
-  data: z.object({ sku: Order.shape.sku, cents: z.int().positive() }),
-});
+export const priceChanged = defineMessage(
+  "price.changed",
+  z.object({ sku: Order.shape.sku, cents: z.int().positive() }),
+);
 
 export const orderPaid = defineEvent(
   "order.paid",

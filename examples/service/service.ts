@@ -1,5 +1,4 @@
 /** The shop as a definition. Importing it connects to nothing. */
-import { correlation } from "longship";
 import {
   defineRouter,
   defineService,
@@ -52,6 +51,5 @@ export default defineService({
   name: "shop",
   version: "1.0.0",
   description: "Quotes prices, takes orders and mails receipts.",
-  busOptions: { middleware: [correlation()] },
   routes: [catalogue, checkout, receipts],
 });

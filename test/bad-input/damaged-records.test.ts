@@ -136,7 +136,7 @@ onEachBroker("a record", (open) => {
       const { bus, ports, namespace, plant, reported } = await start(test, { largePayloads });
       const kept = await plant("control", "topic.t.objects");
       await bus.topic("t").publish("long enough to be offloaded");
-      await bus.topic("t").delete();
+      await bus.topic("t").destroy();
       const { entries } = await ports.store.describe(`OBJ_${namespace}__payloads__kept`);
       test.expect(entries).toBe(0);
       await Promise.all([reported(), kept()]);

@@ -38,9 +38,9 @@ onEachBroker("namespaces", (open) => {
       }),
     );
     const [first, ...others] = places;
-    await first.queue.delete();
+    await first.queue.destroy();
     await first.queue.pause();
-    await first.topic.delete();
+    await first.topic.destroy();
     await first.files.destroy();
 
     for (const { namespace, queue, topic, runs, files, events } of others) {

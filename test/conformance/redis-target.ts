@@ -6,7 +6,7 @@ import {
   startRedisCluster,
 } from "@longship/servers";
 import { redisTransport } from "longship/redis";
-import { type Broker, type Route, testTransport } from "longship/testing";
+import { type Broker, type BrokerRoute, testTransport } from "longship/testing";
 import { describe, test } from "vitest";
 import { abridged } from "./abridged.js";
 import { bundledChild } from "./child-command.js";
@@ -28,7 +28,7 @@ export async function testRedis(name: "Redis" | "Redis Cluster"): Promise<void> 
 }
 
 /** A proxy for each node, which the client takes in place of the address that a cluster announces. */
-async function routeTo(nodes: readonly RedisServer[]): Promise<Route> {
+async function routeTo(nodes: readonly RedisServer[]): Promise<BrokerRoute> {
   const proxies = await Promise.all(nodes.map(({ port }) => startProxy(port)));
   const natMap = Object.fromEntries(
     nodes.map(({ port }, at) => [

@@ -25,6 +25,7 @@ import type {
 import type { BusEvents } from "./runtime/events.js";
 import type { ConsumeOptions, EventOptions, ReplayOptions, TopicOptions } from "./topic/options.js";
 
+/** One connection to a broker, with all that runs on it. `createBus` makes one. */
 export interface MessageBus extends AsyncDisposable {
   /** False during an outage, and once the bus starts to close. */
   readonly connected: boolean;
@@ -90,6 +91,7 @@ export interface MessageBus extends AsyncDisposable {
   close(options?: CloseOptions): Promise<void>;
 }
 
+/** What a subscriber is given, and what a request gets back. */
 export interface Message<Data = unknown, Part extends string = never> extends Lineage {
   readonly id: string;
   readonly subject: string;
@@ -100,7 +102,7 @@ export interface Message<Data = unknown, Part extends string = never> extends Li
   readonly replyTo: string | undefined;
 }
 
-/** Where something comes from. The `correlation()` middleware passes both ids on by itself. */
+/** Where something comes from. The `lineage()` middleware passes both ids on by itself. */
 export interface Lineage {
   /** Shared by all that follows from one first cause. */
   readonly correlationId: string | undefined;
@@ -116,6 +118,7 @@ export type MessageHandler<Data = unknown, Part extends string = never, Returned
 // eslint-disable-next-line @typescript-eslint/no-invalid-void-type -- a handler need not return
 type Answer<Returned> = Returned | Reply<Returned> | undefined | void;
 
+/** A handler that listens to a pattern. */
 export interface Subscription extends AsyncDisposable {
   readonly pattern: string;
   /** False during an outage, and once it has ended. */
@@ -163,7 +166,7 @@ export interface TaskQueue<
   stats(options?: CallOptions): Promise<QueueStats>;
   readonly schedules: Schedules<Sent>;
   /** Removes the queue with its tasks, dead letters, results and schedules. */
-  delete(options?: CallOptions): Promise<void>;
+  destroy(options?: CallOptions): Promise<void>;
 }
 
 /** What a task queue and a topic's group have in common. */
@@ -180,12 +183,14 @@ export interface QueueControls<Data = unknown> {
   taken(options?: CallOptions): Promise<number | undefined>;
 }
 
+/** What the broker made of a task or an event. */
 export interface Pushed {
   readonly id: string;
   /** The id was seen before, so nothing was stored. */
   readonly duplicate: boolean;
 }
 
+/** How many tasks are in each state. */
 export interface QueueStats {
   readonly ready: number;
   readonly active: number;
@@ -217,6 +222,7 @@ export interface Task<Data = unknown, Returned = unknown> extends Lineage {
   progress(value: unknown, options?: CallOptions): Promise<void>;
 }
 
+/** What it returns is the task's output. Throwing fails the attempt. */
 export type TaskHandler<Data = unknown, Returned = unknown> = (
   task: Task<Data, Returned>,
 ) => Returned | Promise<Returned>;
@@ -226,6 +232,7 @@ export type BatchHandler<Data = unknown, Returned = unknown> = (
   tasks: Task<Data, Returned>[],
 ) => Returned[] | Promise<Returned[]> | Promise<void> | undefined;
 
+/** Takes tasks, events or runs in this process, until it is closed. */
 export interface Worker extends AsyncDisposable {
   /** False during an outage, while the broker refuses it tasks, and once it starts to close. */
   readonly running: boolean;
@@ -233,6 +240,7 @@ export interface Worker extends AsyncDisposable {
   close(options?: CloseOptions): Promise<void>;
 }
 
+/** The tasks that could not be finished. */
 export interface DeadLetters<Data = unknown> {
   /** Oldest first, up to the newest that exists when the listing starts. */
   list(options?: ListOptions): AsyncIterable<DeadLetter<Data>>;
@@ -241,10 +249,13 @@ export interface DeadLetters<Data = unknown> {
   replay(id: string, options?: CallOptions): Promise<void>;
   /** Gives the number replayed. */
   replayAll(options?: CallOptions): Promise<number>;
-  /** Removes one dead letter, or all. Gives the number removed. */
-  purge(options?: CallOptions & { id?: string }): Promise<number>;
+  /** Says whether there was one. */
+  delete(id: string, options?: CallOptions): Promise<boolean>;
+  /** Deletes them all, and gives their number. */
+  purge(options?: CallOptions): Promise<number>;
 }
 
+/** A task that could not be finished, with the reason. */
 export type DeadLetter<Data = unknown> = Lineage & {
   readonly id: string;
   readonly headers: Headers;
@@ -261,14 +272,16 @@ export type DeadLetter<Data = unknown> = Lineage & {
     | { readonly reason: "invalid" | "unreadable"; readonly data: unknown }
   );
 
+/** Tasks that a queue pushes by itself, by a cron expression or at an interval. */
 export interface Schedules<Sent = unknown> {
   /** Creates or changes a schedule. Setting it again unchanged, from any process, changes nothing. */
   set(name: string, options: ScheduleOptions<Sent>): Promise<void>;
   list(options?: CallOptions): Promise<Schedule[]>;
   /** Says whether there was one. */
-  remove(name: string, options?: CallOptions): Promise<boolean>;
+  delete(name: string, options?: CallOptions): Promise<boolean>;
 }
 
+/** A schedule as it is stored. `every` is in milliseconds. */
 export interface Schedule {
   readonly name: string;
   readonly cron: string | undefined;
@@ -299,9 +312,10 @@ export interface Topic<Data = unknown, Sent = Data> {
   groups(options?: CallOptions): Promise<string[]>;
   stats(options?: CallOptions): Promise<{ events: number; bytes: number }>;
   /** Removes the topic with its events and groups. */
-  delete(options?: CallOptions): Promise<void>;
+  destroy(options?: CallOptions): Promise<void>;
 }
 
+/** One attempt at an event, by a member of a group. */
 export interface TopicEvent<Data = unknown, Type extends string = string> extends Omit<
   Task<Data, undefined>,
   "progress"
@@ -311,11 +325,13 @@ export interface TopicEvent<Data = unknown, Type extends string = string> extend
   readonly publishedAt: Date;
 }
 
-type EventOf<Type, Data> =
+/** The event that a handler gets, narrowed by the `types` that its group consumes. */
+export type EventOf<Type, Data> =
   Type extends EventDefinition<infer Typed, unknown, infer Name>
     ? TopicEvent<Typed, Name>
     : TopicEvent<Data, Type & string>;
 
+/** The consumers of a topic that share one position in it. */
 export interface Group<Data = unknown> extends QueueControls<Data> {
   readonly name: string;
   /** `lag` is the number of events that the group has yet to finish. */
@@ -323,5 +339,5 @@ export interface Group<Data = unknown> extends QueueControls<Data> {
   /** Delivers the topic's events again, from its start or from a time. */
   replay(options?: ReplayOptions): Promise<void>;
   /** Removes the group with its dead letters. Its members stop. */
-  delete(options?: CallOptions): Promise<void>;
+  destroy(options?: CallOptions): Promise<void>;
 }

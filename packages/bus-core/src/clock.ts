@@ -10,6 +10,7 @@ export interface Clock {
 
 const LONGEST_TIMEOUT = 2 ** 31 - 1;
 
+/** The clock of this process. */
 export const systemClock: Clock = {
   now: () => Date.now(),
   monotonic: () => performance.now(),

@@ -9,16 +9,17 @@ import { describeIssues, parseOptions } from "./options.js";
 /** A zod schema, or any other Standard Schema. It takes `Sent` and gives `Received`. */
 export type Schema<Sent = unknown, Received = Sent> = StandardSchemaV1<Sent, Received>;
 
+/** For `defineEvent` and `defineMessage`. */
 export interface DefinitionOptions {
   /** Default: the bus's `codec`. */
   codec?: Codec | undefined;
-  /** For generated docs. */
+  /** For generated docs. Default: none. */
   description?: string | undefined;
 }
 
 /** For what has an output too. */
 export interface ExchangeOptions extends DefinitionOptions {
-  /** For the output, in place of `codec`. */
+  /** For the output. Default: `codec`. */
   outputCodec?: Codec | undefined;
 }
 
@@ -35,6 +36,7 @@ export interface TaskDefinition<
   readonly output?: Schema<Returned, Output> | undefined;
 }
 
+/** What `defineEvent` returns. `Data` is what a handler gets, and `Sent` what a sender gives. */
 export interface EventDefinition<
   Data = unknown,
   Sent = Data,
@@ -52,10 +54,12 @@ export const schemaOption = z
   )
   .optional();
 
-export const definitionOptions = z.strictObject({
+const definitionOptions = z.strictObject({
   codec: codecOption.optional(),
   description: z.string().optional(),
 });
+
+export const oneWayOptions = definitionOptions.extend({ schema: schemaOption });
 
 export const exchangeOptions = definitionOptions.extend({
   input: schemaOption,
@@ -80,8 +84,7 @@ export function defineEvent<const Name extends string, Data = unknown, Sent = Da
   options?: DefinitionOptions,
 ): EventDefinition<Data, Sent, Name> {
   checkText(name, "An event's name");
-  const shape = definitionOptions.extend({ schema: schemaOption });
-  parseOptions(shape, { ...options, schema }, `event ${quote(name)}`);
+  parseOptions(oneWayOptions, { ...options, schema }, `event ${quote(name)}`);
   return { kind: "event", name, schema, ...options };
 }
 

@@ -34,7 +34,7 @@ export {
 export { listQueues, listTopics } from "./discovery.js";
 export * from "./errors.js";
 export type * from "./middleware/api.js";
-export { correlation } from "./middleware/correlation.js";
+export { lineage } from "./middleware/lineage.js";
 export type { ForwardTarget } from "./middleware/forward.js";
 export type { CallOptions, Duration } from "./options.js";
 export type { StoreProvider } from "./pairing/ports.js";

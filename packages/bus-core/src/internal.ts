@@ -4,6 +4,7 @@ export { closeOptions } from "./bus/options.js";
 export { isInternalSubject } from "./bus/subject.js";
 export { fill } from "./bus/template.js";
 export { fromPacket } from "./bus/wire.js";
+export { noStoreError } from "./pairing/no-store.js";
 export * from "./broker-clock.js";
 export * from "./clock.js";
 export * from "./codec/codec.js";

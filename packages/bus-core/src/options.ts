@@ -5,8 +5,9 @@ import { ValidationError } from "./errors.js";
 /** Milliseconds, or a string such as `"30s"` or `"2d"`. */
 export type Duration = number | string;
 
+/** What every call that can wait takes. */
 export interface CallOptions {
-  /** Ends the call early, rejecting with the signal's reason. */
+  /** Ends the call early, rejecting with the signal's reason. Default: none. */
   signal?: AbortSignal | undefined;
 }
 
@@ -32,6 +33,15 @@ export const text = z.string().min(1).max(1024);
 export const count = z.int().min(1);
 export const signal = z.instanceof(AbortSignal).optional();
 export const callOptions = z.strictObject({ signal });
+
+/** `Infinity` is stored as 0, which the ports take for no limit. */
+const unlimited = z.literal(Infinity).transform(() => 0);
+export const limit = z.union([unlimited, count], {
+  error: "expected a whole number from 1, or Infinity",
+});
+export const retentionTime = z.union([unlimited, duration(100)], {
+  error: 'expected a duration of at least 100 ms, such as "7d", or Infinity',
+});
 
 export function callback<Fn>() {
   return z.custom<Fn>((value) => typeof value === "function", "expected a function");

@@ -21,6 +21,7 @@ export interface Transport {
   connect(options: ConnectOptions): Promise<Connection>;
 }
 
+/** What the bus tells a transport, and how the transport reports back. */
 export interface ConnectOptions {
   /** Shown in the broker's monitoring. */
   readonly name: string | undefined;
@@ -37,6 +38,7 @@ export interface ConnectOptions {
   readonly paired?: StoreConnection | undefined;
 }
 
+/** One bus's connection to its broker. */
 export interface Connection {
   readonly pubsub: PubSub;
   readonly queues: Queues;
@@ -71,6 +73,7 @@ export interface PubSub {
   request(packet: Packet, timeout: number): Promise<Packet>;
 }
 
+/** A message as the broker carries it. */
 export interface Packet {
   readonly subject: string;
   /** On the way out, names and values are printable ASCII, and no name starts with `Nats-`. */
@@ -126,13 +129,16 @@ export interface Queues extends Catalog<QueueSettings> {
   peek(queue: string, page: { after: number; limit: number }): Promise<Peeked[]>;
 }
 
+/** What the broker keeps with a queue. */
 export interface QueueSettings {
   /** How long an `Item.id` is remembered. A new queue has `DEFAULT_DEDUPE_WINDOW`. */
   readonly dedupeWindow?: number | undefined;
 }
 
+/** Of the tasks that are ready, those of a higher priority are leased first. */
 export type Priority = "high" | "normal" | "low";
 
+/** What a queue holds. */
 export interface Item {
   readonly body: Uint8Array;
   /** A second item with this id within the window is a "duplicate". Safe as a name is. */
@@ -149,8 +155,10 @@ export interface Item {
   readonly shown?: boolean | undefined;
 }
 
+/** What became of an item. */
 export type Appended = "stored" | "duplicate" | "full";
 
+/** For `Queues.lease`. */
 export interface LeaseRequest {
   readonly max: number;
   /**
@@ -173,6 +181,7 @@ export interface Lease {
   readonly since?: number | undefined;
 }
 
+/** The end of a lease. */
 export interface Settlement {
   readonly lease: Lease;
   /**
@@ -182,12 +191,14 @@ export interface Settlement {
   readonly next?: Omit<Item, "id"> | undefined;
 }
 
+/** How many items are due, leased, and not yet due. */
 export interface QueueCounts {
   readonly ready: number;
   readonly active: number;
   readonly delayed: number;
 }
 
+/** An item with its place in the queue, to page by. */
 export interface Peeked {
   readonly revision: number;
   readonly body: Uint8Array;
@@ -241,6 +252,7 @@ export interface SpaceSettings {
   readonly placement?: { cluster?: string | undefined; tags?: string[] | undefined } | undefined;
 }
 
+/** A space's settings, and what it holds. */
 export interface SpaceInfo {
   readonly settings: SpaceSettings;
   readonly entries: number;
@@ -252,6 +264,7 @@ export interface SpaceInfo {
   readonly revision: number;
 }
 
+/** An entry to append, with its conditions. */
 export interface Write {
   /** Two or more parts made of `A-Z a-z 0-9 _ - =`, joined by dots. At most 2,048 characters. */
   readonly key: string;
@@ -269,6 +282,7 @@ export interface Write {
 /** The new entry's revision, or why there is none. */
 export type Written = number | "conflict" | "duplicate" | "full";
 
+/** Up to `limit` entries past the revision `after`. */
 export interface Page {
   readonly after: number;
   readonly limit: number;
@@ -276,6 +290,7 @@ export interface Page {
   readonly bodies?: boolean | undefined;
 }
 
+/** One entry of a key's log. */
 export interface Entry {
   readonly key: string;
   readonly revision: number;

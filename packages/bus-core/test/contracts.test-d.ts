@@ -4,7 +4,7 @@ import { z } from "zod";
 
 declare const bus: MessageBus;
 const at = z.string().transform((text) => new Date(text));
-const placed = defineMessage("orders.{region}.placed.{shop}", { data: z.object({ at }) });
+const placed = defineMessage("orders.{region}.placed.{shop}", z.object({ at }));
 const quote = defineRequest("price.quote", { input: z.string(), output: z.object({ at }) });
 const params = { region: "eu", shop: "a" };
 

@@ -6,11 +6,19 @@ type Verdict = boolean | "read-only" | Response;
 /** Decides on each request. A Response, such as a redirect to your login page, is sent as it is. */
 export type Authorize = (request: Request) => Verdict | Promise<Verdict>;
 
+/** For `createDashboard`. */
 export interface DashboardOptions {
-  /** A secret of 16 characters or more, which the page asks for. Give this or `authorize`. */
+  /**
+   * A secret of 16 characters or more, which the page asks for. Give this or `authorize`. Default:
+   * none.
+   */
   token?: string | undefined;
+  /** Default: none. */
   authorize?: Authorize | undefined;
-  /** The names that it is reached by, such as `"ops.example.com"`. `localhost` and IP addresses always pass. */
+  /**
+   * The names that it is reached by, such as `"ops.example.com"`. `localhost` and IP addresses
+   * always pass. Default: none.
+   */
   hosts?: readonly string[] | undefined;
   /** Refuses every change, and hides the buttons. Default false. */
   readOnly?: boolean | undefined;
@@ -18,6 +26,7 @@ export interface DashboardOptions {
   title?: string | undefined;
 }
 
+/** For `startDashboard`. */
 export interface StartDashboardOptions extends DashboardOptions {
   /** Default `"127.0.0.1"`. Any but a loopback address needs `token` or `authorize`. */
   host?: string | undefined;

@@ -8,6 +8,7 @@ import { dashboardOn } from "./dashboard.js";
 import { Refusal } from "./http/refusal.js";
 import { parse, type StartDashboardOptions, startOptions } from "./options.js";
 
+/** A dashboard on a server of its own. */
 export interface RunningDashboard extends AsyncDisposable {
   /** It never holds the token. */
   readonly url: string;

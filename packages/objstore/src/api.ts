@@ -65,6 +65,7 @@ export interface Bucket {
 /** An object of this bucket by name, an object of another bucket, or a whole bucket. */
 export type LinkTarget = string | { bucket: Bucket; name?: string | undefined };
 
+/** What a bucket knows of an object or a link. */
 export interface ObjectInfo {
   readonly name: string;
   readonly bucket: string;
@@ -88,6 +89,7 @@ export interface ObjectInfo {
   readonly link: { bucket: string; bare: boolean; name: string | undefined } | undefined;
 }
 
+/** What a watcher gives. */
 export type ObjectChange = { readonly name: string; readonly revision: number } & (
   { readonly type: "put"; readonly info: ObjectInfo } | { readonly type: "delete" }
 );
@@ -97,12 +99,14 @@ export interface ObjectWatcher extends AsyncIterable<ObjectChange>, AsyncDisposa
   close(): Promise<void>;
 }
 
+/** How far a put or get is. */
 export interface TransferProgress {
   readonly bytes: number;
   /** Undefined for a stream, until it has ended. */
   readonly total: number | undefined;
 }
 
+/** What `collect` has removed. */
 export interface Collected {
   /** How many unfinished or replaced objects had chunks left. */
   readonly uploads: number;

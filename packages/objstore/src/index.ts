@@ -12,7 +12,7 @@ export type {
   ListBucketsOptions,
   ListObjectsOptions,
   ObjectFields,
-  OffloadOptions,
+  ObjectOffloadOptions,
   PutOptions,
   StorageOptions,
   TransferOptions,

@@ -27,7 +27,7 @@ import { bucketPrefix, chunkKey, descriptionKey } from "./layout.js";
 import {
   DEFAULT_GRACE,
   DEFAULT_UPLOAD_LEASE,
-  type OffloadOptions,
+  type ObjectOffloadOptions,
   offloadOptions,
 } from "./options.js";
 import { findObject, writeSlot } from "./slots.js";
@@ -40,9 +40,9 @@ const REFERENCE = /^1:([\w-]{1,66}__payloads__(?:kept|\d{1,12}s)):([\w-]{1,64})$
 const COLLECT_EVERY = 3_600_000;
 
 /** For `largePayloads` of createBus: what the broker cannot carry travels through a bucket. */
-export function objectOffload(options?: OffloadOptions): LargePayloads {
+export function objectOffload(options?: ObjectOffloadOptions): LargePayloads {
   const settings = parseOptions(offloadOptions, options, "objectOffload");
-  return { open: (bus) => new PayloadBuckets(runtimeOf(bus), settings) };
+  return { kind: "offload", open: (bus) => new PayloadBuckets(runtimeOf(bus), settings) };
 }
 
 class PayloadBuckets implements PayloadStore {

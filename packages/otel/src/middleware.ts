@@ -4,6 +4,7 @@ import { Depths } from "./depths.js";
 import { Metrics } from "./metrics.js";
 import { Traces } from "./traces.js";
 
+/** For `openTelemetry`. */
 export interface OpenTelemetryOptions {
   /** Default: the global one. */
   tracerProvider?: TracerProvider | undefined;

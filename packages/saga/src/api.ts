@@ -66,21 +66,24 @@ export interface Saga {
   setState(value: unknown): void;
 }
 
+/** How a step and its undo are tried. The saga's `steps` go before these defaults. */
 export interface RetryOptions {
   /** How often a step is tried, and then how often its undo is. Default 3. */
   attempts?: number | undefined;
-  /** For the undo, in place of `attempts`. */
+  /** How often the undo is tried. Default: `attempts`. */
   undoAttempts?: number | undefined;
   backoff?: BackoffOptions | undefined;
   /** How long one attempt may take. Default: no limit. */
   timeout?: Duration | undefined;
 }
 
+/** An effect, and how to take it back. */
 export interface Step<Result, UndoSent = unknown> extends RetryOptions {
   do: (context: StepContext) => Result | PromiseLike<Result>;
   undo?: Undo<Result, UndoSent> | undefined;
 }
 
+/** What an attempt at a step is given. */
 export interface StepContext {
   /** A uuid that is the same for every attempt at this step and at its undo. */
   readonly key: string;
@@ -90,6 +93,7 @@ export interface StepContext {
   readonly signal: AbortSignal;
 }
 
+/** What an attempt at an undo is given. */
 export interface UndoContext<Result> extends StepContext {
   /** Undefined if the step may have taken effect, but its result was never learnt. */
   readonly result: Result | undefined;
@@ -103,6 +107,7 @@ export type Undo<Result, Sent = unknown> =
       data: (context: Pick<UndoContext<Result>, "key" | "result">) => NoInfer<Sent>;
     };
 
+/** For `saga.waitFor`. */
 export interface WaitOptions {
   /** How long to wait before TimeoutError. Default: no limit. */
   timeout?: Duration | undefined;
@@ -112,18 +117,27 @@ export interface WaitOptions {
 export interface RemoteStepOptions<Output, UndoSent> extends Omit<RetryOptions, "attempts"> {
   /** How long to wait for the task, before it is cancelled. Default: no limit. */
   timeout?: Duration | undefined;
+  /** Default: none. */
   undo?: Undo<Output, UndoSent> | undefined;
+  /** As in `queue.push`. Default: none. */
   key?: string | undefined;
+  /** Default `"normal"`. */
   priority?: Priority | undefined;
+  /** Default: none. */
   headers?: Headers | undefined;
 }
 
+/** For `saga.publish`. */
 export interface SagaEventOptions<Sent> {
+  /** Default: the topic's name. */
   type?: string | EventDefinition<unknown, Sent> | undefined;
+  /** As in `queue.push`. Default: none. */
   key?: string | undefined;
+  /** Default: none. */
   headers?: Headers | undefined;
 }
 
+/** One of the events that a `waitFor` named. */
 export type Received<Event> =
   Event extends EventDefinition<infer Data, unknown, infer Name>
     ? { readonly type: Name; readonly data: Data }
@@ -142,6 +156,7 @@ export interface SagaRuns<Sent = unknown, Output = unknown> {
   work(options?: SagaWorkOptions): Promise<Worker>;
 }
 
+/** For listing runs. */
 export interface ListRunsOptions extends ListOptions {
   /** Default: every status. */
   status?: RunStatus | undefined;
@@ -149,16 +164,19 @@ export interface ListRunsOptions extends ListOptions {
   newestFirst?: boolean | undefined;
 }
 
+/** For starting a run. */
 export interface StartOptions extends CallOptions {
   /** Any text. Default: a new uuid. */
   id?: string | undefined;
-  /** In place of the saga's `deadline`. */
+  /** A run that has not ended this long after its start is undone. Default: the saga's `deadline`. */
   deadline?: Duration | undefined;
-  /** Kept with the run, for middleware and `describe`. So is `correlationId`. */
+  /** Kept with the run, for middleware and `describe`. So is `correlationId`. Default: none. */
   headers?: Headers | undefined;
+  /** Default: none. */
   correlationId?: string | undefined;
 }
 
+/** For a saga's `work`. */
 export interface SagaWorkOptions extends CallOptions {
   /** How many runs of each version it works on at once. Waiting ones do not count. Default 10. */
   concurrency?: number | undefined;
@@ -166,6 +184,7 @@ export interface SagaWorkOptions extends CallOptions {
   lease?: Duration | undefined;
 }
 
+/** One run of a saga, from any process. */
 export interface Run<Output = unknown> {
   readonly id: string;
   /** The output, or SagaFailedError once the run is undone or stuck. `wait` bounds the wait. */
@@ -185,9 +204,11 @@ export interface Run<Output = unknown> {
   resume(options?: CallOptions): Promise<boolean>;
 }
 
+/** `completed` and `compensated` are final. A `stuck` run goes on at `resume`. */
 export type RunStatus =
   "running" | "waiting" | "compensating" | "completed" | "compensated" | "stuck";
 
+/** A run in a list. */
 export interface RunSummary {
   readonly id: string;
   readonly status: RunStatus;
@@ -196,6 +217,7 @@ export interface RunSummary {
   readonly cursor: string;
 }
 
+/** What a run's journal says. */
 export interface RunDescription extends Lineage {
   readonly id: string;
   readonly status: RunStatus;
@@ -218,6 +240,7 @@ export interface RunDescription extends Lineage {
   readonly stuck: { readonly step: string | undefined; readonly error: Error } | undefined;
 }
 
+/** How far a step, or its undo, has come. */
 export interface StepProgress {
   readonly status: "running" | "waiting" | "completed" | "failed" | "aborted";
   readonly startedAt: Date;
@@ -231,6 +254,7 @@ export interface StepProgress {
   readonly failedAt: readonly Date[];
 }
 
+/** One step of a run. */
 export interface StepDescription extends StepProgress {
   readonly name: string;
   readonly kind: "step" | "sleep" | "waitFor" | "call" | "publish" | "child" | "pointOfNoReturn";

@@ -27,6 +27,7 @@ export interface SagaOptions<Input, Output, Sent = Input> {
   name: string;
   /** A run stays on the version that started it. Default 1. */
   version?: number | string | undefined;
+  /** Checks what `start` is given. Default: no check. */
   input?: Schema<Sent, Input> | undefined;
   run: (saga: Saga, input: Input) => Output | Promise<Output>;
   /** For each step that does not say otherwise. */
@@ -35,9 +36,9 @@ export interface SagaOptions<Input, Output, Sent = Input> {
   deadline?: Duration | undefined;
   /** How long an aborted step is waited for before undoing begins. Default `"10s"`. */
   grace?: Duration | undefined;
-  /** Each such event of a topic starts a run, with its data as the input. */
+  /** Each such event of a topic starts a run, with its data as the input. Default: none. */
   startedBy?: Correlation<NoInfer<Sent>> | undefined;
-  /** Events of topics that are passed to their runs, for `waitFor`. */
+  /** Events of topics that are passed to their runs, for `waitFor`. Default: none. */
   receives?: readonly Correlation[] | undefined;
   retention?:
     | {
@@ -97,6 +98,7 @@ const sagaOptions = z.strictObject({
 /** A definition that has been checked, with its defaults filled in. */
 export type SagaSettings = z.output<typeof sagaOptions>;
 
+/** Says what a saga does. `openSaga` then starts its runs, and works on them. */
 export function defineSaga<Input = unknown, Output = unknown, Sent = Input>(
   options: SagaOptions<Input, Output, Sent>,
 ): SagaDefinition<Input, Output, Sent> {

@@ -47,8 +47,10 @@ export interface Service extends AsyncDisposable {
   readonly scope: Essentials["scope"];
 }
 
+/** A service goes through these once, in this order. */
 export type ServiceStatus = "new" | "starting" | "running" | "stopping" | "stopped";
 
+/** What a liveness or readiness probe asks. */
 export interface Health {
   readonly status: ServiceStatus;
   /** True until it has stopped. An outage does not change it, since a restart would not help. */
@@ -59,6 +61,7 @@ export interface Health {
   readonly problems: readonly string[];
 }
 
+/** What one route has done in this process. */
 export interface RouteStats {
   readonly source: "subscription" | "queue" | "topic" | "saga";
   /** The pattern, or the name of the queue, topic or saga, with its prefix. */

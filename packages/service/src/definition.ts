@@ -9,15 +9,17 @@ import { type Sending, sendsOption, type Traffic } from "./routes/traffic.js";
 
 export type BusSettings = Omit<BusOptions, "transport" | "signal">;
 
+/** For `defineService`. */
 export interface DefineServiceOptions extends RouterOptions {
   /** Also the default group of its `onRequest` and `onEvent` routes, so keep it across deploys. */
   name: string;
   /** Default `"0.0.0"`. */
   version?: string | undefined;
+  /** For the AsyncAPI document. Default: none. */
   description?: string | undefined;
-  /** What it sends from outside its routes, for the AsyncAPI document. */
+  /** What it sends from outside its routes, for the AsyncAPI document. Default: nothing. */
   sends?: readonly Sending[] | undefined;
-  /** For the bus that it makes when it is given a transport. */
+  /** For the bus that it makes when it is given a transport. Default: those of `createBus`. */
   busOptions?: BusSettings | undefined;
   /** How long work under way gets to finish when it stops. Default `"20s"`. */
   grace?: Duration | undefined;
@@ -29,10 +31,15 @@ export interface ServiceDefinition {
   readonly name: string;
   readonly version: string;
   readonly description?: string | undefined;
+  /** @internal */
   readonly sends: readonly Traffic[];
+  /** @internal */
   readonly busOptions: BusSettings;
+  /** @internal */
   readonly grace: number;
+  /** @internal */
   readonly endpoints: readonly Endpoint[];
+  /** @internal */
   readonly hooks: readonly Hooks[];
 }
 

@@ -4,6 +4,7 @@ import type { Context, Essentials } from "./api.js";
 import { type Dependencies, lastingUse, type None } from "./dependencies/definition.js";
 import { madeBy } from "./options.js";
 
+/** By default it uses nothing, and does nothing at any stage. */
 export interface HookOptions<Use> {
   use?: Use;
   /** The bus and the dependencies are there, and no route takes work yet. */

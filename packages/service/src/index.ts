@@ -13,7 +13,7 @@ export {
   type Override,
 } from "./dependencies/definition.js";
 export { defineHooks, type Hooks } from "./hooks.js";
-export { type HandlerOptions, serviceHandler } from "./http/handler.js";
+export { type ServiceHandlerOptions, serviceHandler } from "./http/handler.js";
 export { toNodeHandler } from "./http/node.js";
 export { type ListenOptions, serveHttp } from "./http/serve.js";
 export type { Logger } from "./logger.js";
@@ -25,4 +25,4 @@ export { defineRouter, type Router } from "./routes/router.js";
 export { onSaga, type SagaRoute } from "./routes/saga.js";
 export { onBatch, onTask } from "./routes/task.js";
 export { createService, type ServiceOptions } from "./running/create-service.js";
-export { type RunOptions, runService } from "./running/run-service.js";
+export { type RunServiceOptions, runService } from "./running/run-service.js";

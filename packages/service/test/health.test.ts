@@ -51,7 +51,7 @@ test("a connected service is not ready once one of its consumers has stopped", a
   const { service, client } = await start({
     routes: [onEvent("orders", { handle }), onTask("work", { handle })],
   });
-  await client.topic("orders").group("shop").delete();
+  await client.topic("orders").group("shop").destroy();
   await until(async () =>
     expect(await service.health()).toMatchObject({
       ready: false,
@@ -81,7 +81,7 @@ test("a check that fails or hangs ends readiness, and its error goes only to the
 
 test("statistics count each route's calls, failures, bad data and drops", async () => {
   const work = gate();
-  const count = defineMessage("count", { data: z.number() });
+  const count = defineMessage("count", z.number());
   const declined = () => Promise.reject(new PermanentError("declined"));
   const saga = onSaga({
     name: "pay",

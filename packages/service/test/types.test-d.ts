@@ -31,7 +31,7 @@ declare const service: Service;
 const Item = z.object({ sku: z.string(), at: z.string().transform((text) => new Date(text)) });
 const Price = z.object({ cents: z.number(), currency: z.enum(["EUR", "NOK"]) });
 const quote = defineRequest("price.{region}", { input: Item, output: Price });
-const seen = defineMessage("seen.{shop}", { data: Item });
+const seen = defineMessage("seen.{shop}", Item);
 const render = defineTask("render", { input: Item, output: Price });
 const paid = defineEvent("paid", Price);
 const sent = defineEvent("sent", z.object({ parcel: z.string() }));

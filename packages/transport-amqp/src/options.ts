@@ -1,7 +1,8 @@
 import type { ConnectionOptions } from "node:tls";
-import { type Duration, duration, parseOptions } from "@longship/bus-core/transport";
+import { type Duration, duration, parseOptions } from "@longship/bus-core/internal";
 import { z } from "zod";
 
+/** For `amqpTransport`. */
 export interface AmqpTransportOptions {
   /**
    * Such as "amqp://user:pass@host:5672/vhost?heartbeat=10&name=checkout", or "amqps://…" for TLS.
@@ -10,11 +11,14 @@ export interface AmqpTransportOptions {
   url: string | readonly string[];
   /** In place of the URL's. Default "/". */
   vhost?: string | undefined;
-  /** Whole seconds, in place of the URL's. A connection that misses two is replaced. Default "10s". */
-  heartbeat?: Duration | undefined;
+  /** In whole seconds. A connection that misses two is replaced. Default: the URL's `heartbeat`, or "10s". */
+  pingInterval?: Duration | undefined;
   /** Shown in the broker's monitoring, in place of the URL's `name`. Default: the bus's `name`. */
   connectionName?: string | undefined;
-  /** As for `tls.connect`, such as `ca`, `cert` and `key`. The URL must be "amqps://". */
+  /**
+   * As for `tls.connect`, such as `ca`, `cert` and `key`. The URL must be "amqps://". Default:
+   * Node's.
+   */
   tls?: ConnectionOptions | undefined;
   /** The topic exchange that messages go through. Default "longship". */
   exchange?: string | undefined;
@@ -71,7 +75,7 @@ const schema = z
       .union([z.string(), z.array(z.string()).min(1)], "expected a URL, or several")
       .transform((urls, context) => [urls].flat().map((url) => toAddress(url, context))),
     vhost: z.string().min(1).optional(),
-    heartbeat: duration(1000, 3_600_000)
+    pingInterval: duration(1000, 3_600_000)
       .refine((length) => length % 1000 === 0, "expected whole seconds")
       .optional(),
     connectionName: z.string().max(1024).optional(),
@@ -102,11 +106,11 @@ export interface Settings {
 
 export function checkOptions(options: AmqpTransportOptions): Settings {
   const checked = parseOptions(schema, options, "amqpTransport");
-  const { url, vhost, heartbeat, connectionName, tls, exchange, maxPayload } = checked;
+  const { url, vhost, pingInterval, connectionName, tls, exchange, maxPayload } = checked;
   const addresses = url.map((address) => ({
     ...address,
     vhost: vhost ?? address.vhost,
-    heartbeat: heartbeat === undefined ? address.heartbeat : heartbeat / 1000,
+    heartbeat: pingInterval === undefined ? address.heartbeat : pingInterval / 1000,
     name: connectionName ?? address.name,
   }));
   return { addresses, tls, exchange, maxPayload };

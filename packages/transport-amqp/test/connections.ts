@@ -90,7 +90,7 @@ export function connectionCases(servers) {
 
   it("replaces a connection that is half open", async () => {
     await using proxy = await startProxy(servers.rabbit.port);
-    const bus = await open({ url: `amqp://127.0.0.1:${proxy.port}`, heartbeat: "1s" });
+    const bus = await open({ url: `amqp://127.0.0.1:${proxy.port}`, pingInterval: "1s" });
     await bus.subscribe("stranded", () => "answer");
     const back = new Promise((resolve) => bus.once("reconnect", resolve));
     proxy.strand();

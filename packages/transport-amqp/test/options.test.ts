@@ -15,9 +15,9 @@ it("reads the address, user, vhost, heartbeat and name from a URL, and lets opti
   expect(checkOptions({ url }).addresses).toEqual([
     { ...address, ...user, vhost: "a/b", heartbeat: 3, name: "checkout" },
   ]);
-  expect(checkOptions({ url, vhost: "c", heartbeat: "1m", connectionName: "d" }).addresses).toEqual(
-    [{ ...address, ...user, vhost: "c", heartbeat: 60, name: "d" }],
-  );
+  expect(
+    checkOptions({ url, vhost: "c", pingInterval: "1m", connectionName: "d" }).addresses,
+  ).toEqual([{ ...address, ...user, vhost: "c", heartbeat: 60, name: "d" }]);
 });
 
 it.each([
@@ -27,7 +27,7 @@ it.each([
   [{ url: "amqp://app:s3cret@host?hartbeat=5" }, "url"],
   [{ url: [] }, "url"],
   [{ url: "amqp://app:s3cret@host", tls: {} }, "amqps://"],
-  [{ url: "amqp://host", heartbeat: 1500 }, "whole seconds"],
+  [{ url: "amqp://host", pingInterval: 1500 }, "whole seconds"],
   [{ url: "amqp://host", exchange: "a b" }, "exchange"],
 ])("refuses %j, and shows no password", (options, words) => {
   let refusal;

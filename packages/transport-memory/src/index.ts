@@ -1,1 +1,1 @@
-export { type MemoryOptions, memoryTransport } from "./transport.js";
+export { type MemoryTransportOptions, memoryTransport } from "./transport.js";

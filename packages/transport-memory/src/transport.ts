@@ -1,9 +1,5 @@
-import {
-  type Clock,
-  parseOptions,
-  systemClock,
-  type Transport,
-} from "@longship/bus-core/transport";
+import { parseOptions } from "@longship/bus-core/internal";
+import { type Clock, systemClock, type Transport } from "@longship/bus-core/transport";
 import { z } from "zod";
 import { Exchange, memoryPubSub } from "./pubsub.js";
 import type { MemoryQueue } from "./queue.js";
@@ -12,7 +8,8 @@ import { Session } from "./session.js";
 import type { MemorySpace } from "./space.js";
 import { memoryStore } from "./store.js";
 
-export interface MemoryOptions {
+/** For `memoryTransport`. */
+export interface MemoryTransportOptions {
   /** Where leases, delays and deadlines take their time from. Default: the system's. */
   clock?: Clock | undefined;
   /** The largest message, in bytes. Default 1 MiB, as on NATS. */
@@ -28,7 +25,7 @@ const memoryOptions = z.strictObject({
 });
 
 /** A broker inside this process. Buses that are given the same one share it. */
-export function memoryTransport(options?: MemoryOptions): Transport {
+export function memoryTransport(options?: MemoryTransportOptions): Transport {
   const { clock, maxPayload } = parseOptions(memoryOptions, options, "memoryTransport");
   const exchange = new Exchange();
   const queues = new Map<string, MemoryQueue>();

@@ -1,2 +1,2 @@
-export type { NatsOptions, NatsTlsOptions } from "./options.js";
+export type { NatsTransportOptions, NatsTlsOptions } from "./options.js";
 export { type NatsTransport, natsTransport } from "./transport.js";

@@ -1,8 +1,11 @@
-import { type Duration, duration, parseOptions } from "@longship/bus-core/transport";
+import { type Duration, duration, parseOptions } from "@longship/bus-core/internal";
 import type { Authenticator, NatsConnection } from "nats";
 import { z } from "zod";
 
-/** Each of `ca`, `cert` and `key` is PEM text, or the path of a file under its `…File` name. */
+/**
+ * Each of `ca`, `cert` and `key` is PEM text, or the path of a file under its `…File` name. By
+ * default it trusts what Node does, and shows no certificate.
+ */
 export interface NatsTlsOptions {
   ca?: string | undefined;
   caFile?: string | undefined;
@@ -10,7 +13,7 @@ export interface NatsTlsOptions {
   certFile?: string | undefined;
   key?: string | undefined;
   keyFile?: string | undefined;
-  /** For a server that expects the handshake before it says anything. */
+  /** For a server that expects the handshake before it says anything. Default false. */
   handshakeFirst?: boolean | undefined;
 }
 
@@ -25,6 +28,7 @@ interface StreamOptions {
   limits?: { maxBytes?: number | undefined; maxMessages?: number | undefined } | undefined;
 }
 
+/** By default it logs in with nothing, and uses TLS only if the server has it. */
 interface DialOptions {
   /** Such as "nats://127.0.0.1:4222". */
   servers: string | readonly string[];
@@ -52,7 +56,8 @@ interface BorrowOptions {
   inboxPrefix?: string | undefined;
 }
 
-export type NatsOptions = (DialOptions | BorrowOptions) & StreamOptions;
+/** For `natsTransport`: `servers` or a `connection`. */
+export type NatsTransportOptions = (DialOptions | BorrowOptions) & StreamOptions;
 
 const text = z.string().min(1).optional();
 const secret = z.union([z.string().min(1), z.instanceof(Uint8Array)], "expected text or bytes");
@@ -113,7 +118,7 @@ export type DialSettings = z.output<typeof dialing>;
 export type Settings = DialSettings | z.output<typeof borrowing>;
 export type StreamSettings = Pick<Settings, "create" | "replicas" | "storage" | "limits">;
 
-export function checkOptions(options: NatsOptions): Settings {
+export function checkOptions(options: NatsTransportOptions): Settings {
   const borrows = (options as Partial<BorrowOptions> | undefined)?.connection !== undefined;
   return parseOptions(borrows ? borrowing : dialing, options, "natsTransport");
 }

@@ -6,18 +6,19 @@ import { borrow, type Client, dial } from "./client/connect.js";
 import { Line } from "./client/line.js";
 import { Requests } from "./client/requests.js";
 import { JetStream } from "./jetstream/jetstream.js";
-import { checkOptions, type NatsOptions, type Settings } from "./options.js";
+import { checkOptions, type NatsTransportOptions, type Settings } from "./options.js";
 import { NatsPubSub } from "./pubsub.js";
 import { NatsQueues } from "./queue/queues.js";
 import { NatsStore } from "./store/store.js";
 
+/** What `natsTransport` returns. */
 export interface NatsTransport extends Transport {
   /** The connection that was passed in, or else that of the bus that connected last. */
   readonly connection: NatsConnection;
 }
 
 /** Runs a bus on NATS: messages on core NATS, and all that is durable on JetStream. */
-export function natsTransport(options: NatsOptions): NatsTransport {
+export function natsTransport(options: NatsTransportOptions): NatsTransport {
   return new Connector(checkOptions(options));
 }
 

@@ -1,7 +1,7 @@
 import { inspect } from "node:util";
 import { ConnectionError, ValidationError } from "@longship/bus-core";
 import { expect, it } from "vitest";
-import { type NatsOptions, natsTransport } from "../src/index.js";
+import { type NatsTransportOptions, natsTransport } from "../src/index.js";
 
 const servers = "nats://127.0.0.1:4222";
 
@@ -22,7 +22,7 @@ it.each<[string, unknown]>([
   ["replicas", { servers, replicas: 0 }],
   ["limits.maxBytes", { servers, limits: { maxBytes: -1 } }],
 ])("refuses a bad %s by name, without showing its value", (name, options) => {
-  const create = () => natsTransport(options as NatsOptions);
+  const create = () => natsTransport(options as NatsTransportOptions);
   expect(create).toThrow(ValidationError);
   expect(create).toThrow(name);
   expect(create).toThrow(expect.toSatisfy((error) => !inspect(error).includes("hunter2")));

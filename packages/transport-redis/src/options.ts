@@ -1,4 +1,4 @@
-import { type Duration, duration, parseOptions } from "@longship/bus-core/transport";
+import { type Duration, duration, parseOptions } from "@longship/bus-core/internal";
 import type { Cluster, Redis, RedisOptions } from "ioredis";
 import { z } from "zod";
 
@@ -14,7 +14,7 @@ interface SharedOptions {
 interface UrlOptions {
   /** Such as "redis://user:pass@host:6379/0", or "rediss://…" for TLS. Several: a cluster's nodes. */
   url: string | readonly string[];
-  /** What the URL does not say, such as `tls.ca`. */
+  /** What the URL does not say, such as `tls.ca`. Default: nothing. */
   options?: RedisOptions | undefined;
 }
 
@@ -28,6 +28,7 @@ interface BorrowOptions {
   connection: Pick<Redis, "options" | "isCluster"> | Pick<Cluster, "options" | "isCluster">;
 }
 
+/** For `redisTransport`: a `url`, the driver's `options`, or a `connection`. */
 export type RedisTransportOptions = (UrlOptions | DriverOptions | BorrowOptions) & SharedOptions;
 
 const MiB = 1_048_576;

@@ -31,7 +31,7 @@ export async function useEverything(transport: Transport): Promise<void> {
   await until(async () => expect(await queue.stats()).toEqual({ ...EMPTY, dead: 1 }));
   expect(await queue.taken()).toBe(4);
   await worker.close();
-  await queue.delete();
+  await queue.destroy();
 
   const events = [];
   await bus.topic("orders").consume("group", ({ data }) => void events.push(data));

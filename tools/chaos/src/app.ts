@@ -133,7 +133,7 @@ async function waysTo({ broker, ports }: Site): Promise<Pick<BusOptions, "transp
     const [rabbit = 0, postgres = 0] = ports;
     const url = `postgres://postgres@127.0.0.1:${postgres}/postgres`;
     return {
-      transport: amqpTransport({ url: `amqp://127.0.0.1:${rabbit}`, heartbeat: pingInterval }),
+      transport: amqpTransport({ url: `amqp://127.0.0.1:${rabbit}`, pingInterval }),
       store: postgresStore({ url, pingInterval }),
     };
   }

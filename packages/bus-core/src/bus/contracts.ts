@@ -1,12 +1,11 @@
 /** Typed definitions of messages and requests, whose subjects may have named parts. */
 import {
   type DefinitionOptions,
-  definitionOptions,
   type EventDefinition,
   type ExchangeOptions,
   exchangeOptions,
+  oneWayOptions,
   type Schema,
-  schemaOption,
 } from "../definitions.js";
 import { ValidationError } from "../errors.js";
 import { quote } from "../names.js";
@@ -58,17 +57,23 @@ type PartsOf<Subject> = string extends Subject
     ? Part | PartsOf<Rest>
     : never;
 
-const messageOptions = definitionOptions.extend({ data: schemaOption });
-
 /** Names a subject, such as `orders.{region}.placed`, and says what its messages carry. */
 export function defineMessage<const Subject extends string, Data = unknown, Sent = Data>(
   subject: Subject,
-  options: { data?: Schema<Sent, Data> } & DefinitionOptions = {},
+  schema?: Schema<Sent, Data>,
+  options?: DefinitionOptions,
 ): MessageDefinition<Data, Sent, PartsOf<Subject>> {
   const { pattern, parts } = parseTemplate<PartsOf<Subject>>(subject);
-  parseOptions(messageOptions, options, `message ${quote(subject)}`);
-  const { data: input, ...rest } = options;
-  return { kind: "message", name: subject, pattern, parts, replies: false, input, ...rest };
+  parseOptions(oneWayOptions, { ...options, schema }, `message ${quote(subject)}`);
+  return {
+    kind: "message",
+    name: subject,
+    pattern,
+    parts,
+    replies: false,
+    input: schema,
+    ...options,
+  };
 }
 
 /** As `defineMessage`, for a request and its reply. Both are checked on both sides. */

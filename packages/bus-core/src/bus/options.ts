@@ -10,25 +10,32 @@ import { type CallOptions, count, type Duration, duration, signal, text } from "
 import type { StoreProvider } from "../pairing/ports.js";
 import type { Transport } from "../ports.js";
 
+/** For `createBus`. */
 export interface BusOptions extends CallOptions {
   transport: Transport;
   /** Keeps journals, dead letters, topics and objects in a database. Default: the broker's own. */
   store?: StoreProvider | undefined;
-  /** Shown in the broker's monitoring. */
+  /** Shown in the broker's monitoring. Default: none. */
   name?: string | undefined;
   /** The prefix of everything durable. Default `"longship"`. */
   namespace?: string | undefined;
   /** The deadline of each call, connecting included. Default `"10s"`. */
   timeout?: Duration | undefined;
-  /** `objectOffload()` sends what exceeds the broker's limit through a bucket. */
+  /**
+   * `objectOffload()` sends what exceeds the broker's limit through a bucket. Default: it is
+   * refused.
+   */
   largePayloads?: LargePayloads | undefined;
   /** Writes the data of whatever has no codec in its definition. Default `jsonCodec`. */
   codec?: Codec | undefined;
-  /** More codecs to read with, beside the built-in ones, `codec` and those of definitions. */
+  /**
+   * More codecs to read with, beside the built-in ones, `codec` and those of definitions. Default:
+   * none.
+   */
   codecs?: readonly Codec[] | undefined;
   /** The most bytes that a gzipped body may expand to. Default 64 MiB. */
-  maxUnzippedBytes?: number | undefined;
-  /** Runs around each send and each handler. The first is the outermost. */
+  maxUnzippedSize?: number | undefined;
+  /** Runs around each send and each handler. The first is the outermost. Default: none. */
   middleware?: readonly Middleware[] | undefined;
 }
 
@@ -46,11 +53,12 @@ export const busOptions = z.strictObject({
   largePayloads: having<LargePayloads>("open", "what objectOffload() returns").optional(),
   codec: codecOption.optional(),
   codecs: z.array(codecOption).default([]),
-  maxUnzippedBytes: count.default(MAX_UNZIPPED),
+  maxUnzippedSize: count.default(MAX_UNZIPPED),
   middleware: z.array(middlewareOption).default([]),
   signal,
 });
 
+/** For whatever has work under way when it is closed. */
 export interface CloseOptions {
   /** How long running handlers get to finish. Default: the bus's `timeout`. */
   grace?: Duration | undefined;
@@ -59,8 +67,9 @@ export interface CloseOptions {
 export const closeOptions = z.strictObject({ grace: duration().optional() });
 
 interface SendOptions extends CallOptions {
+  /** Default: none. */
   headers?: Headers | undefined;
-  /** Any text. A reply carries that of its request, or else the request's id. */
+  /** Any text. A reply carries that of its request, or else the request's id. Default: none. */
   correlationId?: string | undefined;
 }
 
@@ -72,6 +81,7 @@ const sendOptions = z.strictObject({
   signal,
 });
 
+/** For `bus.publish`. */
 export interface PublishOptions extends SendOptions {
   /** The subject that handlers' replies go to. Default: they go nowhere. */
   replyTo?: string | undefined;
@@ -79,6 +89,7 @@ export interface PublishOptions extends SendOptions {
 
 export const publishOptions = sendOptions.extend({ replyTo: z.string().optional() });
 
+/** For `bus.request`. */
 export interface RequestOptions extends SendOptions {
   /** Default: the bus's `timeout`. */
   timeout?: Duration | undefined;
@@ -86,8 +97,9 @@ export interface RequestOptions extends SendOptions {
 
 export const requestOptions = sendOptions.extend({ timeout: duration(1).optional() });
 
+/** For `bus.subscribe` and `bus.queueSubscribe`. */
 export interface SubscribeOptions extends CallOptions {
-  /** Where the handler's result is sent on, unless it is `undefined`. */
+  /** Where the handler's result is sent on, unless it is `undefined`. Default: nowhere. */
   forward?: readonly ForwardTarget[] | undefined;
   /** How many messages are handled at once. Default 1, which keeps their order. */
   concurrency?: number | undefined;

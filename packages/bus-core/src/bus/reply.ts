@@ -9,10 +9,11 @@ export class Reply<Data = unknown> {
   // Private, so that no plain object passes for a reply with the compiler.
   readonly #headers: HeaderPairs | undefined;
 
-  constructor(
-    readonly data: Data,
-    headers: HeaderPairs | undefined,
-  ) {
+  readonly data: Data;
+
+  /** @internal */
+  constructor(data: Data, headers: HeaderPairs | undefined) {
+    this.data = data;
     this.#headers = headers;
   }
 

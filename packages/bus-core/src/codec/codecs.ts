@@ -10,7 +10,7 @@ import { decodePayload, encodePayload, type Payload } from "./payload.js";
 export interface CodecSettings {
   readonly codec?: Codec | undefined;
   readonly codecs?: readonly Codec[];
-  readonly maxUnzippedBytes?: number;
+  readonly maxUnzippedSize?: number;
 }
 
 /** The codecs of one bus. A sender chooses one, and the content type chooses the reader. */
@@ -19,10 +19,10 @@ export class Codecs {
   private readonly known: readonly Codec[];
   private readonly limit: number;
 
-  constructor({ codec, codecs = [], maxUnzippedBytes = MAX_UNZIPPED }: CodecSettings = {}) {
+  constructor({ codec, codecs = [], maxUnzippedSize = MAX_UNZIPPED }: CodecSettings = {}) {
     this.standard = codec;
     this.known = codec ? [codec, ...codecs] : codecs;
-    this.limit = maxUnzippedBytes;
+    this.limit = maxUnzippedSize;
   }
 
   /** `codec` is that of the payload's definition, and `what` names the payload in an error. */

@@ -69,7 +69,7 @@ export function unzip(bytes: Uint8Array, limit: number): Uint8Array {
 
 function tooLarge(size: number, limit: number): PayloadTooLargeError {
   return new PayloadTooLargeError(
-    `A gzipped body expands past the limit of ${limit} bytes. Send less, or raise \`maxUnzippedBytes\` on both sides.`,
+    `A gzipped body expands past the limit of ${limit} bytes. Send less, or raise \`maxUnzippedSize\` on both sides.`,
     { size, limit },
   );
 }

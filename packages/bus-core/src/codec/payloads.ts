@@ -21,8 +21,10 @@ export interface PayloadStore {
   remove(reference: string): Promise<void>;
 }
 
-/** What `objectOffload()` returns. The bus opens it once, with itself. */
+/** What `objectOffload()` returns. */
 export interface LargePayloads {
+  readonly kind: "offload";
+  /** @internal The bus opens it once, with itself. */
   open(bus: object): PayloadStore;
 }
 

@@ -2,6 +2,7 @@
 import type { DeadLetter, Lineage, MessageBus } from "../api.js";
 import type { Headers } from "../codec/headers.js";
 
+/** Hooks around what a bus sends and handles. Each may be left out. */
 export interface Middleware {
   /** Called once, with the bus, before `createBus` resolves. What it returns is called at closing. */
   start?(bus: MessageBus): (() => void) | undefined;
@@ -36,6 +37,7 @@ export interface Outgoing {
   causationId: string | undefined;
 }
 
+/** What a handler, step or undo is about to be given. */
 export interface Incoming extends Lineage {
   /** A `"request"` is a message that names a reply subject. */
   readonly kind: "message" | "request" | "task" | "event" | "step" | "undo";
@@ -65,6 +67,7 @@ export interface RunContext extends Lineage {
   readonly headers: Headers;
 }
 
+/** What `observe` is told: a retry, a dead letter, or the end of a step or run. */
 export type Outcome =
   | ({ readonly type: "retry" } & Failed)
   | ({ readonly type: "dead"; readonly reason: DeadLetter["reason"] } & Failed)
@@ -91,6 +94,7 @@ export interface StepOutcome extends Timed {
   readonly undo: boolean;
 }
 
+/** A run has ended, or is stuck. */
 export interface RunOutcome extends Timed {
   readonly type: "run";
   readonly status: "completed" | "compensated" | "stuck";

@@ -19,6 +19,7 @@ export interface StoreProvider {
   connect(options: ConnectOptions): Promise<StoreConnection>;
 }
 
+/** One bus's connection to its database. */
 export interface StoreConnection {
   readonly store: Store;
   readonly shelf: Shelf;
@@ -80,11 +81,13 @@ export interface Shelf extends Catalog<QueueSettings> {
   peek(queue: string, page: { after: number; limit: number }): Promise<Peeked[]>;
 }
 
+/** What the broker carries in place of a shelved item. */
 export interface Ticket {
   readonly ticket: string;
   readonly priority: Priority;
 }
 
+/** An item on its way to the shelf. */
 export interface Shelved extends Ticket {
   readonly body: Uint8Array;
   /** A leased item has had one delivery, and the others none. */
@@ -96,6 +99,7 @@ export interface Shelved extends Ticket {
   readonly remember?: number | undefined;
 }
 
+/** A shelved item that has just been leased. */
 export interface Claimed {
   readonly body: Uint8Array;
   readonly deliveries: number;

@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { DAY, type Duration, duration } from "../options.js";
 
+/** The waits between attempts. */
 export interface BackoffOptions {
   /** The wait after the first failure. Default `"1s"`. */
   initial?: Duration | undefined;

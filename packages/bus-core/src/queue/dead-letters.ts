@@ -8,7 +8,7 @@ import { ClosedError, NotFoundError } from "../errors.js";
 import { uuid } from "../ids.js";
 import { showMarks } from "../middleware/marks.js";
 import { checkText, quote, toToken } from "../names.js";
-import { callOptions, type CallOptions, parseOptions, text } from "../options.js";
+import { callOptions, type CallOptions, parseOptions } from "../options.js";
 import type { Entry } from "../ports.js";
 import { isOutage } from "../runtime/link.js";
 import type { Space } from "../runtime/space.js";
@@ -100,23 +100,28 @@ export class DeadLetterStore implements DeadLetters {
     return replayed;
   }
 
-  async purge(given?: CallOptions & { id?: string }): Promise<number> {
-    const schema = callOptions.extend({ id: text.optional() });
-    const { id, ...options } = parseOptions(schema, given, "purging dead letters");
-    // An id that turned out undefined must not cost the caller every other letter.
-    const selector = given && "id" in given ? selectorOf(id) : LETTERS;
-    let purged = 0;
+  async delete(id: string, options?: CallOptions): Promise<boolean> {
+    return (await this.drop(selectorOf(id), options)) > 0;
+  }
+
+  purge(options?: CallOptions): Promise<number> {
+    return this.drop(LETTERS, options);
+  }
+
+  private async drop(selector: string, given: CallOptions | undefined): Promise<number> {
+    const options = parseOptions(callOptions, given, "deleting dead letters");
+    let dropped = 0;
     let through = 0;
     const forms = [];
     for await (const entry of this.entries(selector, options)) {
       const form = ownedForm(unwrap(entry).task?.head);
       if (form?.object !== undefined) forms.push(form);
       through = entry.revision;
-      purged++;
+      dropped++;
     }
-    if (purged > 0) await this.call("purge", options, () => this.space.drop(selector, through));
+    if (dropped > 0) await this.call("delete", options, () => this.space.drop(selector, through));
     for (const form of forms) await this.scope.runtime.payloads.release(form);
-    return purged;
+    return dropped;
   }
 
   /** The new task comes first, under an id of the letter's, so a crash loses and doubles nothing. */

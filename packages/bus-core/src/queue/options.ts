@@ -9,6 +9,7 @@ import {
   type Duration,
   duration,
   instant,
+  retentionTime,
   signal,
   text,
 } from "../options.js";
@@ -18,10 +19,6 @@ import { backoffOption, type BackoffOptions } from "./backoff.js";
 export const LONGEST_DELAY = 366 * DAY;
 export const delay = duration(0, LONGEST_DELAY);
 export const priority = z.enum(["high", "normal", "low"]).optional();
-/** `Infinity` is stored as 0, which the ports take for no limit. */
-export const retentionTime = z.union([z.literal(Infinity).transform(() => 0), duration(100)], {
-  error: 'expected a duration of at least 100 ms, such as "7d", or Infinity',
-});
 
 /** How a process handles tasks. A deploy may change these freely. */
 export interface DeliveryOptions {
@@ -32,7 +29,10 @@ export interface DeliveryOptions {
   backoff?: BackoffOptions | undefined;
   /** How long one attempt of a handler may take. Default: no limit. */
   timeout?: Duration | undefined;
-  /** At most `max` attempts start in any stretch of `per`, across all processes that say so. */
+  /**
+   * At most `max` attempts start in any stretch of `per`, across all processes that say so.
+   * Default: no limit.
+   */
   rateLimit?: { max: number; per: Duration } | undefined;
 }
 
@@ -48,6 +48,7 @@ export const deliveryOptions = {
   rateLimit: z.strictObject({ max: count, per: duration(1, LONGEST_DELAY) }).optional(),
 };
 
+/** For `bus.queue`. */
 export interface QueueOptions extends DeliveryOptions {
   /** The most tasks that the queue holds, in any state but dead. Default: no limit. */
   maxLength?: number | undefined;
@@ -77,29 +78,32 @@ export const queueOptions = z.strictObject({
 });
 export type QueueSettings = z.output<typeof queueOptions>;
 
+/** What a push may say about one task. */
 export interface TaskOptions {
   /**
    * Any text. A second push of it within `retention.ids` is a duplicate, unless only the first had
    * a `key`. Default: a new uuid.
    */
   id?: string | undefined;
-  /** Up to 366 days. */
+  /** Up to 366 days. Default 0. */
   delay?: Duration | undefined;
-  /** In place of `delay`. A time in the past means now. */
+  /** In place of `delay`. A time in the past means now. Default: now. */
   runAt?: Date | number | undefined;
-  /** Tasks with one key run one at a time, in the order of their pushes. */
+  /** Tasks with one key run one at a time, in the order of their pushes. Default: none. */
   key?: string | undefined;
   /** Default `"normal"`. */
   priority?: Priority | undefined;
+  /** Default: none. */
   headers?: Headers | undefined;
-  /** Any text, which the handler sees. */
+  /** Any text, which the handler sees. Default: none. */
   correlationId?: string | undefined;
-  /** How long one attempt may take, in place of the queue's `timeout`. */
+  /** How long one attempt may take. Default: the queue's `timeout`. */
   timeout?: Duration | undefined;
   /** Keeps the output or final error for `result`. Default: true if the task has an `output` schema. */
   keepResult?: boolean | undefined;
 }
 
+/** For `queue.push`. */
 export interface PushOptions extends TaskOptions, CallOptions {}
 
 export const taskOptions = z.strictObject({
@@ -116,10 +120,11 @@ export const taskOptions = z.strictObject({
 export type TaskSettings = z.output<typeof taskOptions>;
 export const pushOptions = taskOptions.extend({ signal });
 
+/** For `queue.result` and `queue.call`. */
 export interface ResultOptions extends CallOptions {
   /** How long to wait before TimeoutError. Default: until there is a result. */
   wait?: Duration | undefined;
-  /** Gets progress reports. It may miss some when they come quickly. */
+  /** Gets progress reports. It may miss some when they come quickly. Default: none. */
   onProgress?: ((value: unknown) => void) | undefined;
 }
 
@@ -132,6 +137,7 @@ export const pushAndWaitOptions = taskOptions
   .omit({ keepResult: true })
   .extend(resultOptions.shape);
 
+/** For `queue.pull`. */
 export interface PullOptions extends CallOptions {
   /** How long to wait before QueueEmptyError. Default: until a task comes. */
   wait?: Duration | undefined;
@@ -139,6 +145,7 @@ export interface PullOptions extends CallOptions {
 
 export const pullOptions = z.strictObject({ wait: duration().optional(), signal });
 
+/** For `nack`. */
 export interface NackOptions extends CallOptions {
   /** Default 0. */
   delay?: Duration | undefined;
@@ -146,10 +153,14 @@ export interface NackOptions extends CallOptions {
 
 export const nackOptions = z.strictObject({ delay: delay.default(0), signal });
 
+/** For `queue.work`. */
 export interface WorkOptions extends CallOptions {
   /** How many calls of the handler run at once. Default 1. */
   concurrency?: number | undefined;
-  /** Where the handler's result is sent on before the ack, unless it is `undefined`. */
+  /**
+   * Where the handler's result is sent on before the ack, unless it is `undefined`. Default:
+   * nowhere.
+   */
   forward?: readonly ForwardTarget[] | undefined;
 }
 
@@ -160,6 +171,7 @@ export const workOptions = z.strictObject({
 });
 export type WorkSettings = z.output<typeof workOptions>;
 
+/** For `queue.workBatch`. */
 export interface BatchOptions extends WorkOptions {
   /** The most tasks in a batch. */
   size: number;
@@ -172,8 +184,9 @@ export const batchOptions = workOptions.extend({
   wait: duration(0, DAY).default(100),
 });
 
+/** A page of a list. */
 export interface ListOptions extends CallOptions {
-  /** The `cursor` of the last item of the page before. */
+  /** The `cursor` of the last item of the page before. Default: from the first. */
   after?: string | undefined;
   /** Default: all. */
   limit?: number | undefined;
@@ -189,6 +202,7 @@ export const listOptions = z.strictObject({
   signal,
 });
 
+/** For `schedules.set`: `cron` or `every`, and the task of each tick, with the defaults of a push. */
 export type ScheduleOptions<Sent = unknown> = Pick<
   PushOptions,
   "key" | "priority" | "headers" | "signal"

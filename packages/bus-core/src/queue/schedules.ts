@@ -63,10 +63,10 @@ export class ScheduleStore implements Schedules {
     });
   }
 
-  async remove(name: string, options?: CallOptions): Promise<boolean> {
+  async delete(name: string, options?: CallOptions): Promise<boolean> {
     const { control } = this.queue.scope.runtime;
     const key = this.keyOf(name);
-    return this.call("remove one of", options, async () => {
+    return this.call("delete one of", options, async () => {
       const existed = (await control.last(key)) !== undefined;
       await control.drop(key);
       return existed;

@@ -154,8 +154,8 @@ function taskQueue(queue: Queue): TaskQueue {
 
     len: (options) => queue.call("count", options, async () => (await queue.broker.count()).ready),
     stats: (options) => queue.call("count", options, () => queue.stats()),
-    delete: (options) =>
-      queue.call("delete", options, () =>
+    destroy: (options) =>
+      queue.call("destroy", options, () =>
         forgetName(runtime, scope.context, () => queue.destroy()),
       ),
   };

@@ -16,6 +16,7 @@ export interface ErrorContext {
   readonly handler?: boolean | undefined;
 }
 
+/** The listeners that `bus.on` takes. */
 export interface BusEvents {
   /** A fault that no call can reject with. With no listener, the first of each source is a process warning. */
   error: (error: Error, context: ErrorContext) => void;

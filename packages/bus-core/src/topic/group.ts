@@ -95,8 +95,8 @@ export function openGroup(log: EventLog, name: string): Group {
       );
     },
 
-    delete: (options) =>
-      queue.call("delete", options, async () => {
+    destroy: (options) =>
+      queue.call("destroy", options, async () => {
         // Members see writes, but not drops, so the record stays as a marker.
         await records.update(name, (group) =>
           Promise.resolve(group && { ...group, deleted: true, pump: undefined }),

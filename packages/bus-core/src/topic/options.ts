@@ -2,16 +2,25 @@ import { z } from "zod";
 import { codecOption } from "../codec/codec.js";
 import { type Headers, headersOption } from "../codec/headers.js";
 import { type EventDefinition, schemaOption } from "../definitions.js";
-import { type CallOptions, type Duration, duration, instant, signal, text } from "../options.js";
+import {
+  type CallOptions,
+  type Duration,
+  duration,
+  instant,
+  limit,
+  retentionTime,
+  signal,
+  text,
+} from "../options.js";
 import {
   type DeliveryOptions,
   deliveryOptions,
   LONGEST_DELAY,
-  retentionTime,
   type WorkOptions,
   workOptions,
 } from "../queue/options.js";
 
+/** For `bus.topic`. */
 export interface TopicOptions {
   /**
    * Stored with the topic: a process that leaves a setting out changes nothing. By default no event
@@ -19,20 +28,19 @@ export interface TopicOptions {
    */
   retention?:
     | {
+        /** Default `Infinity`. */
         maxAge?: Duration | undefined;
+        /** Default `Infinity`. */
         maxEvents?: number | undefined;
+        /** Default `Infinity`. */
         maxBytes?: number | undefined;
-        /** Keeps an event only until every group has acknowledged it. */
+        /** Keeps an event only until every group has acknowledged it. Default false. */
         untilAcknowledged?: boolean | undefined;
         /** How long a second publish of an id is a duplicate. Default `"2m"`. */
         ids?: Duration | undefined;
       }
     | undefined;
 }
-
-const limit = z.union([z.literal(Infinity).transform(() => 0), z.int().min(1)], {
-  error: "expected a whole number from 1, or Infinity",
-});
 
 export const topicOptions = z.strictObject({
   retention: z
@@ -60,15 +68,17 @@ const eventType = z.union(
   { error: "expected a name, or what defineEvent returns" },
 );
 
+/** For `topic.publish`. */
 export interface EventOptions<Sent = unknown> extends CallOptions {
   /** Any text. A second publish of it within `retention.ids` is a duplicate. Default: a new uuid. */
   id?: string | undefined;
   /** What groups filter by. A definition also checks the data. Default: the topic's name. */
   type?: string | EventDefinition<unknown, Sent> | undefined;
-  /** In each group, events with one key are handled one at a time, in order. */
+  /** In each group, events with one key are handled one at a time, in order. Default: none. */
   key?: string | undefined;
+  /** Default: none. */
   headers?: Headers | undefined;
-  /** Any text, which handlers see. */
+  /** Any text, which handlers see. Default: none. */
   correlationId?: string | undefined;
 }
 
@@ -86,11 +96,12 @@ const start = z.union([z.enum(["start", "now"]), instant], {
 });
 export type Start = z.output<typeof start>;
 
+/** For `topic.consume`. */
 export interface ConsumeOptions<Type = string | EventDefinition>
   extends WorkOptions, DeliveryOptions {
   /** Where a new group begins. An existing one goes on from where it is. Default `"start"`. */
   from?: "start" | "now" | Date | number | undefined;
-  /** Only events of these types. The member that joined last decides for the group. */
+  /** Only events of these types. The member that joined last decides for the group. Default: all. */
   types?: readonly Type[] | undefined;
   /** How long the group's dead letters are kept. Default `Infinity`. */
   retention?: { deadLetters?: Duration | undefined } | undefined;
@@ -104,6 +115,7 @@ export const consumeOptions = workOptions.extend({
 });
 export type ConsumeSettings = z.output<typeof consumeOptions>;
 
+/** For `group.replay`. */
 export interface ReplayOptions extends CallOptions {
   /** `"now"` skips ahead instead. Default `"start"`. */
   from?: "start" | "now" | Date | number | undefined;

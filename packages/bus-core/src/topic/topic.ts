@@ -71,9 +71,9 @@ function topic(log: EventLog): Topic {
         return { events: info?.entries ?? 0, bytes: info?.bytes ?? 0 };
       }),
 
-    delete: (options) =>
-      call("delete", options, async () => {
-        for (const { name } of await records.list()) await group(name).delete();
+    destroy: (options) =>
+      call("destroy", options, async () => {
+        for (const { name } of await records.list()) await group(name).destroy();
         const owner = { source: "topic", name: log.definition.name } as const;
         await forgetName(runtime, owner, () => log.space.destroy());
         await log.sweeper.sweep();

@@ -95,9 +95,8 @@ export function addDead(program: Command, session: Session): void {
           flags,
           signal,
         );
-        for (const which of flags.all ? [{}] : ids.map((id) => ({ id }))) {
-          purged += await queue.deadLetters.purge(which);
-        }
+        if (flags.all) purged = await queue.deadLetters.purge();
+        for (const id of ids) if (await queue.deadLetters.delete(id)) purged++;
       }
       await out.say({ purged }, `Purged ${counted(purged, "dead letter")} of ${label}.`);
     });

@@ -19,6 +19,7 @@ import {
   sleep,
 } from "@longship/bus-core/internal";
 import type { PoolClient } from "pg";
+import { z } from "zod";
 import { borrow, type PoolOptions, poolOptions } from "../client/borrow.js";
 import { borrowPool } from "../client/pools.js";
 import { ensureSchemaOn } from "../migrations/migrate.js";
@@ -26,9 +27,14 @@ import { quoteName } from "../migrations/quote.js";
 import { InboxRecords } from "./records.js";
 import { transact } from "./transaction.js";
 
+/** For `openInbox`. */
 export interface InboxOptions extends PoolOptions, CallOptions {
-  /** How long a handled id is remembered. Default `"7d"`. */
-  retention?: Duration | undefined;
+  retention?:
+    | {
+        /** How long a handled id is remembered. Default `"7d"`. */
+        ids?: Duration | undefined;
+      }
+    | undefined;
 }
 
 /** Makes a handler's writes take effect once, however often its message is delivered. */
@@ -45,13 +51,17 @@ export interface Inbox extends AsyncDisposable {
   close(): Promise<void>;
 }
 
-const inboxOptions = poolOptions.extend({ retention: duration(100).default(7 * DAY), signal });
+const inboxOptions = poolOptions.extend({
+  retention: z.strictObject({ ids: duration(100).default(7 * DAY) }).prefault({}),
+  signal,
+});
 const SWEEP_EVERY = 60_000;
 
+/** The inbox of the bus's namespace, in the database of `pool`. */
 export async function openInbox(bus: MessageBus, options: InboxOptions): Promise<Inbox> {
   const runtime = runtimeOf(bus);
   const settings = parseOptions(inboxOptions, options, "openInbox");
-  const { retention } = settings;
+  const retention = settings.retention.ids;
   const { pool } = borrowPool(settings.pool);
   const call = <T>(
     verb: string,

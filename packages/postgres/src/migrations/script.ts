@@ -1,9 +1,10 @@
 import { createHash } from "node:crypto";
-import { parseOptions } from "@longship/bus-core/transport";
+import { parseOptions } from "@longship/bus-core/internal";
 import { z } from "zod";
 import { MIGRATIONS } from "./list.js";
 import { quoteBody, quoteName, quoteText, schemaName } from "./quote.js";
 
+/** For `migrationSql`. */
 export interface MigrationSqlOptions {
   /** Default "longship". */
   schema?: string | undefined;

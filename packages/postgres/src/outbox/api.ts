@@ -37,11 +37,12 @@ export interface Outbox<Transaction> {
     options?: StartOptions,
   ): Promise<{ id: string }>;
   /** Sends committed rows from now on. Any number of processes may run one. */
-  relay(options?: RelayOptions): Relay;
+  relay(options?: RelayOptions): Promise<Relay>;
   stats(options?: CallOptions): Promise<OutboxStats>;
   readonly setAside: SetAsideRows;
 }
 
+/** Sends an outbox's rows from this process, until it is closed. */
 export interface Relay extends AsyncDisposable {
   /** False during an outage of the broker or the database, and once it starts to close. */
   readonly running: boolean;
@@ -51,6 +52,7 @@ export interface Relay extends AsyncDisposable {
   close(options?: CloseOptions): Promise<void>;
 }
 
+/** What one relay has done. */
 export interface RelayStats {
   /** Rows that the broker confirmed. */
   readonly sent: number;
@@ -69,12 +71,13 @@ export interface SetAsideRows {
   replay(cursor: string, options?: CallOptions): Promise<void>;
   /** Gives the number replayed. */
   replayAll(options?: CallOptions): Promise<number>;
-  /** Removes the row for good. */
-  discard(cursor: string, options?: CallOptions): Promise<void>;
+  /** Removes the row for good, and says whether there was one. */
+  delete(cursor: string, options?: CallOptions): Promise<boolean>;
 }
 
+/** A row that could not be sent, with the reason. */
 export interface SetAsideRow {
-  /** Names the row to `replay` and `discard`, and as `after` lists the next page. */
+  /** Names the row to `replay` and `delete`, and as `after` lists the next page. */
   readonly cursor: string;
   readonly addedAt: Date;
   readonly attempts: number;

@@ -45,10 +45,11 @@ export async function openOutbox<Transaction>(
       add(transaction, draftTask(runtime, task, data, given)),
     start: async (transaction, saga, input, given) =>
       add(transaction, draftRun(runtime, saga, input, given)),
-    relay(given) {
+    async relay(given) {
       const settings = parseOptions(relayOptions, given, "relay");
+      settings.signal?.throwIfAborted();
       runtime.checkOpen("start a relay");
-      return new OutboxRelay(runtime, repository, settings);
+      return Promise.resolve(new OutboxRelay(runtime, repository, settings));
     },
     stats: (given) => call("count", given, (signal) => repository.count(signal)),
     setAside: setAsideRows(runtime, repository, call),

@@ -103,7 +103,7 @@ export class OutboxRelay implements Relay {
 
   async #round(): Promise<void> {
     const { clock } = this.runtime;
-    const { batch: max, lease, poll } = this.settings;
+    const { batchSize: max, lease, pollInterval: poll } = this.settings;
     await this.#settle();
     this.#woken = false;
     if (!this.runtime.connected) return this.#rest(poll);

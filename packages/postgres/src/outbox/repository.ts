@@ -12,6 +12,7 @@ export interface OutboxDatabase<Transaction> {
   open(namespace: string, signal: AbortSignal): Promise<OutboxRepository<Transaction>>;
 }
 
+/** Keeps the rows of one outbox. Implement it for another database. */
 export interface OutboxRepository<Transaction> {
   /**
    * Gives a function that adds a row to the transaction which is open now. That function must add
@@ -43,21 +44,24 @@ export interface OutboxRepository<Transaction> {
   /** Frees one row that is set aside, or all, with no failures or attempts. Gives how many. */
   replay(position: string | undefined, signal: AbortSignal): Promise<number>;
   /** Removes a row that is set aside, and says whether there was one. */
-  discard(position: string, signal: AbortSignal): Promise<boolean>;
+  delete(position: string, signal: AbortSignal): Promise<boolean>;
 }
 
+/** A row on its way into the database. */
 export interface NewOutboxRow {
   readonly record: Uint8Array;
   /** Rows with the same line go in order. It is a short token, as a namespace is. */
   readonly line: string | undefined;
 }
 
+/** A row as it is stored. */
 export interface OutboxRow extends NewOutboxRow, Tries {
   /** A whole number from 1, in decimal, above that of every row which was added before. */
   readonly position: string;
   readonly addedAt: Date;
 }
 
+/** A claimed row that was not sent. */
 export interface KeptOutboxRow extends Tries {
   readonly position: string;
   /** How long it is held from now on. `Infinity` sets it aside. */
@@ -73,6 +77,7 @@ interface Tries {
   readonly error: Uint8Array | undefined;
 }
 
+/** What an outbox holds. */
 export interface OutboxStats {
   /** Committed rows that are neither sent nor set aside. */
   readonly waiting: number;

@@ -57,10 +57,9 @@ export function setAsideRows(
     replayAll: (options) =>
       call("replay the rows of", options, (signal) => repository.replay(undefined, signal)),
 
-    async discard(cursor, options) {
+    async delete(cursor, options) {
       checkCursor(cursor);
-      const discard = (signal: AbortSignal) => repository.discard(cursor, signal);
-      if (!(await call("discard a row of", options, discard))) throw missing(cursor);
+      return call("delete a row of", options, (signal) => repository.delete(cursor, signal));
     },
   };
 }

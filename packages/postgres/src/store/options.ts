@@ -1,4 +1,4 @@
-import { type Duration, duration, parseOptions } from "@longship/bus-core/transport";
+import { type Duration, duration, parseOptions } from "@longship/bus-core/internal";
 import type { Pool } from "pg";
 import { z } from "zod";
 import { schemaName } from "../migrations/quote.js";
@@ -26,6 +26,7 @@ interface UrlOptions {
   url: string;
 }
 
+/** For `postgresStore`: a `pool` or a `url`. */
 export type PostgresStoreOptions = (PoolOptions | UrlOptions) & SharedOptions;
 
 const isPool = (value: unknown) =>

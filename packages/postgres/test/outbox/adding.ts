@@ -1,5 +1,5 @@
 import {
-  correlation,
+  lineage,
   defineEvent,
   defineSaga,
   defineTask,
@@ -40,7 +40,7 @@ export const adding = {
     await t.commit((client) => add(client, "done"));
     expect(await outbox.stats()).toEqual({ ...EMPTY, waiting: 3, oldest: expect.any(Date) });
 
-    const relay = (await t.outbox()).outbox.relay();
+    const relay = await (await t.outbox()).outbox.relay();
     await eventually(() => outbox.stats()).toEqual(EMPTY);
     expect(relay.stats()).toEqual({ sent: 3, duplicates: 0, failures: 0, setAside: 0 });
     const events = [];
@@ -67,7 +67,7 @@ export const adding = {
       await outbox.push(client, "mail", "overdue", { delay: 1, priority: "high" });
       await outbox.push(client, charge, { cents: 2 }, { id: "kept" });
     });
-    outbox.relay();
+    await outbox.relay();
     await eventually(() => outbox.stats()).toEqual(EMPTY);
     expect(await bus.queue("mail").stats()).toMatchObject({ ready: 3, delayed: 1 });
     const { tasks, data } = await t.collect(bus, "mail");
@@ -97,7 +97,7 @@ export const adding = {
       "desserts",
       "reward",
     ]);
-    (await t.outbox()).outbox.relay();
+    await (await t.outbox()).outbox.relay();
     expect((await bus.queue(task).pull()).data).toBe("stressed");
     const event = gate();
     await bus.topic("orders").consume("audit", event.open, { types: [type] });
@@ -114,7 +114,7 @@ export const adding = {
       await outbox.start(client, "echo", "named"),
       await outbox.start(client, echo({ version: 3 }), "late", { deadline: 1 }),
     ]);
-    outbox.relay({ backoff: QUICK, attempts: Infinity });
+    await outbox.relay({ backoff: QUICK, attempts: Infinity });
     await eventually(() => outbox.stats()).toMatchObject({ waiting: 1, retrying: 1 });
     await openSaga(bus, echo({ version: 3, run: (run) => run.sleep("nap", "1h") })).work();
     const runs = openSaga(bus, saga);
@@ -165,7 +165,7 @@ export const adding = {
       await expect(outbox.push(client, "mail", Buffer.alloc(2 ** 25))).rejects.toThrow(/row holds/);
       await outbox.push(client, "mail", large);
     });
-    outbox.relay();
+    await outbox.relay();
     expect((await bus.queue("mail").pull()).data.equals(large)).toBe(true);
   },
 
@@ -207,15 +207,15 @@ export const adding = {
       checked.open(true);
       await Promise.all(adds);
     });
-    outbox.relay();
+    await outbox.relay();
     await eventually((await t.collect(bus, "mail")).data).toEqual([1, 2]);
   },
 
   async "runs middleware when a row is added, and not again in the relay"(t) {
     const seen = [];
     const note = { send: ({ kind, name }, next) => (seen.push(`${kind} ${name}`), next()) };
-    const { bus, outbox } = await t.outbox({ middleware: [correlation(), note] });
-    outbox.relay();
+    const { bus, outbox } = await t.outbox({ middleware: [lineage(), note] });
+    await outbox.relay();
     await bus.queue("first").work(() => t.commit((client) => outbox.push(client, "second", 2)));
     await bus.queue("first").push(1, { id: "cause", correlationId: "story" });
     const second = await bus.queue("second").pull();
@@ -232,13 +232,13 @@ export const adding = {
     for (const other of others)
       await t.commit((client) => other.outbox.push(client, "mail", "theirs"));
     await t.commit((client) => outbox.push(client, "mail", "ours"));
-    const relay = outbox.relay();
+    const relay = await outbox.relay();
     await until(async () => (await outbox.stats()).waiting === 0);
     expect(relay.stats().sent).toBe(1);
     for (const other of others) expect((await other.outbox.stats()).waiting).toBe(1);
 
     expect(() => postgresOutbox({ pool: {} })).toThrow(/pool: expected a Pool/);
-    expect(() => outbox.relay({ batch: 0 })).toThrow(/batch/);
+    await expect(outbox.relay({ batchSize: 0 })).rejects.toThrow(/batch/);
     await expect(openOutbox(bus, { pool: t.pool })).rejects.toThrow(/postgresOutbox/);
     await expect(t.outbox({}, { schema: "bare", migrate: false })).rejects.toThrow(/migrationSql/);
   },

@@ -14,7 +14,9 @@ export const failing = {
       await outbox.push(client, "other", 1, { key: "a" });
     });
     const { tasks } = await t.collect(bus, "mail");
-    const unable = (await t.outbox()).outbox.relay({ attempts: 2, backoff: QUICK, poll: "1d" });
+    const unable = await (
+      await t.outbox()
+    ).outbox.relay({ attempts: 2, backoff: QUICK, pollInterval: "1d" });
     await eventually(() => outbox.stats()).toMatchObject({ waiting: 1, retrying: 0, setAside: 1 });
     await t.commit((client) => outbox.push(client, "mail", 2, { id: "free", key: "b" }));
     await eventually(() => tasks.map(({ id }) => id)).toEqual(["free"]);
@@ -27,7 +29,7 @@ export const failing = {
     expect(row).toMatchObject({ attempts: 2, error: expect.any(PayloadTooLargeError) });
     const message = { kind: "task", name: "mail", id: "poison", key: "a", headers: { h: "1" } };
     expect(row.message).toEqual({ ...message, data: large });
-    outbox.relay({ poll: "1d" });
+    await outbox.relay({ pollInterval: "1d" });
     await outbox.setAside.replay(row.cursor);
     await eventually(() => tasks.map(({ id }) => id)).toEqual(["free", "poison", "behind"]);
     await expect(outbox.setAside.replay(row.cursor)).rejects.toThrow(NotFoundError);
@@ -50,7 +52,7 @@ export const failing = {
     const newer = Buffer.from(b.record.toString().replace('"v":1', '"v":2'));
     await write(a, Buffer.of(0, 1));
     await write(b, newer);
-    outbox.relay({ poll: "1d" });
+    await outbox.relay({ pollInterval: "1d" });
     await eventually(() => outbox.stats()).toMatchObject({ waiting: 2, setAside: 2 });
 
     const { setAside } = outbox;
@@ -61,11 +63,11 @@ export const failing = {
     const [second] = await listOf(setAside.list({ after: first[0].cursor }));
     expect(second.record).toEqual(newer);
     expect(second.error.message).toMatch(/version 2.*Upgrade/);
-    await expect(setAside.discard(waiting.position)).rejects.toThrow(NotFoundError);
+    expect(await setAside.delete(waiting.position)).toBe(false);
     await expect(setAside.replay(undefined)).rejects.toThrow(/cursor/);
 
     const { data } = await t.collect(bus, "mail");
-    await setAside.discard(first[0].cursor);
+    expect(await setAside.delete(first[0].cursor)).toBe(true);
     await eventually(data).toEqual(["a"]);
     await write(b, b.record);
     expect(await setAside.replayAll()).toBe(1);
@@ -77,7 +79,7 @@ export const failing = {
     await t.commit(async (client) => {
       for (const n of [1, 2, 3]) await outbox.push(client, "mail", n, { key: "k", maxLength: 1 });
     });
-    const relay = outbox.relay({ attempts: 1, backoff: QUICK, poll: "1d" });
+    const relay = await outbox.relay({ attempts: 1, backoff: QUICK, pollInterval: "1d" });
     await until(() => relay.stats().failures >= 3);
     expect(await outbox.stats()).toMatchObject({ waiting: 2, retrying: 1, setAside: 0 });
     expect(t.errors[0].error.code).toBe("QUEUE_FULL");
@@ -88,7 +90,9 @@ export const failing = {
   async "waits longer after each failure"(t) {
     const { outbox } = await t.outbox();
     await t.commit((client) => outbox.start(client, "unserved", 1));
-    const relay = outbox.relay({ backoff: { initial: 10, factor: 1e6, max: "1d", jitter: 0 } });
+    const relay = await outbox.relay({
+      backoff: { initial: 10, factor: 1e6, max: "1d", jitter: 0 },
+    });
     const wait = `SELECT failures, round(extract(epoch FROM due - now()) / 3600, 1)::text AS hours
       FROM longship.outbox WHERE namespace = $1`;
     await eventually(() => t.sql(wait)).toEqual([{ failures: 2, hours: "2.8" }]);

@@ -135,7 +135,7 @@ export const inbox = {
   },
 
   async "clears a record after its own retention, and no other"(t) {
-    const { bus, inbox: brief } = await t.inbox({}, { retention: 100 });
+    const { bus, inbox: brief } = await t.inbox({}, { retention: { ids: 100 } });
     const { inbox: lasting } = await t.inbox();
     const queue = bus.queue("mail");
     for (const [id, inbox] of Object.entries({ lasting, brief })) {
@@ -155,6 +155,6 @@ export const inbox = {
     await expect(inbox.once(a, () => 2)).rejects.toThrow(/twice/);
     await inbox.close();
     await expect(inbox.once(b, () => 3)).rejects.toThrow(ClosedError);
-    await expect(t.inbox({}, { retention: "soon" })).rejects.toThrow(/retention/);
+    await expect(t.inbox({}, { retention: { ids: "soon" } })).rejects.toThrow(/retention/);
   },
 };

@@ -19,7 +19,7 @@ export const outages = {
     const { bus, outbox } = await t.outbox();
     const add = (n) => t.commit((client) => outbox.push(client, "mail", n, { key: "k" }));
     const hasty = await t.outbox({ timeout: "3s" });
-    const relay = hasty.outbox.relay({ attempts: 1, backoff: QUICK, lease: "2s" });
+    const relay = await hasty.outbox.relay({ attempts: 1, backoff: QUICK, lease: "2s" });
     nats.signal("SIGSTOP");
     await add(1);
     await until(() => relay.stats().failures > 0);
@@ -38,7 +38,7 @@ export const outages = {
     const { outbox } = await t.outbox();
     await t.commit((client) => outbox.push(client, "mail", 1));
     const transport = t.intercepted(() => proxy.cut());
-    const relay = (await t.outbox({ transport }, { pool })).outbox.relay({ lease: "1d" });
+    const relay = await (await t.outbox({ transport }, { pool })).outbox.relay({ lease: "1d" });
     await until(() => !relay.running);
     expect(t.errors[0]).toMatchObject({ source: "outbox" });
     proxy.restore();
@@ -51,7 +51,7 @@ export const outages = {
     const { proxy, pool } = await proxiedPool(t);
     await t.outbox({}, { pool });
     const { outbox } = await t.outbox({ timeout: "3s" }, { pool });
-    const relay = outbox.relay({ poll: 10 });
+    const relay = await outbox.relay({ pollInterval: 10 });
     proxy.stall();
     await expect(outbox.stats()).rejects.toMatchObject({ code: "TIMEOUT" });
     await until(() => !relay.running);
@@ -63,7 +63,7 @@ export const restarts = {
   async "a relay listens again, and a handler that was cut off takes effect once"(t) {
     const { bus, outbox } = await t.outbox();
     const inbox = await openInbox(bus, { pool: t.pool });
-    const relay = outbox.relay({ poll: "1d" });
+    const relay = await outbox.relay({ pollInterval: "1d" });
     const [begun, crashed] = [gate(), gate()];
     await bus.queue("mail", { attempts: Infinity, backoff: QUICK }).work((task) =>
       inbox.once(task, async (client) => {

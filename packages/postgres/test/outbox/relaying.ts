@@ -11,7 +11,7 @@ async function stalledRelay(t, options, pool = t.pool) {
   const [reached, release] = [gate(), gate()];
   const transport = t.intercepted(() => (reached.open(), release));
   const { bus, outbox } = await t.outbox({ transport, timeout: "2m" }, { pool });
-  const relay = outbox.relay(options);
+  const relay = await outbox.relay(options);
   await reached;
   return { bus, relay, release: release.open };
 }
@@ -25,7 +25,7 @@ async function addLine(t, outbox, length) {
 export const relaying = {
   async "wakes on NOTIFY, and misses no row whose transaction commits late"(t) {
     const { bus, outbox } = await t.outbox();
-    outbox.relay({ poll: NEVER });
+    await outbox.relay({ pollInterval: NEVER });
     const { data } = await t.collect(bus, "mail");
     const late = await t.begin();
     await outbox.push(late.client, "mail", "late", { key: "k" });
@@ -38,7 +38,7 @@ export const relaying = {
 
   async "polls when nothing is notified, on a pool of one connection"(t) {
     const { bus, outbox } = await t.outbox({}, { notify: false, pool: t.newPool({ max: 1 }) });
-    outbox.relay({ poll: 20 });
+    await outbox.relay({ pollInterval: 20 });
     for (const n of range(3)) {
       await t.commit((client) => outbox.push(client, "mail", n));
       expect((await bus.queue("mail").pull()).data).toBe(n);
@@ -63,7 +63,7 @@ export const relaying = {
     await t.commit(async (inner) => {
       for (const n of range(10)) await outbox.push({ inner }, "mail", n, n % 2 ? { key: "k" } : {});
     });
-    outbox.relay({ batch: 4, poll: NEVER });
+    await outbox.relay({ batchSize: 4, pollInterval: NEVER });
     await eventually(() => batches).toEqual([4, 4, 2]);
   },
 
@@ -72,7 +72,9 @@ export const relaying = {
     const relays = [];
     for (const isolation of ["read\\ committed", "read\\ committed", "serializable"]) {
       const pool = t.newPool({ options: `-c default_transaction_isolation=${isolation}` });
-      relays.push((await t.outbox({}, { pool })).outbox.relay({ batch: 3, poll: NEVER }));
+      relays.push(
+        await (await t.outbox({}, { pool })).outbox.relay({ batchSize: 3, pollInterval: NEVER }),
+      );
     }
     const { tasks } = await t.collect(bus, "mail");
     const keys = ["a", "b", "c", "d"];
@@ -101,7 +103,7 @@ export const relaying = {
     const lock =
       "SELECT FROM longship.outbox WHERE namespace = $1 ORDER BY position LIMIT 1 FOR UPDATE";
     await racer.client.query(lock, [t.namespace]);
-    outbox.relay({ poll: NEVER });
+    await outbox.relay({ pollInterval: NEVER });
     const { data } = await t.collect(bus, "mail");
     await eventually(data).toContain("free");
     await racer.rollBack();
@@ -115,7 +117,7 @@ export const relaying = {
       await outbox.start(client, defineSaga({ name: "echo", run: () => 1 }), 1);
     });
     const silent = await stalledRelay(t, { lease: 100 });
-    const relay = outbox.relay({ poll: NEVER });
+    const relay = await outbox.relay({ pollInterval: NEVER });
     await eventually(() => outbox.stats()).toEqual(EMPTY);
     silent.release();
     await eventually(() => silent.relay.stats()).toMatchObject({ sent: 2, duplicates: 2 });
@@ -131,7 +133,7 @@ export const relaying = {
     });
     await t.sql(`INSERT INTO longship.outbox (namespace, line, record)
       SELECT namespace, line, record FROM longship.outbox WHERE namespace = $1`);
-    const relay = outbox.relay();
+    const relay = await outbox.relay();
     await eventually(() => relay.stats()).toMatchObject({ sent: 4, duplicates: 2 });
     expect((await bus.topic("orders").stats()).events).toBe(1);
   },
@@ -145,7 +147,7 @@ export const relaying = {
     release();
     await closing;
     expect(await outbox.stats()).toMatchObject({ waiting: 2, retrying: 0 });
-    outbox.relay();
+    await outbox.relay();
     await eventually((await t.collect(bus, "mail")).data).toEqual([0, 1, 2]);
   },
 
@@ -158,11 +160,11 @@ export const relaying = {
     await until(async () => (await t.sql(connections)).length > 0);
     await bus.close({ grace: 0 });
     await eventually(() => t.sql(connections)).toEqual([]);
-    outbox.relay();
+    await outbox.relay();
     await eventually(() => outbox.stats()).toEqual(EMPTY);
 
     const closed = await t.outbox();
     await closed.bus.close();
-    expect(() => closed.outbox.relay()).toThrow(ClosedError);
+    await expect(closed.outbox.relay()).rejects.toThrow(ClosedError);
   },
 };

@@ -7,6 +7,7 @@ export interface Reference {
   $ref: string;
 }
 
+/** An AsyncAPI 3 document, as plain data. */
 export interface AsyncApiDocument {
   asyncapi: "3.0.0";
   info: { title: string; version: string; description?: string };
@@ -17,6 +18,7 @@ export interface AsyncApiDocument {
   components: { schemas: Record<string, JsonSchema> };
 }
 
+/** A broker, as the document names it. */
 export interface AsyncApiServer {
   /** With its port, and with no password. */
   host: string;

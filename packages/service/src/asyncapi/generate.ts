@@ -16,10 +16,11 @@ import type {
 import { type Converter, toJsonSchema } from "./json-schema.js";
 import { Section } from "./section.js";
 
+/** For `asyncApi`. */
 export interface AsyncApiOptions {
   /** The brokers, by a name of letters, digits, `_` and `-`. Default: none. */
   servers?: Record<string, AsyncApiServer> | undefined;
-  /** Gives JSON Schema draft 7 for a schema, or `undefined` to leave that to its library. */
+  /** Gives JSON Schema draft 7 for a schema. `undefined`, the default, leaves that to its library. */
   jsonSchema?: Converter | undefined;
 }
 

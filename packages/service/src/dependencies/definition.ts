@@ -12,9 +12,12 @@ export interface Dependency<Value = unknown, Life extends Lifetime = Lifetime> {
   readonly kind: "dependency";
   readonly name: string;
   readonly lifetime: Life;
+  /** @internal */
   readonly use: Dependencies;
   readonly create: (context: never) => Value | Promise<Value>;
-  readonly dispose?: ((value: never, outcome: Outcome) => unknown) | undefined;
+  /** @internal */
+  readonly dispose?: ((value: never, outcome: ScopeOutcome) => unknown) | undefined;
+  /** @internal */
   readonly check?: ((value: never) => unknown) | undefined;
 }
 
@@ -32,7 +35,7 @@ export type Values<Use> = {
 export type None = Record<never, never>;
 
 /** How the work in a scope ended. */
-export interface Outcome {
+export interface ScopeOutcome {
   readonly failed: boolean;
   readonly error: unknown;
 }
@@ -50,19 +53,24 @@ export interface ScopeOrigin extends Origin {
 }
 
 export interface DependencyOptions<Value, Use> {
+  /** The dependencies that `create` gets. Default: none. */
   use?: Use;
   create: (context: Origin & Values<Use>) => Value | Promise<Value>;
   /** Default: the value's own `Symbol.asyncDispose` or `Symbol.dispose`, if it has one. */
   dispose?: ((value: Value) => unknown) | undefined;
-  /** The service is not ready while this throws, gives `false` or takes over a second. */
+  /**
+   * The service is not ready while this throws, gives `false` or takes over a second. Default:
+   * none.
+   */
   check?: ((value: Value) => unknown) | undefined;
 }
 
 export interface ScopedOptions<Value, Use> {
+  /** The dependencies that `create` gets. Default: none. */
   use?: Use;
   create: (context: ScopeOrigin & Values<Use>) => Value | Promise<Value>;
   /** Runs before the ack or reply, and fails the handler if it throws. Default: as `defineDependency`. */
-  dispose?: ((value: Value, outcome: Outcome) => unknown) | undefined;
+  dispose?: ((value: Value, outcome: ScopeOutcome) => unknown) | undefined;
 }
 
 const TAKEN: readonly string[] = ["bus", "log", "signal", "scope", "message"] satisfies (
@@ -128,7 +136,9 @@ function define<Value, Life extends Lifetime>(
 /** What `override` returns. */
 export interface Override {
   readonly kind: "override";
+  /** @internal */
   readonly original: Dependency;
+  /** @internal */
   readonly replacement: Dependency;
 }
 

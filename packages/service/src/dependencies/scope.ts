@@ -1,6 +1,6 @@
 import { ClosedError, ValidationError } from "@longship/bus-core";
 import { quote } from "@longship/bus-core/internal";
-import type { Dependencies, Dependency, Origin, Outcome, Override } from "./definition.js";
+import type { Dependencies, Dependency, Origin, ScopeOutcome, Override } from "./definition.js";
 
 export interface Made {
   readonly dependency: Dependency;
@@ -88,7 +88,7 @@ function tooLate({ name }: Dependency): ClosedError {
   return new ClosedError(`Cannot give dependency ${quote(name)}: its service has stopped.`);
 }
 
-export async function dispose({ dependency, value }: Made, outcome: Outcome): Promise<void> {
+export async function dispose({ dependency, value }: Made, outcome: ScopeOutcome): Promise<void> {
   if (dependency.dispose) return void (await dependency.dispose(value as never, outcome));
   const own = value as Partial<AsyncDisposable & Disposable> | null | undefined;
   const disposeAsync = own?.[Symbol.asyncDispose];

@@ -7,12 +7,13 @@ import { asyncApiHtml } from "../asyncapi/page.js";
 import { asyncApiYaml } from "../asyncapi/yaml.js";
 import { checkService } from "../running/create-service.js";
 
-export interface HandlerOptions {
+/** For `serviceHandler`. */
+export interface ServiceHandlerOptions {
   /** What stands before each path, where the framework does not take it off. Default: nothing. */
   basePath?: string | undefined;
-  /** `false` leaves out `/stats`, which shows errors' messages. */
+  /** `false` leaves out `/stats`, which shows errors' messages. Default true. */
   stats?: boolean | undefined;
-  /** `false` leaves out the document and its page. */
+  /** `false` leaves out the document and its page. Default `{}`. */
   docs?: AsyncApiOptions | false | undefined;
 }
 
@@ -40,7 +41,7 @@ const JSON_TYPE = "application/json";
  */
 export function serviceHandler(
   service: Service,
-  options?: HandlerOptions,
+  options?: ServiceHandlerOptions,
 ): (request: Request) => Promise<Response> {
   checkService(service);
   const { basePath, stats, docs } = parseOptions(handlerOptions, options, "serviceHandler");

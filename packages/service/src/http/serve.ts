@@ -7,6 +7,7 @@ import { z } from "zod";
 import { defineHooks, type Hooks } from "../hooks.js";
 import type { Logger } from "../logger.js";
 
+/** Where a server listens. */
 export interface ListenOptions {
   /** 0 takes a free one, which is logged. */
   port: number;

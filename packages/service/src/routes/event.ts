@@ -1,4 +1,4 @@
-import type { ConsumeOptions, EventDefinition, TopicEvent, TopicOptions } from "@longship/bus-core";
+import type { ConsumeOptions, EventDefinition, EventOf, TopicOptions } from "@longship/bus-core";
 import { parseOptions, quote, text, toDefinition } from "@longship/bus-core/internal";
 import { z } from "zod";
 import type { Context } from "../api.js";
@@ -6,11 +6,6 @@ import type { Dependencies, None } from "../dependencies/definition.js";
 import { prefixed } from "./prefix.js";
 import { type Route, type RouteOptions, routeOptions } from "./route.js";
 import { forwarded, trafficOf } from "./traffic.js";
-
-type EventOf<Type, Data> =
-  Type extends EventDefinition<infer Typed, unknown, infer Name>
-    ? TopicEvent<Typed, Name>
-    : TopicEvent<Data, Type & string>;
 
 export interface EventRouteOptions<Data, Type, Use>
   extends RouteOptions<Use>, Omit<ConsumeOptions<Type>, "signal"> {

@@ -18,7 +18,7 @@ export interface MessageRouteOptions<Data, Part extends string, Returned, Use>
   extends RouteOptions<Use>, Omit<SubscribeOptions, "signal"> {
   /** Each message goes to one member of it. Default: none for `onMessage`, the service's name for `onRequest`. */
   group?: string | undefined;
-  /** Narrows the route to the subjects with these parts. */
+  /** Narrows the route to the subjects with these parts. Default: all. */
   params?: Partial<Params<Part>> | undefined;
   handle: NoInfer<
     (

@@ -8,11 +8,11 @@ import { description } from "../options.js";
 import { type Sending, sendsOption, type Traffic } from "./traffic.js";
 
 export interface RouteOptions<Use> {
-  /** The dependencies that the handler gets, each under its key. */
+  /** The dependencies that the handler gets, each under its key. Default: none. */
   use?: Use;
-  /** For the AsyncAPI document. */
+  /** For the AsyncAPI document. Default: none. */
   description?: string | undefined;
-  /** What the handler sends, for the AsyncAPI document. */
+  /** What the handler sends, for the AsyncAPI document. Default: nothing. */
   sends?: readonly Sending[] | undefined;
 }
 
@@ -27,6 +27,7 @@ export const routeOptions = z.looseObject({
 /** What `onMessage`, `onRequest`, `onTask`, `onBatch`, `onEvent` and `onSaga` return. */
 export interface Route {
   readonly kind: "route";
+  /** @internal */
   readonly place: (where: { service: string; prefix: string | undefined }) => Endpoint;
 }
 

@@ -10,6 +10,7 @@ export interface RouterOptions {
   prefix?: string | undefined;
   /** Routes, and other routers. */
   routes: readonly (Route | Router)[];
+  /** Default: none. */
   hooks?: readonly Hooks[] | undefined;
 }
 

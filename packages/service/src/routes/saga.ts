@@ -31,10 +31,11 @@ export interface SagaRouteOptions<Input, Output, Sent, Use>
     Omit<SagaWorkOptions, "signal"> {
   /** It runs again after each wait, so use the dependencies in steps. */
   run: (saga: Saga, input: Input, context: Context<Use>) => Output | Promise<Output>;
-  /** Earlier versions, whose runs it serves too. */
+  /** Earlier versions, whose runs it serves too. Default: none. */
   older?: readonly AnySagaRoute[] | undefined;
 }
 
+/** What `onSaga` returns. */
 export interface SagaRoute<Input, Output, Sent, Use> extends Route {
   /** For `openSaga` and `saga.child`, to start runs from anywhere. Only a service can work on it. */
   readonly definition: SagaDefinition<Input, Output, Sent>;
@@ -42,11 +43,16 @@ export interface SagaRoute<Input, Output, Sent, Use> extends Route {
   readonly with: (
     context: Values<Use> & Partial<Essentials>,
   ) => SagaDefinition<Input, Output, Sent>;
-  /** It and its older versions. */
+  /** @internal It and its older versions. */
   readonly versions: readonly Version[];
 }
 
-type AnySagaRoute = Pick<SagaRoute<unknown, unknown, unknown, None>, "kind" | "versions">;
+/** What `onSaga` returns, whatever its types. */
+interface AnySagaRoute extends Route {
+  readonly definition: { readonly kind: "saga" };
+  /** @internal */
+  readonly versions: readonly Version[];
+}
 
 interface Version {
   readonly definition: SagaDefinition;

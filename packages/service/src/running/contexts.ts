@@ -4,7 +4,7 @@ import type { Essentials } from "../api.js";
 import {
   anyUse,
   type Dependencies,
-  type Outcome,
+  type ScopeOutcome,
   type Override,
   type ScopeOrigin,
 } from "../dependencies/definition.js";
@@ -89,7 +89,7 @@ export class Contexts {
     work: (values: never) => Result | Promise<Result>,
   ): Promise<Result> {
     const scope = this.root.child(origin);
-    let outcome: Outcome = { failed: false, error: undefined };
+    let outcome: ScopeOutcome = { failed: false, error: undefined };
     let result: Result | undefined;
     this.open++;
     try {

@@ -1,6 +1,6 @@
 import {
   ClosedError,
-  correlation,
+  lineage,
   createBus,
   type Duration,
   type MessageBus,
@@ -25,19 +25,21 @@ import { madeBy } from "../options.js";
 import { Checks } from "./checks.js";
 import { Lifecycle } from "./lifecycle.js";
 
+/** For `createService`: a `transport` or a `bus`. */
 export type ServiceOptions = {
   /** pino, or any logger like it. `false` logs nothing. Default: lines of JSON on stdout. */
   logger?: Logger | false | undefined;
+  /** Other values for dependencies, as in a test. Default: none. */
   overrides?: readonly Override[] | undefined;
-  /** They start after those of the definition, and stop before them. */
+  /** They start after those of the definition, and stop before them. Default: none. */
   hooks?: readonly Hooks[] | undefined;
-  /** In place of the definition's. */
+  /** Default: the definition's. */
   grace?: Duration | undefined;
 } & (
   | {
       /** The service makes a bus on it as it starts, and closes that as it stops. */
       transport: Transport;
-      /** Each goes before the same one of the definition. */
+      /** Each goes before its default, which is the definition's. */
       busOptions?: BusSettings | undefined;
       bus?: undefined;
     }
@@ -88,7 +90,7 @@ export function createService(definition: ServiceDefinition, options: ServiceOpt
     hooks: [...definition.hooks, ...parsed.hooks],
     grace: parsed.grace ?? definition.grace,
     connect(signal) {
-      const middleware = [correlation(), ...(settings.middleware ?? [])];
+      const middleware = [lineage(), ...(settings.middleware ?? [])];
       return (
         bus ?? createBus({ ...settings, middleware, transport: transport as Transport, signal })
       );

@@ -1,13 +1,13 @@
 import { createServer } from "node:http";
 import { DAY, parseOptions } from "@longship/bus-core/internal";
 import type { Service } from "../api.js";
-import { type HandlerOptions, handlerOptions, serviceHandler } from "../http/handler.js";
+import { type ServiceHandlerOptions, handlerOptions, serviceHandler } from "../http/handler.js";
 import { toNodeHandler } from "../http/node.js";
 import { listen, type ListenOptions, listenOptions } from "../http/serve.js";
 import { checkService } from "./create-service.js";
 
 /** With a `port`, it serves `serviceHandler` there, from before the start until after the stop. */
-export type RunOptions = Partial<ListenOptions> & HandlerOptions;
+export type RunServiceOptions = Partial<ListenOptions> & ServiceHandlerOptions;
 
 const runOptions = listenOptions.partial().extend(handlerOptions.shape);
 
@@ -19,7 +19,7 @@ const ECHO = 1000;
  * Starts a service, and resolves when it has stopped. SIGTERM or SIGINT stops it, and another,
  * a second or more later, ends the grace time at once.
  */
-export async function runService(service: Service, options?: RunOptions): Promise<void> {
+export async function runService(service: Service, options?: RunServiceOptions): Promise<void> {
   checkService(service);
   const { port, host, ...paths } = parseOptions(runOptions, options, "runService");
   const probes = createServer(toNodeHandler(serviceHandler(service, paths)));

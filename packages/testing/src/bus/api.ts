@@ -14,9 +14,11 @@ import type {
   TaskHandler,
   Transport,
 } from "@longship/bus-core";
-import type { ClockOptions, TestClock } from "../clock/virtual-clock.js";
+import type { TestClockOptions, TestClock } from "../clock/virtual-clock.js";
 
-export interface TestBusOptions extends Omit<BusOptions, "transport" | "namespace">, ClockOptions {
+/** For `createTestBus`. */
+export interface TestBusOptions
+  extends Omit<BusOptions, "transport" | "namespace">, TestClockOptions {
   /** A real broker, on which the test gets a namespace of its own. Default: a new one in memory. */
   transport?: Transport | undefined;
   faults?: FaultOptions | undefined;
@@ -27,6 +29,7 @@ export interface TestBusOptions extends Omit<BusOptions, "transport" | "namespac
   patience?: Duration | undefined;
 }
 
+/** A bus with a clock that the test moves, and records of all that happens on it. */
 export interface TestBus extends MessageBus {
   readonly namespace: string;
   readonly clock: TestClock;
@@ -90,6 +93,7 @@ export interface NextRecords {
 /** A class, a part of the message, or a pattern for it. */
 export type ErrorPattern = (abstract new (...args: never[]) => Error) | string | RegExp;
 
+/** What every record of a test bus has. */
 export interface BusRecord<Data = unknown> {
   /** The subject, queue or topic. */
   readonly name: string;
@@ -103,15 +107,18 @@ export interface BusRecord<Data = unknown> {
   readonly at: Date;
 }
 
+/** A message, request or event that was sent. */
 export interface PublishedRecord<Data = unknown> extends BusRecord<Data> {
   readonly kind: "message" | "request" | "event";
 }
 
+/** A task that was stored. */
 export interface PushedRecord<Data = unknown> extends BusRecord<Data> {
   /** Undefined for a task that is not delayed. */
   readonly due: Date | undefined;
 }
 
+/** A task or event that became a dead letter. */
 export interface DeadRecord<Data = unknown> extends BusRecord<Data> {
   readonly group: string | undefined;
   readonly reason: DeadLetter["reason"];
@@ -119,6 +126,7 @@ export interface DeadRecord<Data = unknown> extends BusRecord<Data> {
   readonly attempts: number;
 }
 
+/** A call of a handler that has ended. */
 export interface HandledRecord<Data = unknown> extends BusRecord<Data> {
   readonly group: string | undefined;
   readonly attempt: number;
@@ -126,7 +134,10 @@ export interface HandledRecord<Data = unknown> extends BusRecord<Data> {
   readonly error: Error | undefined;
 }
 
-/** Each fault's chance, from 0 to 1. One fault strikes one task at most once, so all work ends. */
+/**
+ * Each fault's chance, from 0, the default, to 1. One fault strikes one task at most once, so all
+ * work ends.
+ */
 export interface FaultOptions {
   /** In memory, the same seed gives the same faults. Default 1. */
   seed?: number | undefined;
@@ -146,8 +157,10 @@ export interface FaultOptions {
   cut?: number | undefined;
 }
 
+/** The name of a seeded fault. */
 export type FaultKind = Exclude<keyof FaultOptions, "seed" | "maxDelay">;
 
+/** Faults that a test sets off itself. */
 export interface Faults {
   /** Workers lose all that they hold and start afresh. Their tasks return when the leases run out. */
   crash(): void;

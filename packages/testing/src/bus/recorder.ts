@@ -87,6 +87,7 @@ export class Recorder {
 
   tapObjects(offload: LargePayloads): LargePayloads {
     return {
+      kind: "offload",
       open: (bus) => {
         const store = offload.open(bus);
         return {

@@ -128,6 +128,7 @@ export class Rig {
     // A second delivery may need an object that the first has finished with.
     const keep = this.settings.faults.duplicate > 0;
     return {
+      kind: "offload",
       open(bus) {
         const store = offload.open(bus);
         return {

@@ -8,6 +8,7 @@ import { z } from "zod";
 import { nextTurn } from "./real-time.js";
 import { Timers } from "./timers.js";
 
+/** Time that moves only when the test says so. */
 export interface TestClock extends Clock {
   /** Resolves when nothing is left to run at the present time. */
   idle(): Promise<void>;
@@ -19,7 +20,8 @@ export interface TestClock extends Clock {
   sleep(length: Duration, options?: CallOptions): Promise<void>;
 }
 
-export interface ClockOptions {
+/** For `createTestClock`. */
+export interface TestClockOptions {
   /** The time at which it starts. Default: the system's. */
   now?: Date | number | undefined;
 }
@@ -41,7 +43,7 @@ const untilOptions = z.strictObject({ limit: length.default(366 * DAY) });
 const clockOptions = z.strictObject({ now: instant.optional() });
 
 /** A clock for `memoryTransport({ clock })`. A test bus comes with its own. */
-export function createTestClock(options?: ClockOptions): TestClock {
+export function createTestClock(options?: TestClockOptions): TestClock {
   return new VirtualClock(parseOptions(clockOptions, options, "createTestClock").now);
 }
 

@@ -18,7 +18,7 @@ export const contracts: Section = {
   title: "contracts",
   cases: {
     async "brings any text in a subject's named part to the handler as it was"(t) {
-      const placed = defineMessage(t.subject("{region}.placed.{shop}"), { data: z.number() });
+      const placed = defineMessage(t.subject("{region}.placed.{shop}"), z.number());
       const regions = ["eu", "a.b", "*", ">", "a b\r\n", "100%", "%2E", "Øst 🚢", "\ud800", "$JS"];
       const bus = await t.bus();
       const all: unknown[] = [];

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { NotFoundError, PermanentError, type TaskQueue } from "@longship/bus-core";
+import { NotFoundError, PermanentError, type TaskQueue, ValidationError } from "@longship/bus-core";
 import { assertSameMembers, collect, range } from "./harness/lists.js";
 import { planned } from "./harness/planned.js";
 import { AT_ONCE, counts, untilHolds } from "./harness/queue-state.js";
@@ -113,12 +113,13 @@ export const deadLetters: Section = {
       assert.equal(runs, 40);
     },
 
-    async "purges one dead letter or all, and leaves waiting tasks alone"(t) {
+    async "deletes one dead letter or purges all, and leaves waiting tasks alone"(t) {
       const queue = (await t.bus()).queue("jobs", { attempts: 1 });
       await bury(t, queue, 4);
       await queue.push("waiting");
-      assert.equal(await queue.deadLetters.purge({ id: "t1" }), 1);
-      assert.equal(await queue.deadLetters.purge({ id: "t1" }), 0);
+      assert.equal(await queue.deadLetters.delete("t1"), true);
+      assert.equal(await queue.deadLetters.delete("t1"), false);
+      await assert.rejects(queue.deadLetters.purge({ id: "t2" } as object), ValidationError);
       assert.deepEqual(idsOf(await collect(queue.deadLetters.list())), ["t0", "t2", "t3"]);
       assert.equal(await queue.deadLetters.purge(), 3);
       assert.deepEqual(await queue.stats(), counts({ ready: 1 }));

@@ -55,9 +55,9 @@ export const discovery: Section = {
       const both = async () => [await listQueues(bus), await listTopics(bus)];
       const use = () => Promise.all([bus.queue(LONG).push(1), bus.topic(LONG).publish(1)]);
       await use();
-      await bus.queue(LONG).delete();
+      await bus.queue(LONG).destroy();
       assert.deepEqual(await both(), [[], [LONG]]);
-      await bus.topic(LONG).delete();
+      await bus.topic(LONG).destroy();
       assert.equal((await store.describe(durableName(t.namespace, "control")))?.entries, 0);
       await use();
       assert.deepEqual(await both(), [[LONG], [LONG]]);

@@ -123,7 +123,7 @@ export const losses: Section = {
       const ran: unknown[] = [];
       const names = range(10).map((n) => `jobs-${n}`);
       for (const name of names) await worker.queue(name).work(({ data }) => void ran.push(data));
-      for (const name of names) await operator.queue(name).delete();
+      for (const name of names) await operator.queue(name).destroy();
       await Promise.all(names.map((name) => operator.queue(name).push(name)));
       await t.until(() => ran.length >= names.length);
       assertSameMembers(ran, names);
@@ -136,7 +136,7 @@ export const losses: Section = {
       const queue = (await t.bus()).queue("jobs");
       await queue.push("before");
       await untilHolds(t, queue);
-      await queue.delete();
+      await queue.destroy();
       await assertReported(t, "queue");
       await queue.push("after");
       await t.untilEqual(() => ran, ["before", "after"]);

@@ -100,7 +100,7 @@ export const names: Section = {
     async "keeps schedules with names of any text distinct"(t) {
       const { schedules } = (await t.bus()).queue("jobs");
       for (const name of TEXTS) await schedules.set(name, { every: "1h" });
-      assert.equal(await schedules.remove("*"), true);
+      assert.equal(await schedules.delete("*"), true);
       const left = TEXTS.filter((name) => name !== "*");
       assertSameMembers(
         (await schedules.list()).map(({ name }) => name),

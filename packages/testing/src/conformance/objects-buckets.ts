@@ -73,7 +73,7 @@ export const objectBuckets: Section = {
       const description = 'reports\nlongship:{"maxObjectSize":1}';
       await settings({ description, ttl: "1h", maxObjectSize: 500, maxBytes: 90_000 });
       assert.deepEqual(await settings(), [description, 3_600_000, 500, 90_000]);
-      const changed = await settings({ ttl: 0, maxObjectSize: 0, maxBytes: 80_000 });
+      const changed = await settings({ ttl: Infinity, maxObjectSize: Infinity, maxBytes: 80_000 });
       assert.deepEqual(changed, [description, undefined, undefined, 80_000]);
     },
 

@@ -56,7 +56,7 @@ export const offloadLifetimes: Section = {
       await (await queue.pull()).fail(planned());
       for (const key of [undefined, "k", "k"]) await queue.push(BYTES, { key });
       assert.equal(await stored(), 4 * ONE_OBJECT);
-      await queue.delete();
+      await queue.destroy();
       assert.equal(await stored(), 0);
     },
 
@@ -90,7 +90,7 @@ export const offloadLifetimes: Section = {
       await t.until(() => got.length === 3);
       await untilHolds(t, topic.group("quick"));
       await quick.close();
-      await topic.delete();
+      await topic.destroy();
       await t.untilEqual(stored, 0);
     },
 
@@ -121,7 +121,7 @@ export const offloadLifetimes: Section = {
         assertBytes(await queue.result("a"), BYTES);
         assert.equal(await stored("kept"), ONE_OBJECT);
       }
-      await queue.delete();
+      await queue.destroy();
       assert.equal(await stored("kept"), 0);
     },
 

@@ -10,7 +10,7 @@ import {
   type BucketOptions,
   type ListObjectsOptions,
   objectOffload,
-  type OffloadOptions,
+  type ObjectOffloadOptions,
   openBucket,
 } from "@longship/objstore";
 import { collect } from "./harness/lists.js";
@@ -43,7 +43,7 @@ export async function underFiles(t: Trial) {
   return { store, space, chunks, chunkBytes, redescribe };
 }
 
-export function offloading(t: Trial, options?: OffloadOptions, bus?: Partial<BusOptions>) {
+export function offloading(t: Trial, options?: ObjectOffloadOptions, bus?: Partial<BusOptions>) {
   return t.bus({ largePayloads: objectOffload(options), ...bus });
 }
 

@@ -68,7 +68,7 @@ export const schedules: Section = {
           void runs.push({ at: Date.now(), task: { data, key, headers } }),
       );
       await t.until(() => runs.length >= 4);
-      assert.equal(await queue.schedules.remove("often"), true);
+      assert.equal(await queue.schedules.delete("often"), true);
       const most = (Date.now() - before) / 200;
       await t.elapse(600);
       await untilHolds(t, queue);
@@ -77,7 +77,7 @@ export const schedules: Section = {
         assert.ok(run.at - before >= 200 * (n + 1));
         assert.deepEqual(run.task, task);
       });
-      assert.equal(await queue.schedules.remove("often"), false);
+      assert.equal(await queue.schedules.delete("often"), false);
     },
 
     async "lists schedules with their next tick, in their time zone"(t) {
@@ -163,7 +163,7 @@ export const schedules: Section = {
       // A task that a killed worker held runs again under its id, so ids are what is counted.
       const passed = second() + 1;
       await t.until(() => ids().size >= passed - set);
-      await queue.schedules.remove("tick");
+      await queue.schedules.delete("tick");
       const removed = second();
       await t.untilEqual(() => queue.stats(), counts());
       assert.ok(

@@ -1,6 +1,7 @@
 /** What the suite needs to know about a transport and its broker. */
 import type { Transport } from "@longship/bus-core";
 
+/** What `testTransport` tests. */
 export interface TransportTarget {
   /** The title of the suite, such as `"NATS 2.14"`. */
   readonly name: string;
@@ -15,12 +16,13 @@ export interface TransportTarget {
   };
 }
 
+/** A running broker, which the suite may stop and wipe. */
 export interface Broker {
   readonly transport: Transport;
   /** What a child process is given to connect with. Undefined if only this process can. */
   readonly address: string | undefined;
   /** Opens another way to the broker, which can fail while the others work. */
-  route(): Route | Promise<Route>;
+  route(): BrokerRoute | Promise<BrokerRoute>;
   /** Ends the broker, and keeps its data. */
   stop(): Promise<void>;
   /** Brings a stopped broker back at the same address; with `wipe`, empty. */
@@ -29,7 +31,8 @@ export interface Broker {
   close(): Promise<void>;
 }
 
-export interface Route {
+/** A way to a broker that the suite can break. */
+export interface BrokerRoute {
   readonly transport: Transport;
   /** Drops every connection, and each new one until `restore`. */
   cut(): void;

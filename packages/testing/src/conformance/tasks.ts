@@ -211,7 +211,7 @@ export const tasks: Section = {
         { data: 6, key: "k" },
       ]);
       await queue.schedules.set("hourly", { every: "1h" });
-      await queue.delete();
+      await queue.destroy();
       assert.deepEqual([await queue.stats(), await queue.schedules.list()], [counts(), []]);
       await assert.rejects(queue.result("kept", { wait: 200 }), { code: "TIMEOUT" });
       await queue.push("anew", { key: "k" });

@@ -5,12 +5,12 @@ import type { TransportTarget } from "./target.js";
 
 /** `describe` and `test`, from vitest or from node:test. */
 export interface TestRunner {
-  describe(title: string, options: RunnerOptions, body: () => void): unknown;
-  test(title: string, options: RunnerOptions, body: () => Promise<void>): unknown;
+  describe(title: string, options: RunnerSettings, body: () => void): unknown;
+  test(title: string, options: RunnerSettings, body: () => Promise<void>): unknown;
 }
 
 /** Each runner reads the fields that it knows. */
-interface RunnerOptions {
+interface RunnerSettings {
   timeout?: number;
   concurrent?: boolean;
   concurrency?: number;

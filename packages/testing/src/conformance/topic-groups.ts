@@ -128,7 +128,7 @@ export const topicGroups: Section = {
       const other = await join(topic, "other");
       await topic.publish(0);
       await untilHolds(t, topic.group("doomed"), { dead: 1 });
-      await topic.group("doomed").delete();
+      await topic.group("doomed").destroy();
       await topic.publish(1);
       await t.untilEqual(() => other.got, [0, 1]);
       await t.elapse(1000);
@@ -144,7 +144,7 @@ export const topicGroups: Section = {
       await publishEach(topic, range(3));
       await untilCaughtUp(t, topic, "group");
       await member.close();
-      await topic.delete();
+      await topic.destroy();
       assert.deepEqual([await topic.groups(), await topic.stats()], [[], { events: 0, bytes: 0 }]);
       await topic.publish("anew");
       const { got } = await join(topic, "group");

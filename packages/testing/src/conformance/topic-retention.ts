@@ -91,7 +91,7 @@ export const topicRetention: Section = {
       await join(topic, "quick");
       await publishEach(topic, range(5));
       await untilCaughtUp(t, topic, "quick");
-      await topic.group("gone").delete();
+      await topic.group("gone").destroy();
       await t.untilEqual(() => kept(topic), 0);
     },
 

@@ -1,6 +1,6 @@
 import { inspect } from "node:util";
 import { quote, toError } from "@longship/bus-core/internal";
-import type { Outcome } from "./api.js";
+import type { ExploredRun } from "./api.js";
 import type { Settings } from "./settings.js";
 
 export interface Problem {
@@ -18,7 +18,7 @@ const REPLAYED =
 export async function judge(
   { invariants, ends }: Settings,
   fakes: unknown,
-  outcome: Outcome,
+  outcome: ExploredRun,
 ): Promise<Problem | undefined> {
   const hint = outcome.faults.length === 0 ? REPLAYED : "";
   for (const [name, holds] of Object.entries(invariants)) {

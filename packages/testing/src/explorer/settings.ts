@@ -3,7 +3,7 @@ import { callback, count, text, toDefinition } from "@longship/bus-core/internal
 import type { SagaDefinition } from "@longship/saga";
 import { z } from "zod";
 import type { TestBus, TestBusOptions } from "../bus/api.js";
-import type { Outcome } from "./api.js";
+import type { ExploredRun } from "./api.js";
 
 const arrival = z.strictObject({
   event: z
@@ -16,7 +16,7 @@ export const exploreOptions = z.strictObject({
   fakes: callback<(bus: TestBus) => unknown>(),
   saga: callback<(fakes: unknown) => SagaDefinition>(),
   input: z.unknown().optional(),
-  invariants: z.record(z.string(), callback<(fakes: unknown, outcome: Outcome) => unknown>()),
+  invariants: z.record(z.string(), callback<(fakes: unknown, outcome: ExploredRun) => unknown>()),
   events: z.array(arrival).default([]),
   ends: z.enum(["completed", "compensated"]).default("completed"),
   allowStuck: z.boolean().default(false),

@@ -4,7 +4,7 @@ import { openSaga } from "@longship/saga";
 import type { TestBus } from "../bus/api.js";
 import type { Invoke } from "../bus/handlers.js";
 import { Rig } from "../bus/test-bus.js";
-import type { Outcome } from "./api.js";
+import type { ExploredRun } from "./api.js";
 import { Attempts } from "./attempts.js";
 import { Cast } from "./cast.js";
 import { Gates } from "./gates.js";
@@ -22,7 +22,7 @@ export interface Result {
   /** The faults whose points the run never came to. */
   readonly unreached: readonly string[];
   readonly openings: readonly Opening[];
-  readonly status: Outcome["status"] | undefined;
+  readonly status: ExploredRun["status"] | undefined;
   readonly story: readonly Line[];
   /** Steps of an undone run that have no undo. */
   readonly standing: readonly string[];
@@ -164,7 +164,7 @@ class Trial {
     return { claim: `gets stuck${where}`, detail: describeError(cause), cause };
   }
 
-  private async outcome(): Promise<Outcome | undefined> {
+  private async outcome(): Promise<ExploredRun | undefined> {
     const run = await this.root.rehearsal.describe();
     if (!run) return undefined;
     const known = { ...run, faults: this.plot.faults, bus: this.bus };

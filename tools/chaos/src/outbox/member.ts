@@ -56,5 +56,5 @@ async function consume(): Promise<void> {
 }
 
 if (role === "consumer") await consume();
-else (await openOutbox(bus, postgresOutbox({ pool }))).relay({ lease: app.LEASE, backoff });
+else await (await openOutbox(bus, postgresOutbox({ pool }))).relay({ lease: app.LEASE, backoff });
 process.send?.("ready");

@@ -18,6 +18,7 @@ export interface PostgresTransaction {
   query(text: string, values: unknown[]): Promise<{ rows: unknown[] }>;
 }
 
+/** For `postgresOutbox`. */
 export interface PostgresOutboxOptions extends PoolOptions {
   /** False leaves out NOTIFY and LISTEN, so that relays only poll. Default true. */
   notify?: boolean | undefined;
@@ -97,8 +98,8 @@ function repository(
       (await ask(signal, sql.listAside, after, limit)).map(toRow),
     replay: async (position, signal) =>
       Number((await ask(signal, sql.replay, position ?? null, channel))[0]?.count),
-    discard: async (position, signal) =>
-      Number((await ask(signal, sql.discard, position, channel))[0]?.count) > 0,
+    delete: async (position, signal) =>
+      Number((await ask(signal, sql.delete, position, channel))[0]?.count) > 0,
   };
 }
 

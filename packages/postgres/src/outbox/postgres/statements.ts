@@ -94,7 +94,7 @@ export function statementsFor(schema: string) {
       )
       SELECT count(*) AS count, pg_notify($3, '')::text FROM freed`,
 
-    discard: `
+    delete: `
       WITH gone AS (DELETE FROM ${outbox} WHERE ${aside} AND position = $2::bigint RETURNING 1)
       SELECT count(*) AS count, pg_notify($3, '')::text FROM gone`,
   };

@@ -4,7 +4,7 @@ import { inspect, isDeepStrictEqual } from "node:util";
 import { type BusOptions, createBus, type ErrorContext, type MessageBus } from "@longship/bus-core";
 import { sharedController } from "@longship/bus-core/internal";
 import { type Connection, sleep, systemClock } from "@longship/bus-core/transport";
-import type { Broker, Route, TransportTarget } from "../target.js";
+import type { Broker, BrokerRoute, TransportTarget } from "../target.js";
 import { type Child, simulateChild, spawnChild } from "./child.js";
 import { isPlanned } from "./planned.js";
 import type { Program } from "./section.js";
@@ -62,7 +62,7 @@ export class Trial {
   }
 
   /** A way to the broker that can be cut. Pass its `transport` to `bus`. */
-  async route(): Promise<Route> {
+  async route(): Promise<BrokerRoute> {
     const route = await this.broker.route();
     this.defer(() => route.close());
     return route;

@@ -5,7 +5,7 @@ import type { Incoming, Middleware } from "./api.js";
  * Gives whatever a handler sends the `correlationId` of what it handles, and that thing's id as its
  * `causationId`. What has no cause starts a correlation with its own id.
  */
-export function correlation(): Middleware {
+export function lineage(): Middleware {
   const handling = new AsyncLocalStorage<Pick<Incoming, "id" | "correlationId">>();
   return {
     handle: ({ id, correlationId }, next) => handling.run({ id, correlationId }, next),
