@@ -159,7 +159,7 @@ describe("middleware", () => {
     const opening = createBus({ transport: memoryTransport(), middleware: [first, second] });
     await expect(opening).rejects.toThrow(SyntaxError);
     expect(log).toEqual([true, "stopped"]);
-    await expect(withMiddleware(correlation)).rejects.toThrow("middleware[0]: expected an object");
+    await expect(withMiddleware(lineage)).rejects.toThrow("middleware[0]: expected an object");
   });
 });
 
