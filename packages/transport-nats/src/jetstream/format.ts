@@ -3,7 +3,6 @@
  * Unlike metadata, every supported server keeps that. A bucket has none: it is as ADR-20 says.
  */
 import { FormatError } from "@longship/bus-core";
-import type { StreamConfig } from "nats";
 
 const FORMAT = 1;
 
@@ -11,7 +10,9 @@ const stem = (stream: string) => `$LS.V.${stream}.`;
 
 export const formatSubject = (stream: string) => `${stem(stream)}${FORMAT}`;
 
-export function refuseNewerFormat({ name, subjects = [] }: StreamConfig): void {
+/** A mirror has no subjects. */
+export function refuseNewerFormat(config: { name: string; subjects?: string[] }): void {
+  const { name, subjects = [] } = config;
   const format = subjects.find((it) => it.startsWith(stem(name)))?.slice(stem(name).length);
   if (!(Number(format) > FORMAT)) return;
   throw new FormatError(
