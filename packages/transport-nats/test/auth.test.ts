@@ -5,17 +5,17 @@ import { inspect } from "node:util";
 import { BrokerError, ConnectionError } from "@longship/bus-core";
 import { newCertificate } from "@longship/servers";
 import { expect, it, onTestFinished } from "vitest";
-import { type NatsOptions, natsTransport } from "../src/index.js";
+import { type NatsTransportOptions, natsTransport } from "../src/index.js";
 import { bytes, finish, gather, items, lease, newQueue, NEVER, numbered, open } from "./harness.js";
 import { newOperator, newUser } from "./identities.js";
 import { onEachVersion } from "./servers.js";
 
-async function expectAccepted(options: NatsOptions) {
+async function expectAccepted(options: NatsTransportOptions) {
   const { pubsub } = await open(natsTransport(options));
   await expect(pubsub.subscribe("a", undefined, () => undefined)).resolves.toBeTypeOf("function");
 }
 
-async function expectRefused(options: NatsOptions, advice: RegExp, secret: string) {
+async function expectRefused(options: NatsTransportOptions, advice: RegExp, secret: string) {
   const transport = natsTransport(options);
   const error = await open(transport).catch((thrown) => thrown);
   expect(error).toBeInstanceOf(ConnectionError);

@@ -1,7 +1,7 @@
 import { BrokerError, FormatError, NotFoundError, UnsupportedError } from "@longship/bus-core";
 import { RetentionPolicy } from "nats";
 import { expect, it } from "vitest";
-import { type NatsOptions, natsTransport } from "../src/index.js";
+import { type NatsTransportOptions, natsTransport } from "../src/index.js";
 import { successorId } from "../src/queue/layout.js";
 import type { NatsLease } from "../src/queue/lease.js";
 import {
@@ -20,9 +20,11 @@ import {
 import { onEachVersion, plainClient } from "./servers.js";
 
 onEachVersion("streams", ({ serve, version }) => {
-  async function start(options: Partial<NatsOptions> = {}, config?: string) {
+  async function start(options: Partial<NatsTransportOptions> = {}, config?: string) {
     const server = await serve({ config });
-    const link = await open(natsTransport({ servers: server.url, ...options } as NatsOptions));
+    const link = await open(
+      natsTransport({ servers: server.url, ...options } as NatsTransportOptions),
+    );
     const client = await plainClient(server);
     return { server, link, client, admin: await client.jetstreamManager() };
   }
@@ -64,6 +66,7 @@ onEachVersion("streams", ({ serve, version }) => {
       expect((await admin.streams.info(name)).config.subjects).toEqual(subjects);
     }
     await expect(link.store.describe("s")).rejects.toThrow(FormatError);
+    await expect(link.queues.count("q")).rejects.toThrow(FormatError);
   });
 
   it("are created with the transport's storage and limits", async () => {

@@ -6,6 +6,7 @@ import { isNoResponders, NO_BYTES } from "../client/headers.js";
 import type { Line } from "../client/line.js";
 import type { Request, Requests } from "../client/requests.js";
 import { Puller } from "./pull.js";
+import { refuseNewerFormat } from "./format.js";
 import {
   CODES,
   isRefused,
@@ -81,6 +82,7 @@ export class JetStream {
     const body = subjects === undefined ? undefined : { subjects_filter: subjects };
     const asked = systemClock.now();
     const info = await this.call<StreamInfo>("STREAM.INFO", [stream], body);
+    refuseNewerFormat(info.config);
     const told = Date.parse(info.ts ?? "");
     if (told > 0) this.clock.learn(told, asked);
     return info;

@@ -5,7 +5,6 @@ import type { StreamInfo } from "nats";
 import { HeaderBlock, headerLine, isNoResponders, NO_BYTES } from "../client/headers.js";
 import type { StreamSettings } from "../options.js";
 import { NANOS_PER_MS } from "./delivery.js";
-import { refuseNewerFormat } from "./format.js";
 import type { JetStream } from "./jetstream.js";
 import { CODES, isRefused, needsCluster } from "./refusals.js";
 
@@ -50,9 +49,7 @@ export class Streams {
 
   async find(name: string): Promise<StreamInfo | undefined> {
     try {
-      const info = await this.jetstream.streamInfo(name);
-      refuseNewerFormat(info.config);
-      return info;
+      return await this.jetstream.streamInfo(name);
     } catch (error) {
       if (error instanceof NotFoundError) return undefined;
       throw error;
@@ -64,7 +61,7 @@ export class Streams {
       try {
         const found = (await this.find(name)) ?? (await this.findAfterRemoval(name));
         const info = found ?? (await this.create(name, blueprint));
-        if (found && this.mayLackStore(found)) await this.reach(blueprint.layout);
+        if (found && this.mayLackStore(found, blueprint)) await this.reach(blueprint.layout);
         await this.update(name, info, blueprint);
         if (info.cluster?.name && !found?.cluster?.leader) await this.reach(blueprint.layout);
         if (this.removesLate) this.defined.add(name);
@@ -95,8 +92,7 @@ export class Streams {
   /** Leaves alone a stream of that name that has another layout. */
   async destroy(name: string, layout: Blueprint["layout"]): Promise<void> {
     for (let left = this.removesLate ? RACES : 1; left > 0; left--) {
-      const subjects = (await this.find(name))?.config.subjects;
-      if (!layout.subjects.every((subject) => subjects?.includes(subject))) return;
+      if (!listensAs(await this.find(name), layout)) return;
       try {
         await this.jetstream.call("STREAM.DELETE", [name]);
         this.defined.delete(name);
@@ -118,9 +114,10 @@ export class Streams {
   }
 
   /** Such a stream listens to its subjects only once it is whole. */
-  private mayLackStore({ state, created }: StreamInfo): boolean {
+  private mayLackStore(info: StreamInfo, { layout }: Blueprint): boolean {
+    const { state, created } = info;
     const isNew = state.last_seq === 0 && Date.now() - Date.parse(created) < STILL_NEW;
-    return isNew && this.jetstream.showsStreamsEarly;
+    return isNew && this.jetstream.showsStreamsEarly && listensAs(info, layout);
   }
 
   private get removesLate(): boolean {
@@ -178,6 +175,11 @@ export class Streams {
     }
     await this.jetstream.call("STREAM.UPDATE", [name], { ...config, ...wanted });
   }
+}
+
+function listensAs(info: StreamInfo | undefined, { subjects }: Blueprint["layout"]): boolean {
+  const present = info?.config.subjects;
+  return subjects.every((subject) => present?.includes(subject));
 }
 
 /** The wanted settings that a stream lacks, as JSON. The server leaves out those that are empty. */
