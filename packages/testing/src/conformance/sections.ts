@@ -17,7 +17,7 @@ import { leases } from "./leases.js";
 import { losses } from "./losses.js";
 import { messages } from "./messages.js";
 import { names } from "./names.js";
-import { objects } from "./objects.js";
+import { objects } from "./objects/index.js";
 import { floods, outages } from "./outages.js";
 import { payloads } from "./payloads.js";
 import { leasingPort } from "./ports/leasing.js";
@@ -30,9 +30,7 @@ import { results } from "./results.js";
 import { sagas } from "./sagas/index.js";
 import { schedules } from "./schedules.js";
 import { tasks } from "./tasks.js";
-import { topicGroups } from "./topic-groups.js";
-import { topicRetention } from "./topic-retention.js";
-import { topics } from "./topics.js";
+import { topics } from "./topics/index.js";
 
 /** The whole suite, in the order in which it runs. */
 export const sections: readonly Section[] = [
@@ -57,9 +55,7 @@ export const sections: readonly Section[] = [
   results,
   schedules,
   definitions,
-  topics,
-  topicGroups,
-  topicRetention,
+  ...topics,
   payloads,
   ...objects,
   ...sagas,

@@ -1,12 +1,12 @@
 import assert from "node:assert/strict";
 import { defineEvent, type TopicEvent } from "@longship/bus-core";
 import { z } from "zod";
-import { join, publishEach, untilCaughtUp } from "./harness/groups.js";
-import { assertSameMembers, collect, range } from "./harness/lists.js";
-import { planned } from "./harness/planned.js";
-import { AT_ONCE, LEASE, untilHolds } from "./harness/queue-state.js";
-import type { Program, Section } from "./harness/section.js";
-import { gate, never } from "./harness/waits.js";
+import { join, publishEach, untilCaughtUp } from "../harness/groups.js";
+import { assertSameMembers, collect, range } from "../harness/lists.js";
+import { planned } from "../harness/planned.js";
+import { AT_ONCE, LEASE, untilHolds } from "../harness/queue-state.js";
+import type { Program, Section } from "../harness/section.js";
+import { gate, never } from "../harness/waits.js";
 
 const stuckMember: Program<null, unknown> = {
   name: "holds events for ever",
@@ -16,7 +16,7 @@ const stuckMember: Program<null, unknown> = {
   },
 };
 
-export const topics: Section = {
+export const topicEvents: Section = {
   title: "topics",
   programs: [stuckMember],
   cases: {

@@ -2,13 +2,13 @@ import assert from "node:assert/strict";
 import { randomBytes } from "node:crypto";
 import { PayloadTooLargeError, UnsupportedError } from "@longship/bus-core";
 import { listBuckets } from "@longship/objstore";
-import { carriers } from "./harness/carriers.js";
-import { range } from "./harness/lists.js";
-import { assertRefused } from "./harness/refusal.js";
-import type { Section } from "./harness/section.js";
-import type { Trial } from "./harness/trial.js";
-import { gate } from "./harness/waits.js";
-import { assertBytes, EDGE_SIZES, MIB, offloading, payloadCounter } from "./objects-support.js";
+import { carriers } from "../harness/carriers.js";
+import { range } from "../harness/lists.js";
+import { assertRefused } from "../harness/refusal.js";
+import type { Section } from "../harness/section.js";
+import type { Trial } from "../harness/trial.js";
+import { gate } from "../harness/waits.js";
+import { assertBytes, EDGE_SIZES, MIB, offloading, payloadCounter } from "./harness.js";
 
 const HEADERS = { note: "x".repeat(8000) };
 

@@ -1,11 +1,11 @@
 import assert from "node:assert/strict";
 import { NotFoundError } from "@longship/bus-core";
 import { type ObjectChange, type ObjectWatcher, openBucket } from "@longship/objstore";
-import { collect, range } from "./harness/lists.js";
-import { OUTAGE_ECHOES } from "./harness/outage.js";
-import { planned } from "./harness/planned.js";
-import type { Section } from "./harness/section.js";
-import { namesIn, openFiles } from "./objects-support.js";
+import { collect, range } from "../harness/lists.js";
+import { OUTAGE_ECHOES } from "../harness/outage.js";
+import { planned } from "../harness/planned.js";
+import type { Section } from "../harness/section.js";
+import { namesIn, openFiles } from "./harness.js";
 
 async function nextChange(watcher: ObjectWatcher): Promise<ObjectChange> {
   const next = await watcher[Symbol.asyncIterator]().next();

@@ -13,8 +13,8 @@ import {
   type ObjectOffloadOptions,
   openBucket,
 } from "@longship/objstore";
-import { collect } from "./harness/lists.js";
-import type { Trial } from "./harness/trial.js";
+import { collect } from "../harness/lists.js";
+import type { Trial } from "../harness/trial.js";
 
 export const MIB = 1024 * 1024;
 export const CHUNK = 128 * 1024;

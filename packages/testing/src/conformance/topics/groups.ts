@@ -1,12 +1,12 @@
 import assert from "node:assert/strict";
 import { NotFoundError } from "@longship/bus-core";
-import { join, publishEach, untilCaughtUp } from "./harness/groups.js";
-import { assertSameMembers, range } from "./harness/lists.js";
-import { planned } from "./harness/planned.js";
-import { untilHolds } from "./harness/queue-state.js";
-import type { Section } from "./harness/section.js";
-import type { Trial } from "./harness/trial.js";
-import { gate } from "./harness/waits.js";
+import { join, publishEach, untilCaughtUp } from "../harness/groups.js";
+import { assertSameMembers, range } from "../harness/lists.js";
+import { planned } from "../harness/planned.js";
+import { untilHolds } from "../harness/queue-state.js";
+import type { Section } from "../harness/section.js";
+import type { Trial } from "../harness/trial.js";
+import { gate } from "../harness/waits.js";
 
 /** A moment that is clearly after all that went before, and before all that follows. */
 async function mark(t: Trial): Promise<Date> {

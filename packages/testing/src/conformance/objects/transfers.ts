@@ -5,9 +5,9 @@ import { join } from "node:path";
 import { Readable } from "node:stream";
 import { NotFoundError, PayloadTooLargeError, ValidationError } from "@longship/bus-core";
 import type { ObjectSource } from "@longship/objstore";
-import { assertSameMembers } from "./harness/lists.js";
-import { assertRefused } from "./harness/refusal.js";
-import type { Section } from "./harness/section.js";
+import { assertSameMembers } from "../harness/lists.js";
+import { assertRefused } from "../harness/refusal.js";
+import type { Section } from "../harness/section.js";
 import {
   assertBytes,
   CHUNK,
@@ -19,7 +19,7 @@ import {
   readStream,
   readText,
   temporaryFolder,
-} from "./objects-support.js";
+} from "./harness.js";
 
 const NAMES = [
   ...["a/b.c", "a b", "*", ">", "a\r\nPUB x 0\r\n", "\0", "__proto__", "A", "a"],

@@ -6,11 +6,11 @@ import { join } from "node:path";
 import { ClosedError, TimeoutError } from "@longship/bus-core";
 import type { Entry } from "@longship/bus-core/transport";
 import { openBucket, type TransferProgress } from "@longship/objstore";
-import { collect } from "./harness/lists.js";
-import { planned } from "./harness/planned.js";
-import type { Section } from "./harness/section.js";
-import type { Trial } from "./harness/trial.js";
-import { gate, never } from "./harness/waits.js";
+import { collect } from "../harness/lists.js";
+import { planned } from "../harness/planned.js";
+import type { Section } from "../harness/section.js";
+import type { Trial } from "../harness/trial.js";
+import { gate, never } from "../harness/waits.js";
 import {
   assertBytes,
   CHUNK,
@@ -20,7 +20,7 @@ import {
   pausing,
   temporaryFolder,
   throughStore,
-} from "./objects-support.js";
+} from "./harness.js";
 
 /** The case's bucket, with a count of the bytes that it fetches and of its open watches. */
 async function metered(t: Trial) {

@@ -9,9 +9,9 @@ import {
   ValidationError,
 } from "@longship/bus-core";
 import { type BucketOptions, listBuckets, openBucket } from "@longship/objstore";
-import { assertRefused } from "./harness/refusal.js";
-import type { Section } from "./harness/section.js";
-import { CHUNK, namesIn, openFiles, readText, underFiles } from "./objects-support.js";
+import { assertRefused } from "../harness/refusal.js";
+import type { Section } from "../harness/section.js";
+import { CHUNK, namesIn, openFiles, readText, underFiles } from "./harness.js";
 
 export const objectBuckets: Section = {
   title: "objects: buckets",

@@ -4,10 +4,10 @@ import { readdir, readFile, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { FormatError } from "@longship/bus-core";
 import { type Bucket, BucketFullError, ConflictError, IntegrityError } from "@longship/objstore";
-import { assertRefused } from "./harness/refusal.js";
-import type { Section } from "./harness/section.js";
-import type { Trial } from "./harness/trial.js";
-import { gate } from "./harness/waits.js";
+import { assertRefused } from "../harness/refusal.js";
+import type { Section } from "../harness/section.js";
+import type { Trial } from "../harness/trial.js";
+import { gate } from "../harness/waits.js";
 import {
   assertBytes,
   CHUNK,
@@ -21,7 +21,7 @@ import {
   temporaryFolder,
   throughStore,
   underFiles,
-} from "./objects-support.js";
+} from "./harness.js";
 
 const WITH_CHUNKS = [...EDGE_SIZES.filter((size) => size > 0), 5 * MIB];
 

@@ -1,9 +1,9 @@
 import assert from "node:assert/strict";
 import { NotFoundError, ValidationError } from "@longship/bus-core";
 import { ConflictError, openBucket } from "@longship/objstore";
-import { assertRefused } from "./harness/refusal.js";
-import type { Section } from "./harness/section.js";
-import { openFiles, readText } from "./objects-support.js";
+import { assertRefused } from "../harness/refusal.js";
+import type { Section } from "../harness/section.js";
+import { openFiles, readText } from "./harness.js";
 
 const broken = (reason: string) => ({ name: "BrokenLinkError", reason });
 

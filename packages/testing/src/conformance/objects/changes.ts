@@ -2,9 +2,9 @@ import assert from "node:assert/strict";
 import { randomBytes } from "node:crypto";
 import { ConnectionError, NotFoundError } from "@longship/bus-core";
 import { ConflictError } from "@longship/objstore";
-import { range } from "./harness/lists.js";
-import type { Section } from "./harness/section.js";
-import { gate } from "./harness/waits.js";
+import { range } from "../harness/lists.js";
+import type { Section } from "../harness/section.js";
+import { gate } from "../harness/waits.js";
 import {
   assertBytes,
   CHUNK,
@@ -14,7 +14,7 @@ import {
   readText,
   throughStore,
   underFiles,
-} from "./objects-support.js";
+} from "./harness.js";
 
 /** The index of the one call that went through. All the others met a conflict. */
 async function winnerOf(calls: Promise<unknown>[]): Promise<number> {

@@ -1,11 +1,11 @@
 import assert from "node:assert/strict";
 import { randomBytes } from "node:crypto";
 import { LeaseLostError, QueueFullError } from "@longship/bus-core";
-import { planned } from "./harness/planned.js";
-import { AT_ONCE, LEASE, untilHolds } from "./harness/queue-state.js";
-import type { Section } from "./harness/section.js";
-import type { Trial } from "./harness/trial.js";
-import { assertBytes, offloading, payloadCounter } from "./objects-support.js";
+import { planned } from "../harness/planned.js";
+import { AT_ONCE, LEASE, untilHolds } from "../harness/queue-state.js";
+import type { Section } from "../harness/section.js";
+import type { Trial } from "../harness/trial.js";
+import { assertBytes, offloading, payloadCounter } from "./harness.js";
 
 const BYTES = randomBytes(1000);
 /** A chunk and a description. */

@@ -1,10 +1,10 @@
 import assert from "node:assert/strict";
 import type { Topic } from "@longship/bus-core";
-import { join, publishEach, untilCaughtUp } from "./harness/groups.js";
-import { assertSameMembers, range } from "./harness/lists.js";
-import { planned } from "./harness/planned.js";
-import { untilHolds } from "./harness/queue-state.js";
-import type { Section } from "./harness/section.js";
+import { join, publishEach, untilCaughtUp } from "../harness/groups.js";
+import { assertSameMembers, range } from "../harness/lists.js";
+import { planned } from "../harness/planned.js";
+import { untilHolds } from "../harness/queue-state.js";
+import type { Section } from "../harness/section.js";
 
 const kept = async (topic: Topic) => (await topic.stats()).events;
 

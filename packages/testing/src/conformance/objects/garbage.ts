@@ -2,12 +2,12 @@ import assert from "node:assert/strict";
 import { randomBytes } from "node:crypto";
 import { LeaseLostError, TimeoutError } from "@longship/bus-core";
 import { openBucket } from "@longship/objstore";
-import { range } from "./harness/lists.js";
-import { OUTAGE_ECHOES } from "./harness/outage.js";
-import { planned } from "./harness/planned.js";
-import { LEASE } from "./harness/queue-state.js";
-import type { Program, Section } from "./harness/section.js";
-import { gate, never } from "./harness/waits.js";
+import { range } from "../harness/lists.js";
+import { OUTAGE_ECHOES } from "../harness/outage.js";
+import { planned } from "../harness/planned.js";
+import { LEASE } from "../harness/queue-state.js";
+import type { Program, Section } from "../harness/section.js";
+import { gate, never } from "../harness/waits.js";
 import {
   assertBytes,
   CHUNK,
@@ -17,7 +17,7 @@ import {
   readText,
   throughStore,
   underFiles,
-} from "./objects-support.js";
+} from "./harness.js";
 
 /** Starts a put of each size, and never ends one. */
 const stuckWriter: Program<number[], never> = {

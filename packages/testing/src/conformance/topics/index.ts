@@ -1,0 +1,5 @@
+import { topicEvents } from "./events.js";
+import { topicGroups } from "./groups.js";
+import { topicRetention } from "./retention.js";
+
+export const topics = [topicEvents, topicGroups, topicRetention];
