@@ -1,11 +1,13 @@
 import { defineConfig } from "vitest/config";
 import { BaseSequencer } from "vitest/node";
+import { prebundle } from "./tools/servers/src/prebundle.js";
 
 // Workspaces resolve to their source, so the tests need no build.
 const conditions = ["@longship/source", "node"];
 
 /** By size, these would start last, though they are among the slowest. */
-const SLOW = /test\/(conformance\/|packaging|(rabbitmq|orders|seed|real-brokers|node-test)\.test)/;
+const SLOW =
+  /test\/(conformance\/|packaging\/(root|workspaces)|(rabbitmq|orders|seed|real-brokers|node-test)\.test)/;
 
 class LongestFirst extends BaseSequencer {
   async sort(files) {
@@ -15,6 +17,7 @@ class LongestFirst extends BaseSequencer {
 }
 
 export default defineConfig({
+  plugins: [prebundle()],
   resolve: { conditions },
   ssr: { resolve: { conditions } },
   test: {

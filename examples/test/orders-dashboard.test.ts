@@ -4,12 +4,12 @@ import { mkdtemp, rm, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { root } from "./run-example.js";
+import { bundleExample, root } from "./run-example.js";
 
 const until = (check) => vi.waitFor(check, { timeout: 50_000, interval: 200 });
 
 test("with --dashboard, the order example prints an address and keeps orders coming", async () => {
-  const node = ["--import", "tsx", "--conditions", "@longship/source", "examples/orders/main.ts"];
+  const script = await bundleExample("examples/orders/main.ts");
   const folder = await mkdtemp(join(tmpdir(), "longship-shop-"));
   onTestFinished(() => rm(folder, { recursive: true }));
   const file = join(folder, "one.jsonl");
@@ -19,7 +19,7 @@ test("with --dashboard, the order example prints an address and keeps orders com
     JSON.stringify({ id: "A", card: "4242", city: "York", country: "GB", items }),
   );
   const args = [file, "--dashboard", "--port", "0"];
-  const shop = spawn(process.execPath, [...node, ...args], { cwd: root });
+  const shop = spawn(process.execPath, [script, ...args], { cwd: root });
   onTestFinished(() => void shop.kill("SIGKILL"));
   let output = "";
   for (const stream of [shop.stdout, shop.stderr]) stream.on("data", (text) => (output += text));

@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { natsServers, redisAvailable } from "@longship/servers";
 import { afterAll, describe, expect, test } from "vitest";
 import { full } from "../../test/depth.js";
-import { runExample } from "./run-example.js";
+import { npmStart, runExample } from "./run-example.js";
 
 const { available } = (await natsServers()).find(({ version }) => version === "2.14");
 const hasRedis = await redisAvailable();
@@ -37,14 +37,17 @@ function expectSampleFulfilled({ code, stdout, stderr }) {
 const repeatsIn = (stdout) => Number(/Repeats +(\d+)/.exec(stdout)?.[1]);
 
 describe("the order example", { timeout: 180_000 }, () => {
-  test.skipIf(!available)("balances on NATS although a worker is killed", async () => {
-    const result = await runExample("orders");
-    expectSampleFulfilled(result);
-    expect(result.stdout).toContain("on NATS, with 3 worker processes");
-    expect(result.stdout).toMatch(/Killed worker \d/);
-    // Three cards lose their first answer, and the killed worker's charge is made again.
-    expect(repeatsIn(result.stdout)).toBeGreaterThanOrEqual(4);
-  });
+  test.skipIf(!available)(
+    "balances on NATS from `npm start` although a worker is killed",
+    async () => {
+      const result = await npmStart();
+      expectSampleFulfilled(result);
+      expect(result.stdout).toContain("on NATS, with 3 worker processes");
+      expect(result.stdout).toMatch(/Killed worker \d/);
+      // Three cards lose their first answer, and the killed worker's charge is made again.
+      expect(repeatsIn(result.stdout)).toBeGreaterThanOrEqual(4);
+    },
+  );
 
   if (full) {
     test.skipIf(!hasRedis)("balances on Redis although a worker is killed", async () => {

@@ -2,14 +2,13 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { createInterface } from "node:readline";
 import { expect, onTestFinished, vi } from "vitest";
-import { root } from "./run-example.js";
+import { bundleExample, root } from "./run-example.js";
 
 export const until = (check) => vi.waitFor(check, { timeout: 50_000, interval: 25 });
 
 /** Starts an example that logs JSON and serves HTTP on a free port, and waits until it is ready. */
 export async function startApp(file, { ready = "/ops/health/ready", env = {} } = {}) {
-  const node = ["--import", "tsx", "--conditions", "@longship/source"];
-  const child = spawn(process.execPath, [...node, file], {
+  const child = spawn(process.execPath, [await bundleExample(file)], {
     cwd: root,
     env: { ...process.env, NATS_URL: "", HOST: "127.0.0.1", PORT: "0", ...env },
   });

@@ -1,11 +1,11 @@
 import { execFile } from "node:child_process";
-import { fileURLToPath } from "node:url";
 import { promisify } from "node:util";
+import { bundle } from "@longship/servers";
 import { expect, it } from "vitest";
 
 it("takes what is at each limit, and refuses what is far past it within a heap of 512 MiB", async () => {
-  const script = fileURLToPath(new URL("over-limits.ts", import.meta.url));
-  const flags = ["--max-old-space-size=512", "--import=tsx", "--conditions=@longship/source"];
+  const script = await bundle(new URL("over-limits.ts", import.meta.url));
+  const flags = ["--max-old-space-size=512"];
   const { stdout } = await promisify(execFile)(process.execPath, [...flags, script]);
   const refused = (limit) => expect.stringMatching(RegExp(`^ValidationError: .{0,400}${limit}`));
   expect(JSON.parse(stdout)).toEqual({

@@ -1,8 +1,7 @@
 import { fork } from "node:child_process";
 import { once } from "node:events";
 import { createServer } from "node:http";
-import { fileURLToPath } from "node:url";
-import { natsServers, startNats } from "@longship/servers";
+import { bundle, natsServers, startNats } from "@longship/servers";
 import { context, propagation, SpanKind, SpanStatusCode, trace } from "@opentelemetry/api";
 import { createBus, defineRequest, defineSaga, openSaga, PermanentError } from "longship";
 import { natsTransport } from "longship/nats";
@@ -26,13 +25,8 @@ test.skipIf(!available)(
   "one trace spans an HTTP request, a saga, a remote step elsewhere, a wait and an undo",
   async () => {
     await using nats = await startNats();
-    const printer = fork(
-      fileURLToPath(new URL("printer-process.ts", import.meta.url)),
-      [nats.url],
-      {
-        execArgv: ["--import", "tsx", "--conditions", "@longship/source"],
-      },
-    );
+    const script = await bundle(new URL("printer-process.ts", import.meta.url));
+    const printer = fork(script, [nats.url], { execArgv: [] });
     onTestFinished(() => void printer.kill());
     const transport = natsTransport({ servers: nats.url });
     await using bus = await createBus({ transport, middleware: [openTelemetry()] });

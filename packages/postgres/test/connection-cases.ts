@@ -1,5 +1,4 @@
 import { execFile } from "node:child_process";
-import { fileURLToPath } from "node:url";
 import { inspect, promisify } from "node:util";
 import {
   ClosedError,
@@ -9,7 +8,7 @@ import {
   ValidationError,
 } from "@longship/bus-core";
 import { postgresStore } from "@longship/postgres";
-import { type PostgresServer, startPostgres, startProxy } from "@longship/servers";
+import { bundle, type PostgresServer, startPostgres, startProxy } from "@longship/servers";
 import pg from "pg";
 import { expect, test } from "vitest";
 import { ALL, connect, range, texts, until, write } from "./store-harness.js";
@@ -117,9 +116,8 @@ export function connectionCases(server: () => PostgresServer): void {
   });
 
   test("lets the process exit after closing while the server is silent", async () => {
-    const script = fileURLToPath(new URL("closing-child.ts", import.meta.url));
-    const words = ["--import", "tsx", "--conditions", "@longship/source", script];
-    const child = promisify(execFile)(process.execPath, [...words, String(server().port)]);
+    const script = await bundle(new URL("closing-child.ts", import.meta.url));
+    const child = promisify(execFile)(process.execPath, [script, String(server().port)]);
     expect((await child).stdout.trim()).toBe("ClosedError,ClosedError,ClosedError");
   });
 

@@ -1,7 +1,7 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { createInterface } from "node:readline";
-import { fileURLToPath } from "node:url";
+import { bundle } from "@longship/servers";
 import { ClosedError, ConnectionError, TimeoutError, UnsupportedError } from "@longship/bus-core";
 import { expect, it, onTestFinished } from "vitest";
 import { natsTransport } from "../src/index.js";
@@ -128,9 +128,8 @@ onEachVersion("the connection", ({ serve }) => {
       const server = await serve();
       const proxy = await proxyTo(server);
       if (state === "connecting") proxy.stall();
-      const program = fileURLToPath(new URL("closing-process.ts", import.meta.url));
-      const flags = ["--import", "tsx", "--conditions", "@longship/source"];
-      const child = spawn(process.execPath, [...flags, program, proxy.url, state], {
+      const program = await bundle(new URL("closing-process.ts", import.meta.url));
+      const child = spawn(process.execPath, [program, proxy.url, state], {
         stdio: ["pipe", "pipe", "inherit"],
       });
       onTestFinished(() => void child.kill("SIGKILL"));

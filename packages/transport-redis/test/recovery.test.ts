@@ -1,8 +1,7 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { fileURLToPath } from "node:url";
 import { ConnectionError, NotFoundError } from "@longship/bus-core";
-import { startProxy, startRedis } from "@longship/servers";
+import { bundle, startProxy, startRedis } from "@longship/servers";
 import { expect, it, onTestFinished } from "vitest";
 import { redisTransport } from "../src/index.js";
 import {
@@ -89,9 +88,8 @@ describeRedis("recovery on Redis", () => {
     const bus = await openBus(redisTransport({ url: server.url }), { name: "heir" });
     const queue = bus.queue("jobs");
     await queue.pushMany(range(10).map((data) => ({ data })));
-    const script = fileURLToPath(new URL("holding-worker.ts", import.meta.url));
-    const flags = ["--import", "tsx", "--conditions", "@longship/source"];
-    const worker = spawn(process.execPath, [...flags, script, server.url]);
+    const script = await bundle(new URL("holding-worker.ts", import.meta.url));
+    const worker = spawn(process.execPath, [script, server.url]);
     onTestFinished(() => void worker.kill("SIGKILL"));
     await once(worker.stdout, "data");
     worker.kill("SIGKILL");

@@ -1,10 +1,7 @@
 import { type ChildProcess, fork } from "node:child_process";
 import { once } from "node:events";
-import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { fileURLToPath } from "node:url";
 import { type Proxy, startProxy } from "@longship/servers";
-import { build } from "esbuild";
 import type { Ledger } from "./ledger.js";
 import type { Brief } from "./members/brief.js";
 import type { Overdue } from "./witness.js";
@@ -76,26 +73,4 @@ export class Member {
   private misbehaved(how: string): void {
     this.ledger.write({ is: "misbehaved", how: `${this.name} ${how}` });
   }
-}
-
-/** Gives the path of the members' script as plain JavaScript, which starts several times faster. */
-export async function bundleMembers(
-  folder: string,
-  entry = new URL("members/main.ts", import.meta.url),
-): Promise<string> {
-  await build({
-    entryPoints: { main: fileURLToPath(entry) },
-    outdir: folder,
-    outExtension: { ".js": ".mjs" },
-    bundle: true,
-    splitting: true,
-    format: "esm",
-    platform: "node",
-    target: "node20",
-    conditions: ["@longship/source"],
-    banner: {
-      js: `const require = process.getBuiltinModule("module").createRequire(import.meta.url);`,
-    },
-  });
-  return join(folder, "main.mjs");
 }

@@ -4,12 +4,13 @@ import { mkdtemp, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
+import { bundle } from "@longship/servers";
 import { connect, openApp, type Site } from "./app.js";
 import { type Broker, BROKERS } from "./brokers.js";
 import { check, type Verdict } from "./check/check.js";
 import { type Storm, unleash } from "./faults.js";
 import { type Entry, Ledger, now } from "./ledger.js";
-import { bundleMembers, Member } from "./member.js";
+import { Member } from "./member.js";
 import { LANES, PRODUCERS, TASKS_PER_ROUND, WORKERS } from "./members/brief.js";
 import { insist } from "./members/insist.js";
 import { Witness } from "./witness.js";
@@ -59,7 +60,7 @@ interface Stage {
 async function play(trial: Trial, { folder, ledger, broker, members }: Stage): Promise<Entry[]> {
   const { seed, soak, length } = trial;
   const site = { broker: trial.broker, ports: broker.ports, soak };
-  const script = await bundleMembers(folder);
+  const script = await bundle(new URL("members/main.ts", import.meta.url));
   const rounds = Math.ceil(trial.tasks / TASKS_PER_ROUND / LANES / PRODUCERS.length);
   const begin = now() + START_UP;
   const brief = { ...site, seed, folder, begin, pace: length / rounds, rounds, skew: 0 };

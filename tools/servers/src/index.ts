@@ -1,3 +1,4 @@
+export { bundle, type BundleOptions } from "./bundle.js";
 export { newCertificate } from "./certificate.js";
 export { chromiumBinary } from "./chromium-binary.js";
 export { type NatsVersion, natsBinary, natsServers, type NatsAvailability } from "./nats-binary.js";

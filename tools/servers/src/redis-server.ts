@@ -5,7 +5,6 @@ import type { Socket } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { Redis } from "ioredis";
 import { freePort } from "./free-port.js";
 import { startGuard } from "./guard.js";
 import { REDIS_MISSING, redisBinary } from "./redis-binary.js";
@@ -140,6 +139,8 @@ function configuration(options: RedisServerOptions, folder: string, port: number
 }
 
 async function command(path: string, name: string, args: (string | number)[]): Promise<unknown> {
+  // Loaded here, so that the many users of the other servers do not pay for it.
+  const { Redis } = await import("ioredis");
   const client = new Redis({ path, retryStrategy: () => null, enableReadyCheck: false });
   try {
     return await client.on("error", () => undefined).call(name, ...args);

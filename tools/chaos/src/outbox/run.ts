@@ -1,13 +1,9 @@
 /** One run: transactions under faults, then a quiet time in which everything must arrive. */
-import { mkdtemp, rm } from "node:fs/promises";
-import { tmpdir } from "node:os";
-import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { startNats, startPostgres, startRabbit } from "@longship/servers";
+import { bundle, startNats, startPostgres, startRabbit } from "@longship/servers";
 import { type MessageBus, openSaga } from "longship";
 import { openOutbox, postgresOutbox } from "longship/postgres";
 import { Dice } from "../dice.js";
-import { bundleMembers } from "../member.js";
 import * as app from "./app.js";
 import { countRows, violationsIn } from "./check.js";
 import { Crew } from "./crew.js";
@@ -24,9 +20,7 @@ const RESTARTS = 4;
 const PATIENCE = 90_000;
 
 export async function run(plan: Plan) {
-  const path = await mkdtemp(join(tmpdir(), "longship-outbox-"));
-  await using folder = { path, [Symbol.asyncDispose]: () => rm(path, { recursive: true }) };
-  const script = await bundleMembers(folder.path, new URL("member.ts", import.meta.url));
+  const script = await bundle(new URL("member.ts", import.meta.url));
   await using database = await startPostgres({ max_connections: "200", synchronous_commit: "off" });
   await using broker = await (plan.transport === "nats" ? startNats() : startRabbit());
   const site = { ...plan, broker: broker.url, database: database.url };
