@@ -6,7 +6,7 @@ import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { promisify } from "node:util";
-import { afterAll, beforeAll } from "vitest";
+import { afterAll, beforeAll, expect } from "vitest";
 import { until } from "./scene.js";
 
 export const root = fileURLToPath(new URL("../../..", import.meta.url));
@@ -43,8 +43,8 @@ export async function install() {
     await rm(scratch, { recursive: true, force: true });
   });
 
-  function start(args, { env = {}, stdin = "pipe", terminal = false, script = bin } = {}) {
-    const words = [process.execPath, script, ...args];
+  function start(args, { env = {}, stdin = "pipe", terminal = false } = {}) {
+    const words = [process.execPath, bin, ...args];
     const [program, ...rest] = terminal
       ? ["script", "-qec", `stty cols 80; exec ${words.map(shellWord).join(" ")}`, "/dev/null"]
       : words;
@@ -80,3 +80,6 @@ export async function install() {
 
   return { app, installed, start, run, file };
 }
+
+/** Matches the outcome of a command that ends with `code` and says `text`. */
+export const refusal = (code, text) => ({ code, stderr: expect.stringContaining(text) });
