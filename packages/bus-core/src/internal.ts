@@ -26,6 +26,7 @@ export * from "./queue/options.js";
 export * from "./queue/queue.js";
 export * from "./queue/record.js";
 export * from "./queue/scope.js";
+export * from "./queue/user-task.js";
 export * from "./queue/worker.js";
 export * from "./runtime/batcher.js";
 export * from "./runtime/bell.js";

@@ -100,3 +100,12 @@ export function fromFailure({ name, message, stack, fields = [], cause }: Failur
   Object.assign(error, Object.fromEntries(fields.filter(([key]) => !NOT_FIELDS.has(key))));
   return Object.assign(error, { name, stack: stack ?? `${name}: ${message}` });
 }
+
+/** By its code, so that it holds for an error from another copy of Longship too. */
+export function isPermanent(error: unknown): boolean {
+  try {
+    return (error as { code?: unknown } | null)?.code === "PERMANENT";
+  } catch {
+    return false;
+  }
+}

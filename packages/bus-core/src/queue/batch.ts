@@ -1,11 +1,11 @@
 import type { BatchHandler } from "../api.js";
 import type { Clock } from "../clock.js";
 import type { Delivery } from "./delivery.js";
-import type { Turn } from "./turn.js";
+import type { HandlerCall } from "./handler-call.js";
 
 interface Member {
   readonly delivery: Delivery;
-  readonly turn: Turn;
+  readonly call: HandlerCall;
   readonly resolve: (output: unknown) => void;
   readonly reject: (error: unknown) => void;
 }
@@ -25,9 +25,9 @@ export class Batches {
     private readonly options: { size: number; wait: number; concurrency: number },
   ) {}
 
-  add(delivery: Delivery, turn: Turn): Promise<unknown> {
+  add(delivery: Delivery, call: HandlerCall): Promise<unknown> {
     return new Promise((resolve, reject) => {
-      this.waiting.push({ delivery, turn, resolve, reject });
+      this.waiting.push({ delivery, call, resolve, reject });
       this.dispatch();
     });
   }
@@ -61,10 +61,10 @@ export class Batches {
     if (members.length === 0) return;
     this.running++;
     try {
-      for (const { turn } of members) turn.begin();
+      for (const { call } of members) call.begin();
       const handling = this.handler(members.map(({ delivery }) => delivery.task));
       // A handler that hangs gives up its place once all its tasks have timed out.
-      const givenUp = Promise.all(members.map(({ turn }) => turn.over)).then(() => undefined);
+      const givenUp = Promise.all(members.map(({ call }) => call.over)).then(() => undefined);
       const outputs = await Promise.race([handling, givenUp]);
       members.forEach(({ resolve }, at) =>
         resolve(Array.isArray(outputs) ? outputs[at] : undefined),

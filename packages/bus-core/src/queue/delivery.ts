@@ -1,15 +1,14 @@
 import type { Task } from "../api.js";
-import type { Headers } from "../codec/headers.js";
+import { isPermanent } from "../codec/failure.js";
 import { validate } from "../definitions.js";
 import { LeaseLostError, PayloadTooLargeError, ValidationError } from "../errors.js";
 import { quote } from "../names.js";
-import { callOptions, type CallOptions, type Duration, parseOptions } from "../options.js";
 import type { Place } from "../runtime/roster.js";
 import { backoffDelay } from "./backoff.js";
-import { delay, nackOptions, type NackOptions } from "./options.js";
 import type { Leased } from "./outcomes.js";
 import type { Queue } from "./queue.js";
 import { cancelledError } from "./results.js";
+import { UserTask } from "./user-task.js";
 
 /** One attempt at a task: what it may end in, and that it ends only once. */
 export class Delivery {
@@ -140,102 +139,5 @@ export class Delivery {
     this.settling ??= leases.persist(held, work);
     this.settling.catch(() => leases.release(held));
     return this.settling;
-  }
-}
-
-/** By its code, so that it holds for an error from another copy of Longship too. */
-export function isPermanent(error: unknown): boolean {
-  try {
-    return (error as { code?: unknown } | null)?.code === "PERMANENT";
-  } catch {
-    return false;
-  }
-}
-
-/** The delivery behind a task or event that a handler was given. */
-export function deliveryOf(task: unknown): Delivery | undefined {
-  return UserTask.deliveryOf(task);
-}
-
-/** The user's side of a delivery: checked options, deadlines, and nothing else in sight. */
-class UserTask implements Task {
-  readonly id: string;
-  readonly headers: Headers;
-  readonly correlationId: string | undefined;
-  readonly causationId: string | undefined;
-  readonly key: string | undefined;
-  readonly attempt: number;
-  declare readonly type?: string;
-  declare readonly publishedAt?: Date;
-  readonly #delivery: Delivery;
-
-  constructor(
-    delivery: Delivery,
-    readonly data: unknown,
-  ) {
-    const { head, attempt } = delivery.leased;
-    this.#delivery = delivery;
-    this.id = head.id;
-    this.headers = head.headers ? Object.fromEntries(head.headers) : {};
-    this.correlationId = head.correlationId;
-    this.causationId = head.causationId;
-    this.key = head.key;
-    this.attempt = attempt;
-    if (head.type !== undefined)
-      Object.assign(this, { type: head.type, publishedAt: new Date(head.at) });
-  }
-
-  static deliveryOf(task: unknown): Delivery | undefined {
-    return task instanceof UserTask ? task.#delivery : undefined;
-  }
-
-  get signal(): AbortSignal {
-    return this.#delivery.signal;
-  }
-
-  async ack(output?: unknown, options?: CallOptions): Promise<void> {
-    await this.#call("ack", options, (delivery) => delivery.complete(output));
-  }
-
-  async nack(given?: NackOptions): Promise<void> {
-    const { delay, signal } = parseOptions(nackOptions, given, "nack");
-    await this.#call("nack", { signal }, (delivery) =>
-      delivery.fail(new Error(`The ${delivery.label} was nacked.`), "failed", delay),
-    );
-  }
-
-  async fail(error: unknown, options?: CallOptions): Promise<void> {
-    await this.#call("fail", options, (delivery) => delivery.fail(error));
-  }
-
-  async snooze(length: Duration, options?: CallOptions): Promise<void> {
-    const wait = parseOptions(delay, length, "the delay of snooze");
-    await this.#call("snooze", options, (delivery) => delivery.handBack(wait));
-  }
-
-  async extend(options?: CallOptions): Promise<void> {
-    await this.#call("extend the lease of", options, async ({ queue: { leases }, leased }) => {
-      await leases.renew([leased.held]);
-      if (leased.held.state === "lost") throw leases.lostError();
-    });
-  }
-
-  async progress(value: unknown, options?: CallOptions): Promise<void> {
-    await this.#call("report the progress of", options, ({ queue }) =>
-      queue.results.setProgress(this.id, value),
-    );
-  }
-
-  #call(verb: string, given: CallOptions | undefined, work: (delivery: Delivery) => Promise<void>) {
-    const delivery = this.#delivery;
-    const options = given && parseOptions(callOptions, given, verb);
-    return delivery.queue.scope.runtime.calls.run(
-      () => `${verb} ${delivery.label}`,
-      options,
-      () => {
-        delivery.checkHeld();
-        return work(delivery);
-      },
-    );
   }
 }

@@ -8,7 +8,6 @@ import { type CallOptions, checkHandler, parseOptions } from "../options.js";
 import { forgetName } from "../runtime/directory.js";
 import type { Runtime } from "../runtime/runtime.js";
 import { Batches } from "./batch.js";
-import { surround } from "./handling.js";
 import {
   batchOptions,
   pullOptions,
@@ -24,6 +23,7 @@ import { Puller } from "./pull.js";
 import { Queue } from "./queue.js";
 import { ScheduleStore } from "./schedules.js";
 import { QueueScope } from "./scope.js";
+import { surround } from "./surround.js";
 import { QueueWorker } from "./worker.js";
 
 /** Tasks of `pushMany` that are on their way at once. Each such part has its own deadline. */

@@ -13,14 +13,11 @@ import { Roster } from "../runtime/roster.js";
 import { CLOSING_STEP } from "../runtime/runtime.js";
 import { atMost, sharedController } from "../runtime/signals.js";
 import type { Delivery } from "./delivery.js";
-import { surround } from "./handling.js";
+import { type Handle, HandlerCall } from "./handler-call.js";
 import type { Held } from "./lease.js";
 import type { WorkSettings } from "./options.js";
 import type { Queue } from "./queue.js";
-import { Turn } from "./turn.js";
-
-/** Gives a task's output. It calls `turn.begin` when the task's timeout is to start. */
-export type Handle = (delivery: Delivery, turn: Turn) => unknown;
+import { surround } from "./surround.js";
 
 /** With this many slots, two lease calls share them: the broker serves one while the other's tasks run. */
 const TWO_CALLS_FROM = 32;
@@ -40,7 +37,7 @@ export class QueueWorker implements Worker {
   private failing = false;
   /** Loops, and each task until it is settled. */
   private unfinished = 0;
-  private readonly turns = new Roster<Turn>();
+  private readonly handlerCalls = new Roster<HandlerCall>();
   private readonly freed = new Bell();
   private readonly finished = new Bell();
   private leave: (() => void) | undefined;
@@ -55,9 +52,9 @@ export class QueueWorker implements Worker {
 
   static forHandler(queue: Queue, options: WorkSettings, handler: TaskHandler): QueueWorker {
     const handle = surround(queue.scope, options.forward, ({ task }) => handler(task));
-    return new QueueWorker(queue, options.concurrency, (delivery, turn) => {
-      turn.begin();
-      return handle(delivery, turn);
+    return new QueueWorker(queue, options.concurrency, (delivery, call) => {
+      call.begin();
+      return handle(delivery, call);
     });
   }
 
@@ -109,15 +106,15 @@ export class QueueWorker implements Worker {
     await atMost(
       runtime.clock,
       grace,
-      this.until(() => this.turns.size === 0),
+      this.until(() => this.handlerCalls.size === 0),
     );
-    for (const turn of this.turns) {
-      const { delivery } = turn;
+    for (const call of this.handlerCalls) {
+      const { delivery } = call;
       if (!delivery.settling) void delivery.handBack();
       delivery.abort(
         new ClosedError(`The worker on ${label} has closed, and handed its task back.`),
       );
-      this.end(turn);
+      this.end(call);
     }
     await atMost(
       runtime.clock,
@@ -172,40 +169,40 @@ export class QueueWorker implements Worker {
   }
 
   private attempt(delivery: Delivery): void {
-    const turn = new Turn(delivery, this.timeOut);
-    turn.place = this.turns.add(turn);
-    void this.call(turn);
+    const call = new HandlerCall(delivery, this.timeOut);
+    call.place = this.handlerCalls.add(call);
+    void this.invoke(call);
   }
 
-  private async call(turn: Turn): Promise<void> {
-    const { delivery } = turn;
+  private async invoke(call: HandlerCall): Promise<void> {
+    const { delivery } = call;
     try {
-      const output = await this.handle(delivery, turn);
+      const output = await this.handle(delivery, call);
       if (!delivery.settling) void delivery.complete(output);
     } catch (error) {
       if (!delivery.aborted) this.reportHandler(error, delivery);
       if (!delivery.settling) void delivery.fail(error);
     }
-    this.end(turn);
+    this.end(call);
   }
 
-  private readonly timeOut = (turn: Turn, limit: number): void => {
-    const { delivery } = turn;
+  private readonly timeOut = (call: HandlerCall, limit: number): void => {
+    const { delivery } = call;
     const error = new TimeoutError(`The ${delivery.label} ran past its timeout of ${limit} ms.`);
     if (!delivery.settling) {
       this.reportHandler(error, delivery);
       void delivery.fail(error, "timed-out");
     }
     delivery.abort(error);
-    this.end(turn);
+    this.end(call);
   };
 
   /** The handler has ended, or is waited for no longer. Either way its task is settling. */
-  private end(turn: Turn): void {
-    if (!turn.end()) return;
-    this.turns.remove(turn.place);
-    if (this.turns.size === 0) this.finished.ring();
-    this.conclude(turn.delivery);
+  private end(call: HandlerCall): void {
+    if (!call.end()) return;
+    this.handlerCalls.remove(call.place);
+    if (this.handlerCalls.size === 0) this.finished.ring();
+    this.conclude(call.delivery);
   }
 
   private conclude(delivery: Delivery | undefined): void {

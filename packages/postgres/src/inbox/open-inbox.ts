@@ -10,13 +10,13 @@ import {
   checkHandler,
   DAY,
   type Delivery,
-  deliveryOf,
   duration,
   either,
   parseOptions,
   runtimeOf,
   signal,
   sleep,
+  UserTask,
 } from "@longship/bus-core/internal";
 import type { PoolClient } from "pg";
 import { z } from "zod";
@@ -109,7 +109,7 @@ export async function openInbox(bus: MessageBus, options: InboxOptions): Promise
 
 /** A second call for one delivery would find the first one's record, and silently do nothing. */
 function checkMessage(message: unknown, entered: WeakSet<Delivery>): Delivery {
-  const delivery = deliveryOf(message);
+  const delivery = UserTask.deliveryOf(message);
   if (!delivery) {
     throw new ValidationError("`once` takes the very task or event that a handler was given.");
   }

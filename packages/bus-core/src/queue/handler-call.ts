@@ -2,9 +2,12 @@ import type { Deadline } from "../runtime/deadlines.js";
 import type { Place } from "../runtime/roster.js";
 import type { Delivery } from "./delivery.js";
 
+/** Gives a task's output. It calls `call.begin` when the task's timeout is to start. */
+export type Handle = (delivery: Delivery, call: HandlerCall) => unknown;
+
 /** One call of a handler, for as long as its worker waits for it. */
-export class Turn {
-  place: Place<Turn> | undefined;
+export class HandlerCall {
+  place: Place<HandlerCall> | undefined;
   private deadline: Deadline | undefined;
   private ended = false;
   private ending: Promise<void> | undefined;
@@ -12,7 +15,7 @@ export class Turn {
 
   constructor(
     readonly delivery: Delivery,
-    private readonly timeOut: (turn: Turn, limit: number) => void,
+    private readonly timeOut: (call: HandlerCall, limit: number) => void,
   ) {}
 
   /** Starts the task's timeout. */

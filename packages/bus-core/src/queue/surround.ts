@@ -2,9 +2,9 @@
 import type { Incoming } from "../middleware/api.js";
 import { forwarder, type ForwardTarget } from "../middleware/forward.js";
 import type { Delivery } from "./delivery.js";
+import type { Handle } from "./handler-call.js";
 import { uidOf } from "./record.js";
 import type { QueueScope } from "./scope.js";
-import type { Handle } from "./worker.js";
 
 /** With neither in use, it gives `handle` itself. */
 export function surround(
@@ -15,13 +15,13 @@ export function surround(
   const { chain } = scope.runtime;
   const inner = targets ? forwarding(scope, targets, handle) : handle;
   if (!chain.handles) return inner;
-  return (delivery, turn) => chain.handle(incomingOf(delivery), () => inner(delivery, turn));
+  return (delivery, call) => chain.handle(incomingOf(delivery), () => inner(delivery, call));
 }
 
 function forwarding(scope: QueueScope, targets: readonly ForwardTarget[], handle: Handle): Handle {
   const forward = forwarder(scope.runtime.bus, targets);
-  return async (delivery, turn) => {
-    const result = await handle(delivery, turn);
+  return async (delivery, call) => {
+    const result = await handle(delivery, call);
     // It has timed out, lost its lease, or settled its task in some way of its own.
     if (delivery.settling || delivery.aborted) return result;
     const { head } = delivery.leased;
