@@ -13,7 +13,11 @@ const keyOf = ({ name }: SagaScope) => `saga.${toToken(name)}.served`;
  * The worker that started last has the say, so a rollback counts as a deploy does. After a reconnect
  * it only fills in what the broker has lost. No failure here keeps a worker from its runs.
  */
-export async function announce(scope: SagaScope, saga: Served, until: AbortSignal): Promise<void> {
+export async function noteServed(
+  scope: SagaScope,
+  saga: Served,
+  until: AbortSignal,
+): Promise<void> {
   const { control, events } = scope.runtime;
   const body = encodeRecord({ version: saga.version, deadline: saga.deadline });
   const write = (expect?: number) =>

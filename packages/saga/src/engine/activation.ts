@@ -20,7 +20,7 @@ import type { Journal } from "../journal/journal.js";
 import type { Doings, Move } from "./agenda.js";
 import { Attempts } from "./attempts.js";
 import { progressOf, stepOf } from "./failures.js";
-import { announce } from "./middleware.js";
+import { tellMiddleware } from "./middleware.js";
 import { Outcomes } from "./outcomes.js";
 import { nextMove } from "./plan.js";
 import { MismatchError, Script } from "./script.js";
@@ -202,7 +202,7 @@ export class Activation {
     const entry = await journal.tryAppend(fact, payload);
     if (!entry) return false;
     if (entry.type !== "expired") this.mine = entry.n;
-    if (journal.scope.runtime.chain.observes) announce(journal, entry);
+    if (journal.scope.runtime.chain.observes) tellMiddleware(journal, entry);
     if (entry.type === "closing") {
       const reason = entry.failure ? `has failed: ${entry.failure.message}` : "has returned.";
       const error = entry.failure && fromFailure(entry.failure);

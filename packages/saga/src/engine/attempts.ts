@@ -1,61 +1,21 @@
 /** The attempts that run in this process for one run, and what has become of them. */
 import { TimeoutError } from "@longship/bus-core";
 import { type Deadline, encodePayload, NO_BYTES, type Payload } from "@longship/bus-core/internal";
-import type { StepContext } from "../api.js";
 import type { LocalAction, Work } from "../steps/operation.js";
-import { type Setting, stepKey, stepLabel } from "../steps/setting.js";
-import { runAttempt } from "./interception.js";
+import { type RunScope, stepKey, stepLabel } from "../steps/run-scope.js";
+import { AttemptContext } from "./attempt-context.js";
 import { checkFits } from "./fits.js";
+import { runAttempt } from "./interception.js";
 
 /** How an attempt ended. `unkept`: it succeeded, with a result that cannot be stored. */
 export type Arrival = { readonly work: Work<LocalAction>; readonly since: number } & (
   { readonly result: Payload } | { readonly error: unknown; readonly unkept?: boolean }
 );
 
-class Attempt implements StepContext {
-  #controller: AbortController | undefined;
-  #reason: Error | undefined;
-  readonly #key: () => string;
-  // Own properties, so that they survive a spread, but worked out only for a step that looks.
-  declare readonly key: string;
-  declare readonly signal: AbortSignal;
-
-  constructor(
-    readonly attempt: number,
-    key: () => string,
-  ) {
-    this.#key = key;
-    Object.defineProperty(this, "key", Attempt.#lazyKey);
-    Object.defineProperty(this, "signal", Attempt.#lazySignal);
-  }
-
-  // Shared, so that all attempts have one shape.
-  static readonly #lazyKey = {
-    enumerable: true,
-    get(this: Attempt) {
-      return this.#key();
-    },
-  };
-
-  static readonly #lazySignal = {
-    enumerable: true,
-    get(this: Attempt) {
-      this.#controller ??= new AbortController();
-      if (this.#reason) this.#controller.abort(this.#reason);
-      return this.#controller.signal;
-    },
-  };
-
-  static abort(attempt: Attempt, reason: Error): void {
-    attempt.#reason ??= reason;
-    attempt.#controller?.abort(reason);
-  }
-}
-
 interface Running {
   readonly work: Work<LocalAction>;
   readonly since: number;
-  readonly context: Attempt;
+  readonly context: AttemptContext;
   deadline: Deadline | undefined;
   aborted: boolean;
 }
@@ -69,7 +29,7 @@ export class Attempts {
   private readonly stragglers = new Set<Running>();
 
   constructor(
-    private readonly setting: Setting,
+    private readonly runScope: RunScope,
     private readonly onChange: () => void,
   ) {}
 
@@ -78,10 +38,10 @@ export class Attempts {
   }
 
   start(work: Work<LocalAction>, attempt: number): void {
-    const { journal, started } = this.setting;
+    const { journal, started } = this.runScope;
     const { clock, deadlines } = journal.scope.runtime;
     const { operation, action } = work;
-    const context = new Attempt(attempt, () => stepKey(started, operation.name));
+    const context = new AttemptContext(attempt, () => stepKey(started, operation.name));
     const running: Running = {
       work,
       since: clock.now(),
@@ -103,7 +63,7 @@ export class Attempts {
 
   /** Aborts the steps, but no undo, and waits for each no longer than the saga's grace. */
   stop(reason: Error): void {
-    const { journal, saga } = this.setting;
+    const { journal, saga } = this.runScope;
     for (const running of this.running.values()) {
       if (running.work.undo || running.aborted || this.hasArrived(running)) continue;
       this.abort(running, reason);
@@ -126,7 +86,7 @@ export class Attempts {
     const { work, context } = running;
     let outcome;
     try {
-      const value = await runAttempt(this.setting.journal, work, context);
+      const value = await runAttempt(this.runScope.journal, work, context);
       outcome = work.undo ? { result: { body: NO_BYTES } } : this.encode(work, value);
     } catch (error) {
       outcome = { error };
@@ -137,7 +97,7 @@ export class Attempts {
   }
 
   private encode({ operation: { name } }: Work, value: unknown) {
-    const { journal } = this.setting;
+    const { journal } = this.runScope;
     const what = `the result of ${stepLabel(journal, name)}`;
     try {
       const result = encodePayload(value, what);
@@ -159,7 +119,7 @@ export class Attempts {
   }
 
   private timeOut(running: Running, timeout: number): void {
-    const { journal, saga } = this.setting;
+    const { journal, saga } = this.runScope;
     const { operation, undo } = running.work;
     const error = new TimeoutError(
       `The ${undo ? "undo of " : ""}${stepLabel(journal, operation.name)} ran past its timeout of ${timeout} ms.`,
@@ -176,11 +136,11 @@ export class Attempts {
   private abort(running: Running, reason: Error): void {
     this.clearDeadline(running);
     running.aborted = true;
-    Attempt.abort(running.context, reason);
+    AttemptContext.abort(running.context, reason);
   }
 
   private clearDeadline(running: Running): void {
-    if (running.deadline) this.setting.journal.scope.runtime.deadlines.clear(running.deadline);
+    if (running.deadline) this.runScope.journal.scope.runtime.deadlines.clear(running.deadline);
     running.deadline = undefined;
   }
 }

@@ -3,7 +3,7 @@ import { PayloadTooLargeError, TimeoutError, ValidationError } from "@longship/b
 import { fromFailure, isPermanent, type Payload } from "@longship/bus-core/internal";
 import type { Entry, Fact } from "../journal/entries.js";
 import type { RemoteAction, Work } from "../steps/operation.js";
-import { stepLabel } from "../steps/setting.js";
+import { stepLabel } from "../steps/run-scope.js";
 import type { Doings } from "./agenda.js";
 import type { Arrival } from "./attempts.js";
 import { afterSetback, type Setback, stepOf } from "./failures.js";

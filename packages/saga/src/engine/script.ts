@@ -17,9 +17,9 @@ import type { SagaSettings } from "../definition.js";
 import type { Entry } from "../journal/entries.js";
 import type { Journal } from "../journal/journal.js";
 import type { Operation } from "../steps/operation.js";
-import { type Setting, stepLabel } from "../steps/setting.js";
-import { contextOf } from "./context.js";
+import { type RunScope, stepLabel } from "../steps/run-scope.js";
 import { checkFits } from "./fits.js";
+import { contextOf } from "./saga-context.js";
 
 /** The code does not do what the journal says that it did. */
 export class MismatchError extends LongshipError {
@@ -43,7 +43,7 @@ interface Question {
 // Taken now, so that a test's fake timers cannot stop it.
 const nextTick = process.nextTick.bind(process);
 
-export class Script implements Setting {
+export class Script implements RunScope {
   /** Every step that the function has asked for. */
   readonly operations = new Map<string, Operation>();
   /** Those whose outcome it has yet to hear. */

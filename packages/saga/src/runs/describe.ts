@@ -3,7 +3,7 @@ import type { RunDescription, StepProgress } from "../api.js";
 import type { Entry } from "../journal/entries.js";
 import type { Journal } from "../journal/journal.js";
 import type { Progress } from "../journal/state.js";
-import { stepKey } from "../steps/setting.js";
+import { stepKey } from "../steps/run-scope.js";
 
 const dateOf = (time: number | undefined) => (time === undefined ? undefined : new Date(time));
 

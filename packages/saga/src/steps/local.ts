@@ -10,19 +10,19 @@ import type { z } from "zod";
 import type { SagaEventOptions, StepContext } from "../api.js";
 import type { Operation } from "./operation.js";
 import { publishOptions, stepOptions } from "./options.js";
-import { retriesOf, type Setting, snapshot, stepLabel } from "./setting.js";
+import { retriesOf, type RunScope, snapshot, stepLabel } from "./run-scope.js";
 import { undoAction } from "./undo.js";
 
-export function localStep(setting: Setting, name: string, given: unknown): Operation {
+export function localStep(runScope: RunScope, name: string, given: unknown): Operation {
   const options = isBare(given)
     ? given
-    : parseOptions(stepOptions, given, stepLabel(setting.journal, name));
-  const retries = retriesOf(setting, options);
+    : parseOptions(stepOptions, given, stepLabel(runScope.journal, name));
+  const retries = retriesOf(runScope, options);
   return {
     name,
     kind: "step",
     do: { type: "local", ...retries, run: options.do },
-    undo: undoAction(setting, name, options.undo, retries),
+    undo: undoAction(runScope, name, options.undo, retries),
   };
 }
 
@@ -36,13 +36,13 @@ function isBare(given: unknown): given is z.output<typeof stepOptions> {
 }
 
 export function publishStep(
-  setting: Setting,
+  runScope: RunScope,
   name: string,
   event: { topic: string | EventDefinition; data: unknown; options?: SagaEventOptions<unknown> },
 ): Operation {
-  const label = stepLabel(setting.journal, name);
+  const label = stepLabel(runScope.journal, name);
   const { type, key, headers } = parseOptions(publishOptions, event.options, label);
-  const topic = setting.journal.scope.bus.topic(toDefinition("event", event.topic));
+  const topic = runScope.journal.scope.bus.topic(toDefinition("event", event.topic));
   const data = snapshot(event.data, `the event of ${label}`);
   const options = { type, key, headers: headers && Object.fromEntries(headers) };
   const run = async ({ key: id }: StepContext) => {
@@ -53,7 +53,7 @@ export function publishStep(
       throw new PermanentError(error.message, { cause: error });
     }
   };
-  const { backoff } = retriesOf(setting, {});
+  const { backoff } = retriesOf(runScope, {});
   return {
     name,
     kind: "publish",

@@ -41,7 +41,6 @@ export const remoteOptions = taskOptions
   .pick({ key: true, priority: true, headers: true })
   .extend({ ...retryOptions, undo })
   .omit({ attempts: true });
-export type RemoteSettings = z.output<typeof remoteOptions>;
 
 export const waitOptions = z.strictObject({ timeout: duration().optional() });
 export const sleepLength = duration();

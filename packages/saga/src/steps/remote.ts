@@ -8,32 +8,32 @@ import { startRun } from "../runs/start.js";
 import { SagaScope } from "../scope.js";
 import type { Operation, RemoteAction } from "./operation.js";
 import { remoteOptions } from "./options.js";
-import { retriesOf, type Setting, snapshot, stepKey, stepLabel } from "./setting.js";
+import { retriesOf, type RunScope, snapshot, stepKey, stepLabel } from "./run-scope.js";
 import { taskAction } from "./task.js";
 import { undoAction } from "./undo.js";
 
 export function callStep(
-  setting: Setting,
+  runScope: RunScope,
   name: string,
   call: { task: string | TaskDefinition; data: unknown; options: unknown },
 ): Operation {
-  const label = stepLabel(setting.journal, name);
+  const label = stepLabel(runScope.journal, name);
   const options = parseOptions(remoteOptions, call.options, label);
   const task = toDefinition("task", call.task);
   const data = snapshot(call.data, `the task of ${label}`);
-  const retries = retriesOf(setting, options);
+  const retries = retriesOf(runScope, options);
   return {
     name,
     kind: "call",
-    do: taskAction(setting, name, { ...options, ...retries, task, data }),
-    undo: undoAction(setting, name, options.undo, retries),
+    do: taskAction(runScope, name, { ...options, ...retries, task, data }),
+    undo: undoAction(runScope, name, options.undo, retries),
     codec: task.outputCodec ?? task.codec,
     parse: (output) => validate(task.output, output, `output of ${label}`),
   };
 }
 
 export function childStep(
-  { journal, started }: Setting,
+  { journal, started }: RunScope,
   name: string,
   child: { saga: unknown; input: unknown },
 ): Operation {

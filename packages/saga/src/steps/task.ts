@@ -13,7 +13,7 @@ import {
 import { runContext } from "../engine/middleware.js";
 import type { Entry } from "../journal/entries.js";
 import type { RemoteAction } from "./operation.js";
-import { type Setting, stepKey } from "./setting.js";
+import { type RunScope, stepKey } from "./run-scope.js";
 
 interface TaskSettings extends Pick<TaskHead, "key" | "priority" | "headers"> {
   readonly task: TaskDefinition;
@@ -22,8 +22,8 @@ interface TaskSettings extends Pick<TaskHead, "key" | "priority" | "headers"> {
   readonly timeout: number | undefined;
 }
 
-export function taskAction(setting: Setting, name: string, given: TaskSettings): RemoteAction {
-  const { journal, started } = setting;
+export function taskAction(runScope: RunScope, name: string, given: TaskSettings): RemoteAction {
+  const { journal, started } = runScope;
   const { runtime, wakes, journals } = journal.scope;
   const { task, data, backoff, timeout, key, priority, headers } = given;
   const what = `task for queue ${quote(task.name)}`;

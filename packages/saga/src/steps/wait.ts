@@ -4,17 +4,17 @@ import { parseOptions, quote, toDefinition, validate } from "@longship/bus-core/
 import type { Entry } from "../journal/entries.js";
 import type { Operation } from "./operation.js";
 import { sleepLength, waitOptions } from "./options.js";
-import { type Setting, stepLabel } from "./setting.js";
+import { type RunScope, stepLabel } from "./run-scope.js";
 
 type Event = string | EventDefinition;
 
-export function sleepStep({ journal }: Setting, name: string, length: unknown): Operation {
+export function sleepStep({ journal }: RunScope, name: string, length: unknown): Operation {
   const timeout = parseOptions(sleepLength, length, stepLabel(journal, name));
   return { name, kind: "sleep", do: { type: "wait", events: [], timeout } };
 }
 
 export function waitStep(
-  { journal }: Setting,
+  { journal }: RunScope,
   name: string,
   wanted: Event | readonly Event[],
   given: unknown,

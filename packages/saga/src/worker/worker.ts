@@ -9,7 +9,7 @@ import {
 import { z } from "zod";
 import { hostedElsewhere, type SagaSettings } from "../definition.js";
 import type { SagaScope } from "../scope.js";
-import { announce } from "../served.js";
+import { noteServed } from "../served.js";
 import { followRestarts, noteRestart } from "./restarts.js";
 import { sweep } from "./retention.js";
 import { routeEvent, routesOf, typesOf } from "./topics.js";
@@ -48,12 +48,11 @@ export async function startWorker(
       const queue = wakes.queue(saga.version, lease);
       const worker = new QueueWorker(queue, concurrency, (wake) => handler.handle(saga, wake));
       workers.push(await worker.start({ signal }));
-      if (saga === newest) {
-        followRestarts(scope, worker.stopping);
-        await announce(scope, saga, worker.stopping);
-      }
+      if (saga !== newest) continue;
+      followRestarts(scope, worker.stopping);
+      await noteServed(scope, saga, worker.stopping);
       const { runs: retention } = saga.retention;
-      if (saga !== newest || retention === Infinity) continue;
+      if (retention === Infinity) continue;
       const sweeping = () => sweep(scope, retention, worker.stopping);
       worker.alsoAwait(runtime.repeat({ source: "saga", name }, worker.stopping, sweeping));
     }

@@ -9,7 +9,7 @@ export const DEFAULT_BACKOFF = backoffOption.parse(undefined);
 const DEFAULT_ATTEMPTS = 3;
 
 /** What a step knows of the run that it is in. */
-export interface Setting {
+export interface RunScope {
   readonly journal: Journal;
   readonly started: Entry<"started">;
   readonly saga: SagaSettings;
@@ -27,7 +27,7 @@ export function stepLabel({ scope }: Journal, name: string): string {
 }
 
 /** The step's own settings, then its saga's, then the defaults. */
-export function retriesOf({ saga: { steps }, journal }: Setting, given: RetrySettings) {
+export function retriesOf({ saga: { steps }, journal }: RunScope, given: RetrySettings) {
   const backoff = given.backoff ?? steps.backoff ?? DEFAULT_BACKOFF;
   const attempts = given.attempts ?? steps.attempts ?? DEFAULT_ATTEMPTS;
   return {
