@@ -1,5 +1,12 @@
 import type { ConnectionOptions } from "node:tls";
-import { type Duration, duration, parseOptions } from "@longship/bus-core/internal";
+import {
+  duration,
+  type Duration,
+  maxPayloadOption,
+  parseOptions,
+  rootNameOption,
+  urlsOption,
+} from "@longship/bus-core/internal";
 import { z } from "zod";
 
 /** For `amqpTransport`. */
@@ -39,7 +46,6 @@ export interface Address {
   readonly name: string | undefined;
 }
 
-const MiB = 1_048_576;
 const URL_FORM =
   "expected a URL such as amqp://user:pass@host:5672/vhost?heartbeat=10&name=checkout, with its parts percent-encoded";
 
@@ -71,9 +77,7 @@ function toAddress(text: string, context: z.RefinementCtx): Address {
 
 const schema = z
   .strictObject({
-    url: z
-      .union([z.string(), z.array(z.string()).min(1)], "expected a URL, or several")
-      .transform((urls, context) => [urls].flat().map((url) => toAddress(url, context))),
+    url: urlsOption.transform((urls, context) => urls.map((url) => toAddress(url, context))),
     vhost: z.string().min(1).optional(),
     pingInterval: duration(1000, 3_600_000)
       .refine((length) => length % 1000 === 0, "expected whole seconds")
@@ -82,15 +86,8 @@ const schema = z
     tls: z
       .custom<ConnectionOptions>((value) => typeof value === "object" && value !== null)
       .optional(),
-    exchange: z
-      .string()
-      .regex(/^[\w.:-]{1,64}$/, "expected 1 to 64 of the characters A-Z a-z 0-9 _ . : -")
-      .default("longship"),
-    maxPayload: z
-      .int()
-      .min(4096)
-      .max(8 * MiB)
-      .default(MiB),
+    exchange: rootNameOption,
+    maxPayload: maxPayloadOption,
   })
   .refine(({ url, tls }) => !tls || url.every(({ protocol }) => protocol !== "amqp"), {
     path: ["tls"],

@@ -1,4 +1,4 @@
-import { NoRespondersError, TimeoutError } from "@longship/bus-core";
+import { noReplyError, noRespondersError } from "@longship/bus-core/internal";
 import { matchesSubject, type Packet, packetSize, type PubSub } from "@longship/bus-core/transport";
 import { closedError, type Session } from "./session.js";
 
@@ -58,15 +58,12 @@ export function memoryPubSub(exchange: Exchange, session: Session): PubSub {
   const request = (packet: Packet, timeout: number) =>
     new Promise<Packet>((resolve, reject) => {
       const replyTo = exchange.newInbox();
-      const subject = JSON.stringify(packet.subject);
-      if (!route({ ...packet, replyTo })) {
-        throw new NoRespondersError(`Nothing subscribes to ${subject}. Start a responder first.`);
-      }
+      if (!route({ ...packet, replyTo })) throw noRespondersError(packet.subject);
       const end = (settle: () => void) => {
         for (const undo of open) undo();
         settle();
       };
-      const late = () => reject(new TimeoutError(`No reply from ${subject} within ${timeout} ms.`));
+      const late = () => reject(noReplyError(packet.subject, timeout));
       const open = [
         exchange.listen(replyTo, undefined, (reply) => end(() => resolve(reply))),
         session.clock.setTimer(timeout, () => end(late)),

@@ -1,4 +1,4 @@
-import { type Duration, duration, parseOptions } from "@longship/bus-core/internal";
+import { type Duration, intervalOption, parseOptions } from "@longship/bus-core/internal";
 import type { Authenticator, NatsConnection } from "nats";
 import { z } from "zod";
 
@@ -99,7 +99,7 @@ const dialing = z
       .custom<Authenticator>((value) => typeof value === "function", "expected a function")
       .optional(),
     tls: z.preprocess((value) => (value === true ? {} : value), tls.optional()),
-    pingInterval: duration(10, 3_600_000).default(10_000),
+    pingInterval: intervalOption.default(10_000),
   })
   .refine(({ user, pass }) => pass === undefined || user !== undefined, {
     path: ["user"],

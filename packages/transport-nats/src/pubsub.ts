@@ -1,14 +1,8 @@
 import { createHash } from "node:crypto";
-import { NoRespondersError } from "@longship/bus-core";
+import { noRespondersError, plainBytes, PublishBacklog } from "@longship/bus-core/internal";
 import type { Packet, PubSub } from "@longship/bus-core/transport";
 import type { Msg } from "nats";
-import {
-  headerBlock,
-  headerLine,
-  isNoResponders,
-  plainBytes,
-  readHeaders,
-} from "./client/headers.js";
+import { headerBlock, headerLine, isNoResponders, readHeaders } from "./client/headers.js";
 import type { Line } from "./client/line.js";
 import type { Requests } from "./client/requests.js";
 
@@ -17,8 +11,7 @@ const BACKLOG = 1024 * 1024;
 const PACKET_OVERHEAD = 128;
 
 export class NatsPubSub implements PubSub {
-  private unconfirmed = 0;
-  private confirming: Promise<void> | undefined;
+  private readonly backlog = new PublishBacklog(BACKLOG, () => this.line.flush());
 
   constructor(
     private readonly line: Line,
@@ -27,8 +20,8 @@ export class NatsPubSub implements PubSub {
 
   async publish({ subject, headers, body, replyTo }: Packet): Promise<void> {
     this.line.publish(subject, body, toBlock(headers), replyTo);
-    this.unconfirmed += body.length + PACKET_OVERHEAD;
-    if (this.unconfirmed >= BACKLOG) await (this.confirming ??= this.confirm());
+    this.backlog.add(body.length + PACKET_OVERHEAD);
+    if (this.backlog.full) await this.backlog.catchUp();
   }
 
   async subscribe(
@@ -57,19 +50,7 @@ export class NatsPubSub implements PubSub {
     const request = { subject, headers: toBlock(headers), body };
     const reply = await this.requests.one(request, { timeout });
     if (!isNoResponders(reply)) return toPacket(reply);
-    throw new NoRespondersError(
-      `Nothing subscribes to "${subject}". Start a responder, or check the subject.`,
-    );
-  }
-
-  private async confirm(): Promise<void> {
-    const covered = this.unconfirmed;
-    try {
-      await this.line.flush();
-      this.unconfirmed -= covered;
-    } finally {
-      this.confirming = undefined;
-    }
+    throw noRespondersError(subject);
   }
 }
 

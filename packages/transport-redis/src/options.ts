@@ -1,4 +1,11 @@
-import { type Duration, duration, parseOptions } from "@longship/bus-core/internal";
+import {
+  type Duration,
+  intervalOption,
+  maxPayloadOption,
+  parseOptions,
+  rootNameOption,
+  urlsOption,
+} from "@longship/bus-core/internal";
 import type { Cluster, Redis, RedisOptions } from "ioredis";
 import { z } from "zod";
 
@@ -31,7 +38,6 @@ interface BorrowOptions {
 /** For `redisTransport`: a `url`, the driver's `options`, or a `connection`. */
 export type RedisTransportOptions = (UrlOptions | DriverOptions | BorrowOptions) & SharedOptions;
 
-const MiB = 1_048_576;
 const ADDRESSES = ["host", "port", "path", "sentinels", "Connector"] as const;
 
 const isObject = (value: unknown): value is object => typeof value === "object" && value !== null;
@@ -40,10 +46,7 @@ const isClient = (value: unknown) =>
 
 const schema = z
   .strictObject({
-    url: z
-      .union([z.string(), z.array(z.string()).min(1)], "expected a URL, or several")
-      .transform((urls) => [urls].flat())
-      .optional(),
+    url: urlsOption.optional(),
     options: z
       .custom<RedisOptions>(
         (value) => isObject(value) && !isClient(value),
@@ -56,16 +59,9 @@ const schema = z
     connection: z
       .custom<Redis | Cluster>(isClient, "expected a Redis or Cluster of the `ioredis` package")
       .optional(),
-    prefix: z
-      .string()
-      .regex(/^[\w.:-]{1,64}$/, "expected 1 to 64 of the characters A-Z a-z 0-9 _ . : -")
-      .default("longship"),
-    maxPayload: z
-      .int()
-      .min(4096)
-      .max(8 * MiB)
-      .default(MiB),
-    pingInterval: duration(10, 3_600_000).default(5000),
+    prefix: rootNameOption,
+    maxPayload: maxPayloadOption,
+    pingInterval: intervalOption.default(5000),
   })
   .refine(({ url, options, connection }) => !connection || (!url && !options), {
     path: ["connection"],

@@ -50,3 +50,8 @@ export function decodePayload({ form, body }: Payload): unknown {
 export function asBuffer(bytes: Uint8Array): Buffer {
   return Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
 }
+
+/** The same memory, never as a `Buffer`: drivers give one or not, and its `slice` does not copy. */
+export function plainBytes({ buffer, byteOffset, length }: Uint8Array): Uint8Array {
+  return new Uint8Array(buffer, byteOffset, length);
+}

@@ -1,5 +1,5 @@
 import { ConnectionError } from "@longship/bus-core";
-import { BrokerClock } from "@longship/bus-core/internal";
+import { BrokerClock, reconnectPauses } from "@longship/bus-core/internal";
 import { type ConnectOptions, sleep, systemClock } from "@longship/bus-core/transport";
 import type { PoolClient } from "pg";
 import { channelOf } from "../migrations/001/routine.js";
@@ -16,8 +16,6 @@ export interface DatabaseSettings extends SchemaOptions {
   readonly pingInterval: number;
 }
 
-const FIRST_PAUSE = 50;
-const LONGEST_PAUSE = 2000;
 /** No such schema, table or function. */
 const WIPED = new Set(["3F000", "42P01", "42883"]);
 /** The call was rolled back for another's sake, as under a stricter default isolation level. */
@@ -149,8 +147,8 @@ export class Database {
 
   private async reconnect(): Promise<void> {
     let told: string | undefined;
-    for (let pause = FIRST_PAUSE; ; pause = Math.min(pause * 2, LONGEST_PAUSE)) {
-      await sleep(systemClock, pause * (0.5 + Math.random() / 2), this.closed);
+    for (const pause of reconnectPauses()) {
+      await sleep(systemClock, pause, this.closed);
       if (this.closed.aborted) return;
       try {
         await this.connect();

@@ -1,4 +1,4 @@
-import { isOutage } from "@longship/bus-core/internal";
+import { isOutage, staggered } from "@longship/bus-core/internal";
 import { sleep, systemClock } from "@longship/bus-core/transport";
 import type { Database } from "./database.js";
 
@@ -10,7 +10,7 @@ export async function keepSweeping(
 ): Promise<void> {
   const { closed } = database;
   for (let more = false; ;) {
-    if (!more) await sleep(systemClock, interval * (0.5 + Math.random() / 2), closed);
+    if (!more) await sleep(systemClock, staggered(interval), closed);
     try {
       more = (await database.call("sweep", []))[0]?.[0] === "t";
     } catch (error) {

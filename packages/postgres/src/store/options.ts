@@ -1,4 +1,4 @@
-import { type Duration, duration, parseOptions } from "@longship/bus-core/internal";
+import { type Duration, intervalOption, parseOptions } from "@longship/bus-core/internal";
 import type { Pool } from "pg";
 import { z } from "zod";
 import { schemaName } from "../migrations/quote.js";
@@ -41,9 +41,9 @@ const schema = z
       .optional(),
     schema: schemaName,
     migrate: z.boolean().default(true),
-    pingInterval: duration(10, 3_600_000).default(5000),
-    pollInterval: duration(10, 3_600_000).default(5000),
-    sweepInterval: duration(10, 3_600_000).default(10_000),
+    pingInterval: intervalOption.default(5000),
+    pollInterval: intervalOption.default(5000),
+    sweepInterval: intervalOption.default(10_000),
   })
   .refine(({ pool, url }) => (pool === undefined) !== (url === undefined), {
     path: ["pool"],

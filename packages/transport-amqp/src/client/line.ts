@@ -4,14 +4,17 @@
  *   connecting ──▶ up ── the session ends ──▶ reconnecting ──▶ up …      any ── close ──▶ closed
  */
 import { BrokerError, ClosedError, ConnectionError, TimeoutError } from "@longship/bus-core";
-import { Deadlines, Roster, sharedController, whenAborted } from "@longship/bus-core/internal";
+import {
+  Deadlines,
+  reconnectPauses,
+  Roster,
+  sharedController,
+  whenAborted,
+} from "@longship/bus-core/internal";
 import { type ConnectOptions, sleep, systemClock } from "@longship/bus-core/transport";
 import type { Address, Settings } from "../options.js";
 import { Refusal, translate } from "./errors.js";
 import { Session } from "./session.js";
-
-const FIRST_PAUSE = 50;
-const LONGEST_PAUSE = 2000;
 
 export class Line {
   /** Each runs on every new session, before it is used. */
@@ -126,8 +129,8 @@ export class Line {
     options.onDisconnect();
     for (const fail of this.calls) fail(reason);
     let told = "";
-    for (let pause = FIRST_PAUSE; ; pause = Math.min(pause * 2, LONGEST_PAUSE)) {
-      await sleep(systemClock, pause * (0.5 + Math.random() / 2), closing);
+    for (const pause of reconnectPauses()) {
+      await sleep(systemClock, pause, closing);
       if (closing.aborted) return;
       try {
         await this.start(closing);

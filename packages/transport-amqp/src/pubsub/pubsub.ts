@@ -1,5 +1,5 @@
-import { NoRespondersError, TimeoutError } from "@longship/bus-core";
-import { quote } from "@longship/bus-core/internal";
+import { TimeoutError } from "@longship/bus-core";
+import { noReplyError, noRespondersError, PublishBacklog } from "@longship/bus-core/internal";
 import type { Packet, PubSub } from "@longship/bus-core/transport";
 import type { Options } from "amqplib";
 import type { Line } from "../client/line.js";
@@ -12,8 +12,9 @@ const BACKLOG = 4 * 1_048_576;
 
 export class AmqpPubSub implements PubSub {
   private readonly subscriptions: Subscriptions;
-  private unconfirmed = 0;
-  private catchingUp: Promise<void> | undefined;
+  private readonly backlog = new PublishBacklog(BACKLOG, () =>
+    this.line.call((session) => session.flush()),
+  );
 
   constructor(
     private readonly line: Line,
@@ -27,7 +28,7 @@ export class AmqpPubSub implements PubSub {
     const session = this.line.current();
     if (session.blocked === undefined) this.send(session, message);
     else await this.whenUnblocked(message);
-    if (this.unconfirmed > BACKLOG) await (this.catchingUp ??= this.catchUp());
+    if (this.backlog.full) await this.backlog.catchUp();
   }
 
   subscribe(pattern: string, group: string | undefined, receive: (packet: Packet) => void) {
@@ -43,7 +44,7 @@ export class AmqpPubSub implements PubSub {
       return new Promise<Packet>((resolve, reject) => {
         if (over) return;
         forget = session.replies.expect(
-          (reply) => (reply ? resolve(toPacket(reply)) : reject(noResponders(packet))),
+          (reply) => (reply ? resolve(toPacket(reply)) : reject(noRespondersError(packet.subject))),
           (question) => this.send(session, message, question),
         );
       });
@@ -52,7 +53,7 @@ export class AmqpPubSub implements PubSub {
       return await this.line.call(ask, timeout);
     } catch (error) {
       if (!(error instanceof TimeoutError) || !forget) throw error;
-      throw new TimeoutError(`No reply came on ${quote(packet.subject)} within ${timeout} ms.`);
+      throw noReplyError(packet.subject, timeout);
     } finally {
       over = true;
       forget?.();
@@ -63,7 +64,7 @@ export class AmqpPubSub implements PubSub {
     const { exchange, key, body, properties } = message;
     // A spread here would double the time that it takes to encode the properties.
     session.messages.publish(exchange, key, body, Object.assign(properties, more));
-    this.unconfirmed += body.length + 256;
+    this.backlog.add(body.length + 256);
   }
 
   /** What is given to a blocked connection is neither sent nor refused, so it is held back here. */
@@ -78,18 +79,4 @@ export class AmqpPubSub implements PubSub {
       })
       .finally(() => over.abort());
   }
-
-  private async catchUp(): Promise<void> {
-    const sent = this.unconfirmed;
-    try {
-      await this.line.call((session) => session.flush());
-      this.unconfirmed -= sent;
-    } finally {
-      this.catchingUp = undefined;
-    }
-  }
-}
-
-function noResponders({ subject }: Packet): NoRespondersError {
-  return new NoRespondersError(`Nothing subscribes to ${quote(subject)}.`);
 }

@@ -41,8 +41,3 @@ export function isNoResponders(message: Msg): boolean {
     return false;
   }
 }
-
-/** The same bytes, never as a `Buffer`, which the client gives or not depending on packet edges. */
-export function plainBytes({ buffer, byteOffset, length }: Uint8Array): Uint8Array {
-  return new Uint8Array(buffer, byteOffset, length);
-}

@@ -1,5 +1,5 @@
 /** Reads of single messages. The stream's leader answers these, so they are never out of date. */
-import { plainBytes } from "../client/headers.js";
+import { plainBytes } from "@longship/bus-core/internal";
 import type { JetStream } from "./jetstream.js";
 import { CODES, isRefused } from "./refusals.js";
 

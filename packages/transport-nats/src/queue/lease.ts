@@ -1,6 +1,6 @@
+import { plainBytes } from "@longship/bus-core/internal";
 import type { Lease, Settlement } from "@longship/bus-core/transport";
 import type { Msg } from "nats";
-import { plainBytes } from "../client/headers.js";
 import { deliveryCount } from "../jetstream/delivery.js";
 import { comeBackIn, DONE, sendAcks, STILL_WORKING } from "./acks.js";
 import type { Use } from "./lane-consumer.js";

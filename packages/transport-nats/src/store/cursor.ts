@@ -1,8 +1,9 @@
 import { randomUUID } from "node:crypto";
 import { NotFoundError } from "@longship/bus-core";
+import { plainBytes } from "@longship/bus-core/internal";
 import type { Entry } from "@longship/bus-core/transport";
 import type { ConsumerInfo, Msg } from "nats";
-import { NO_BYTES, plainBytes } from "../client/headers.js";
+import { NO_BYTES } from "../client/headers.js";
 import { NANOS_PER_MS, readDelivery } from "../jetstream/delivery.js";
 import type { JetStream } from "../jetstream/jetstream.js";
 import { nextMessage, PAGE_BYTES } from "../jetstream/lookup.js";

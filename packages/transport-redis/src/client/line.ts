@@ -4,6 +4,7 @@
  *   dialing ──▶ connected ── any socket is lost ──▶ dialing again, without limit
  */
 import { ConnectionError } from "@longship/bus-core";
+import { reconnectPauses } from "@longship/bus-core/internal";
 import { type ConnectOptions, sleep, systemClock } from "@longship/bus-core/transport";
 import type { Layout, Place } from "../layout.js";
 import type { Advice } from "./advice.js";
@@ -17,7 +18,6 @@ import type { Argument } from "./socket.js";
 import { type Address, addressText, type Target } from "./target.js";
 
 const FIRST_PAUSE = 25;
-const LONGEST_PAUSE = 2000;
 const LONGEST_DIAL = 20_000;
 
 /** Something that has state on the connection. */
@@ -148,8 +148,9 @@ export class Line {
   private async redial(): Promise<void> {
     const { signal } = this.closing;
     let reported = false;
-    for (let pause = FIRST_PAUSE; !signal.aborted; pause = Math.min(pause * 2, LONGEST_PAUSE)) {
-      await sleep(systemClock, pause * (0.5 + Math.random() / 2), signal);
+    for (const pause of reconnectPauses(FIRST_PAUSE)) {
+      if (signal.aborted) return;
+      await sleep(systemClock, pause, signal);
       if (await this.dial()) return this.current ? this.options.onReconnect() : undefined;
       if (reported || !this.loss.lasting || signal.aborted) continue;
       reported = true;

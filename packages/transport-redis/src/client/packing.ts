@@ -64,8 +64,3 @@ export async function inBatches<Input, Output>(
     await Promise.all(batches.map(({ batch, room }) => send(batch, new Packer(room))))
   ).flat();
 }
-
-/** The same bytes without Buffer's methods, whose `slice` does not copy. */
-export function plainBytes({ buffer, byteOffset, length }: Buffer): Uint8Array {
-  return new Uint8Array(buffer, byteOffset, length);
-}

@@ -1,6 +1,6 @@
 /** On an inbox, a packet is `<subscription> <head>\n<body>`. Subscription 0 stands for replies. */
+import { plainBytes } from "@longship/bus-core/internal";
 import type { Packet } from "@longship/bus-core/transport";
-import { plainBytes } from "../client/packing.js";
 
 type Head = [subject: string, headers: Packet["headers"], replyTo?: string];
 

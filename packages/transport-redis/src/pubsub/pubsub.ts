@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import { NoRespondersError, TimeoutError } from "@longship/bus-core";
+import { noReplyError, noRespondersError } from "@longship/bus-core/internal";
 import { type Packet, type PubSub, systemClock } from "@longship/bus-core/transport";
 import type { Calls } from "../client/calls.js";
 import type { Line, Rider } from "../client/line.js";
@@ -61,11 +61,9 @@ export class RedisPubSub implements PubSub, Rider {
         else resolve(outcome);
       };
       this.outbox.add({ ...packet, replyTo }, (heard) => {
-        if (heard !== true) end(heard || noResponders(subject));
+        if (heard !== true) end(heard || noRespondersError(subject));
       });
-      const cancel = systemClock.setTimer(timeout, () => {
-        end(new TimeoutError(`No reply from "${subject}" within ${timeout} ms.`));
-      });
+      const cancel = systemClock.setTimer(timeout, () => end(noReplyError(subject, timeout)));
       this.requests.set(replyTo, end);
     });
   }
@@ -122,10 +120,4 @@ export class RedisPubSub implements PubSub, Rider {
 function digestOf(group: string | undefined): string {
   if (group === undefined) return "";
   return createHash("sha256").update(group, "utf16le").digest("base64url").slice(0, 22);
-}
-
-function noResponders(subject: string): NoRespondersError {
-  return new NoRespondersError(
-    `Nothing subscribes to "${subject}". Start a responder, or check the subject.`,
-  );
 }

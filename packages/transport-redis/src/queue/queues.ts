@@ -1,4 +1,5 @@
 import { randomBytes } from "node:crypto";
+import { plainBytes } from "@longship/bus-core/internal";
 import {
   type Appended,
   type Item,
@@ -15,7 +16,7 @@ import {
 import { Names } from "../catalog.js";
 import { checkSize } from "../client/errors.js";
 import type { Line } from "../client/line.js";
-import { inBatches, MOST_AT_ONCE, type Packer, plainBytes } from "../client/packing.js";
+import { inBatches, MOST_AT_ONCE, type Packer } from "../client/packing.js";
 import type { Script } from "../client/script.js";
 import type { Argument } from "../client/socket.js";
 import { Waiter, type Wakes } from "../client/wakes.js";

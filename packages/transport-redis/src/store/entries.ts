@@ -1,5 +1,5 @@
+import { plainBytes } from "@longship/bus-core/internal";
 import type { Entry } from "@longship/bus-core/transport";
-import { plainBytes } from "../client/packing.js";
 
 /** Reads the entries of a script's reply, which follow its first element. */
 export function toEntries(reply: readonly (Buffer | number)[]): Entry[] {

@@ -1,4 +1,4 @@
-import { type Clock, systemClock } from "./clock.js";
+import { type Clock, systemClock } from "../clock.js";
 
 /** Tells the time as a broker does, so that a host with a wrong clock runs nothing early or late. */
 export class BrokerClock implements Clock {

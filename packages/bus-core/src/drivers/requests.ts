@@ -1,0 +1,13 @@
+/** How a request fails, in the same words on every broker. */
+import { NoRespondersError, TimeoutError } from "../errors.js";
+import { quote } from "../names.js";
+
+export function noRespondersError(subject: string): NoRespondersError {
+  return new NoRespondersError(
+    `Nothing subscribes to ${quote(subject)}. Start a responder, or check the subject.`,
+  );
+}
+
+export function noReplyError(subject: string, timeout: number): TimeoutError {
+  return new TimeoutError(`No reply from ${quote(subject)} within ${timeout} ms.`);
+}
