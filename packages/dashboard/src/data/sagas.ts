@@ -1,6 +1,6 @@
 /** No view reads more than a bounded number of runs, however many there are. */
 import type { MessageBus } from "@longship/bus-core";
-import { listSagas, openSaga, type RunSummary } from "@longship/saga";
+import { listSagas, openSaga, type RunStatus, type RunSummary } from "@longship/saga";
 import type { Count, Reads, RunPage, RunRef, RunRow, SagaRow, Status } from "../protocol.js";
 import { mapFew, within } from "./bounded.js";
 import type { Memo } from "./memo.js";
@@ -8,14 +8,15 @@ import { checkListed, unlessMissing } from "./missing.js";
 import { print } from "./print.js";
 import { gistOf, viewOf } from "./run-view.js";
 
-export const STATUSES = [
-  "stuck",
-  "compensating",
-  "running",
-  "waiting",
-  "compensated",
-  "completed",
-] as const;
+/** The keys of a record, so that the compiler holds them to the library's statuses. */
+export const STATUSES = Object.keys({
+  stuck: true,
+  compensating: true,
+  running: true,
+  waiting: true,
+  compensated: true,
+  completed: true,
+} satisfies Record<RunStatus, true>) as Status[];
 
 const PAGE = 50;
 const PAGE_TIME = 5000;
