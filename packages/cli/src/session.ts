@@ -1,14 +1,23 @@
 /** What one invocation shares: its options, its one bus, and its interruption. */
 import { createBus, type Duration, type MessageBus } from "@longship/bus-core";
 import { objectOffload } from "@longship/objstore";
-import { EXIT, explain } from "./exit.js";
+import { EXIT, explain, UsageError } from "./exit.js";
 import { note, Output } from "./terminal/output.js";
-import { type TransportFlags, brokerFor } from "./transports.js";
+import { brokerFor, hasStore, type TransportFlags } from "./transports.js";
 
-export interface SharedFlags extends TransportFlags {
+interface SharedFlags extends TransportFlags {
   namespace?: string;
   timeout?: Duration;
   json?: boolean;
+}
+
+interface Needs {
+  /** Looking has it wherever there is a store. Sending must ask, as receivers may lack it. */
+  offload?: boolean;
+  /** Error events are left to the caller. */
+  quiet?: boolean;
+  /** The command keeps nothing and reads nothing kept, so it can do without a store. */
+  messagesOnly?: boolean;
 }
 
 export const STOP_SIGNALS = ["SIGINT", "SIGTERM"] as const;
@@ -30,11 +39,8 @@ export class Session {
     return this.flags().namespace || "longship";
   }
 
-  /**
-   * Looking needs `offload` for large payloads. Sending must ask, as receivers may lack it. With
-   * `quiet`, error events are left to the caller.
-   */
-  async connect({ offload = true, quiet = false } = {}): Promise<MessageBus> {
+  async connect({ offload, quiet, messagesOnly }: Needs = {}): Promise<MessageBus> {
+    const stored = hasStore(this.flags());
     const broker = await brokerFor(this.flags());
     for (const name of STOP_SIGNALS) process.on(name, this.interrupt);
     this.opened = await createBus({
@@ -42,9 +48,14 @@ export class Session {
       name: "longship command",
       namespace: this.namespace,
       timeout: this.flags().timeout,
-      largePayloads: offload ? objectOffload() : undefined,
+      largePayloads: stored && offload !== false ? objectOffload() : undefined,
       signal: this.signal,
     });
+    if (!stored && (offload || !messagesOnly)) {
+      throw new UsageError(
+        "RabbitMQ needs --store-url or LONGSHIP_STORE_URL for this: the postgres:// URL of the store that it is paired with.",
+      );
+    }
     return this.opened
       .on("error", (error) => quiet || note(`longship: ${explain(error)}`))
       .on("disconnect", () => note("The connection is down. Trying again."))

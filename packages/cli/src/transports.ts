@@ -60,6 +60,11 @@ export function transportOptions(): Option[] {
   ].map((option) => option.env(`LONGSHIP_${option.name().toUpperCase().replaceAll("-", "_")}`));
 }
 
+/** False for RabbitMQ on its own, which carries messages and nothing else. */
+export function hasStore({ url = "", storeUrl = "" }: TransportFlags): boolean {
+  return storeUrl.trim() !== "" || openerOf(url.trim()) !== amqp;
+}
+
 /** No error quotes a URL, which may hold a password. */
 export async function brokerFor(
   flags: TransportFlags,
@@ -82,9 +87,13 @@ async function transportFor(flags: TransportFlags): Promise<Transport> {
   if (!url) {
     throw new UsageError("Say where the broker is, with --url or LONGSHIP_URL: nats://host:4222.");
   }
-  const open = TRANSPORTS.get(/^\w+:\/\//.exec(url)?.[0].toLowerCase() ?? "");
+  const open = openerOf(url);
   if (!open) throw new UsageError(`The URL must start with one of ${SCHEMES.join(", ")}.`);
   return open(url.split(/\s*,\s*(?=\w+:\/\/)/), flags);
+}
+
+function openerOf(url: string): Open | undefined {
+  return TRANSPORTS.get(/^\w+:\/\//.exec(url)?.[0].toLowerCase() ?? "");
 }
 
 function tlsOf({ tlsCa, tlsCert, tlsKey }: TransportFlags) {

@@ -21,7 +21,8 @@ export function addMessages(program: Command, session: Session): void {
     .addOption(offloadOption())
     .action(async (subject: string, given: string | undefined, flags: SendFlags) => {
       const data = await readData(given, flags, signal);
-      const bus = await session.connect({ offload: flags.offload ?? false, quiet: true });
+      const offload = flags.offload ?? false;
+      const bus = await session.connect({ offload, quiet: true, messagesOnly: true });
       await unlessRefused(bus, subject, () =>
         bus.publish(subject, data, { headers: flags.header }),
       );
@@ -34,7 +35,7 @@ export function addMessages(program: Command, session: Session): void {
     .argument("<pattern>", "a subject, in which * is one token and > is the rest")
     .option("--count <n>", "end after this many (default: at Ctrl-C)", wholeNumber())
     .action(async (pattern: string, { count = Infinity }: { count?: number }) => {
-      const bus = await session.connect();
+      const bus = await session.connect({ messagesOnly: true });
       let enough: () => void;
       const counted = new Promise<void>((resolve) => (enough = resolve));
       await bus.subscribe(pattern, async (message) => {
@@ -50,7 +51,7 @@ export function addMessages(program: Command, session: Session): void {
     .addOption(headerOption())
     .action(async (subject: string, given: string | undefined, flags: SendFlags) => {
       const data = await readData(given, flags, signal);
-      const bus = await session.connect();
+      const bus = await session.connect({ messagesOnly: true });
       const reply = await bus.request(subject, data, { headers: flags.header, signal });
       await out.show(reply, () => [toJson(reply.data, 2)]);
     });
