@@ -1,0 +1,73 @@
+/** No module of a package may need, at run time, one that needs it. */
+import { readdirSync, readFileSync } from "node:fs";
+import { join, posix, sep } from "node:path";
+import { fileURLToPath } from "node:url";
+import ts from "typescript";
+import { expect, test } from "vitest";
+
+const packages = fileURLToPath(new URL("../packages", import.meta.url));
+
+const moduleOf = (path) => path.replace(/\.[jt]sx?$/, "");
+
+/** The text of each source file, by its path in `packages`. */
+function readSources() {
+  const paths = readdirSync(packages, { withFileTypes: true })
+    .filter((entry) => entry.isDirectory())
+    .flatMap(({ name }) =>
+      readdirSync(join(packages, name, "src"), { recursive: true }).map((file) =>
+        posix.join(name, "src", file.replaceAll(sep, "/")),
+      ),
+    )
+    .filter((path) => /\.tsx?$/.test(path));
+  return Object.fromEntries(
+    paths.map((path) => [path, readFileSync(join(packages, path), "utf8")]),
+  );
+}
+
+/** `import { type A }` counts, since `verbatimModuleSyntax` keeps it. `import type` does not. */
+function valueImports(path, text) {
+  return ts
+    .createSourceFile(path, text, ts.ScriptTarget.Latest)
+    .statements.filter((it) => it.moduleSpecifier && !(it.importClause ?? it).isTypeOnly)
+    .flatMap(({ moduleSpecifier: { text: target } }) => {
+      if (target.startsWith(".")) return moduleOf(posix.join(posix.dirname(path), target));
+      const [scope, name, entry = "index"] = target.split("/");
+      return scope === "@longship" ? `${name}/src/${entry}` : [];
+    });
+}
+
+function cyclesIn(sources) {
+  const imports = new Map(
+    Object.entries(sources).map(([path, text]) => [moduleOf(path), valueImports(path, text)]),
+  );
+  const seen = new Set();
+  function follow(module, trail) {
+    if (trail.includes(module))
+      return [[...trail.slice(trail.indexOf(module)), module].join(" → ")];
+    if (seen.has(module)) return [];
+    seen.add(module);
+    return (imports.get(module) ?? []).flatMap((next) => follow(next, [...trail, module]));
+  }
+  return [...imports.keys()].flatMap((module) => follow(module, []));
+}
+
+test("the packages have no cycle of value imports", () => {
+  expect(cyclesIn(readSources())).toEqual([]);
+});
+
+test.each([
+  ['import { Queue } from "./queue/queue.js";', true],
+  ['import { type Queue } from "./queue/queue.js";', true],
+  ['export * from "./queue/queue.js";', true],
+  ['import "@longship/saga";', true],
+  ['import type { Queue } from "./queue/queue.js";', false],
+  ['export type * from "./queue/queue.js";', false],
+])("adding %s to the errors makes a cycle: %s", (line, cyclic) => {
+  const cycles = cyclesIn({
+    "bus-core/src/errors.ts": line,
+    "bus-core/src/queue/queue.ts": 'import "../errors.js";',
+    "bus-core/src/internal.ts": 'export { Queue } from "./queue/queue.js";',
+    "saga/src/index.ts": 'import { Queue } from "@longship/bus-core/internal";',
+  });
+  expect(cycles).toHaveLength(cyclic ? 1 : 0);
+});
