@@ -4,43 +4,83 @@ export { closeOptions } from "./bus/options.js";
 export { isInternalSubject } from "./bus/subject.js";
 export { fill } from "./bus/template.js";
 export { fromPacket } from "./bus/wire.js";
+export { sleep, systemClock } from "./clock.js";
+export { codecOption } from "./codec/codec.js";
+export { Codecs } from "./codec/codecs.js";
+export {
+  type Failure,
+  failure,
+  fromFailure,
+  isPermanent,
+  toError,
+  toFailure,
+} from "./codec/failure.js";
+export { headersOption } from "./codec/headers.js";
+export {
+  asBuffer,
+  decodePayload,
+  encodePayload,
+  NO_BYTES,
+  type Payload,
+  payloadForm,
+  plainBytes,
+} from "./codec/payload.js";
+export type { Lifetime, PayloadStore } from "./codec/payloads.js";
+export { decodeRecord, encodeRecord, type StoredRecord, unlessUnreadable } from "./codec/record.js";
+export { schemaOption, toDefinition, validate } from "./definitions.js";
+export { BrokerClock } from "./drivers/broker-clock.js";
+export { intervalOption, maxPayloadOption, rootNameOption, urlsOption } from "./drivers/options.js";
+export { PublishBacklog } from "./drivers/publish-backlog.js";
+export { reconnectPauses, staggered } from "./drivers/reconnect.js";
+export { noReplyError, noRespondersError } from "./drivers/requests.js";
+export { uuid } from "./ids.js";
+export { markFields, type Marks, showMarks } from "./middleware/marks.js";
+export { checkText, durableName, namespacePrefix, quote, toToken } from "./names.js";
+export {
+  callback,
+  callOptions,
+  checkHandler,
+  count,
+  DAY,
+  describeIssues,
+  type Duration,
+  duration,
+  instant,
+  limit,
+  parseOptions,
+  retentionTime,
+  signal,
+  text,
+} from "./options.js";
 export { noStoreError } from "./pairing/no-store.js";
-export * from "./drivers/broker-clock.js";
-export * from "./clock.js";
-export * from "./codec/codec.js";
-export * from "./codec/codecs.js";
-export * from "./codec/failure.js";
-export * from "./codec/headers.js";
-export * from "./codec/payload.js";
-export * from "./codec/payloads.js";
-export * from "./codec/record.js";
-export * from "./definitions.js";
-export * from "./drivers/options.js";
-export * from "./drivers/publish-backlog.js";
-export * from "./drivers/reconnect.js";
-export * from "./drivers/requests.js";
-export * from "./ids.js";
-export * from "./middleware/marks.js";
-export * from "./names.js";
-export * from "./options.js";
-export * from "./queue/backoff.js";
-export * from "./queue/broker-queue.js";
-export * from "./queue/delivery.js";
-export * from "./queue/options.js";
-export * from "./queue/queue.js";
-export * from "./queue/record.js";
-export * from "./queue/scope.js";
-export * from "./queue/user-task.js";
-export * from "./queue/worker.js";
-export * from "./runtime/batcher.js";
-export * from "./runtime/bell.js";
-export * from "./runtime/deadlines.js";
-export * from "./runtime/directory.js";
-export * from "./runtime/link.js";
-export * from "./runtime/notices.js";
-export * from "./runtime/roster.js";
-export * from "./runtime/runtime.js";
-export * from "./runtime/signals.js";
-export * from "./runtime/space.js";
-export * from "./topic/event-log.js";
-export * from "./topic/options.js";
+export { type Backoff, backoffDelay, backoffOption } from "./queue/backoff.js";
+export { BrokerQueue } from "./queue/broker-queue.js";
+export { Delivery } from "./queue/delivery.js";
+export {
+  attemptsOption,
+  delay,
+  deliveryOptions,
+  listOptions,
+  LONGEST_DELAY,
+  priority,
+  pushOptions,
+  queueOptions,
+  taskOptions,
+} from "./queue/options.js";
+export { Queue } from "./queue/queue.js";
+export { type TaskHead, toItem, tryDecodeTask, uidOf } from "./queue/record.js";
+export { QueueScope } from "./queue/scope.js";
+export { UserTask } from "./queue/user-task.js";
+export { QueueWorker } from "./queue/worker.js";
+export { Batcher } from "./runtime/batcher.js";
+export { Bell } from "./runtime/bell.js";
+export { type Deadline, Deadlines } from "./runtime/deadlines.js";
+export { listNames } from "./runtime/directory.js";
+export { isOutage } from "./runtime/link.js";
+export { Notices } from "./runtime/notices.js";
+export { Place, Roster } from "./runtime/roster.js";
+export { CLOSING_STEP, Runtime, runtimeOf } from "./runtime/runtime.js";
+export { atMost, either, scoped, sharedController, whenAborted } from "./runtime/signals.js";
+export { Space } from "./runtime/space.js";
+export { EventLog } from "./topic/event-log.js";
+export { eventOptions } from "./topic/options.js";

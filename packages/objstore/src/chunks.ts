@@ -18,7 +18,7 @@ export interface Reading {
 }
 
 /** The chunks that hold a range. */
-export interface Run {
+interface Run {
   /** Where in the object the first of them starts. */
   readonly offset: number;
   readonly count: number;

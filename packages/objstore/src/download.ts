@@ -10,7 +10,7 @@ import { through } from "./transfer.js";
 
 const DIGEST_PREFIX = "SHA-256=";
 
-export interface DownloadPlan extends Reading {
+interface DownloadPlan extends Reading {
   readonly range?: { offset: number; length?: number | undefined } | undefined;
   readonly verify?: boolean | undefined;
   readonly onProgress?: ((progress: TransferProgress) => void) | undefined;

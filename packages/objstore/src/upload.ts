@@ -34,7 +34,7 @@ export interface UploadPlan {
 }
 
 /** Writes the description of whole chunks. It calls `secure` just before each try. */
-export type Commit<T> = (description: Description, secure: () => Promise<void>) => Promise<T>;
+type Commit<T> = (description: Description, secure: () => Promise<void>) => Promise<T>;
 
 export async function upload<T>(space: BucketSpace, plan: UploadPlan, commit: Commit<T>) {
   const chunkSize = chunkSizeFor(space, plan);

@@ -21,7 +21,7 @@ import type { Journal } from "./journal/journal.js";
 import type { SagaScope } from "./scope.js";
 
 const wake = z.object({ run: z.string(), letter: letter.optional() });
-export type Wake = z.output<typeof wake>;
+type Wake = z.output<typeof wake>;
 
 const taskReply = z.object({
   context: returnAddress,

@@ -5,7 +5,7 @@ import { type Dependencies, lastingUse, type None } from "./dependencies/definit
 import { madeBy } from "./options.js";
 
 /** By default it uses nothing, and does nothing at any stage. */
-export interface HookOptions<Use> {
+interface HookOptions<Use> {
   use?: Use;
   /** The bus and the dependencies are there, and no route takes work yet. */
   beforeStart?: ((context: Context<Use>) => unknown) | undefined;

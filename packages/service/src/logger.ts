@@ -10,7 +10,7 @@ export interface Logger {
   child(bindings: Record<string, unknown>): Logger;
 }
 
-export interface LogMethod {
+interface LogMethod {
   (fields: object, message?: string): void;
   (message: string): void;
 }

@@ -22,7 +22,7 @@ interface Stored {
   position: number;
 }
 
-export interface Waiter {
+interface Waiter {
   readonly max: number;
   readonly duration: number;
   readonly give: (leases: Lease[]) => void;

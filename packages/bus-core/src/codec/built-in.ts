@@ -4,7 +4,7 @@ import { LONE_SURROGATE } from "./json.js";
 import { decodePayload, encodePayload, type PayloadForm } from "./payload.js";
 
 export const JSON_TYPE = "application/json";
-export const BYTES_TYPE = "application/octet-stream";
+const BYTES_TYPE = "application/octet-stream";
 const TEXT_TYPE = "text/plain; charset=utf-8";
 
 /** The default: bytes travel raw, and other values as plain JSON. */

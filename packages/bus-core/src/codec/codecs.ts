@@ -7,7 +7,7 @@ import { revive } from "./json.js";
 import { msgpackCodec } from "./msgpack.js";
 import { decodePayload, encodePayload, type Payload } from "./payload.js";
 
-export interface CodecSettings {
+interface CodecSettings {
   readonly codec?: Codec | undefined;
   readonly codecs?: readonly Codec[];
   readonly maxUnzippedSize?: number;

@@ -36,7 +36,7 @@ export function withoutGzip(codec: Codec): Codec {
   return wrapped.get(codec) ?? codec;
 }
 
-export function zippedType(contentType: string): string {
+function zippedType(contentType: string): string {
   return contentType.replace(/\s*(?=;|$)/, "+gzip");
 }
 

@@ -34,7 +34,7 @@ type Path = (string | number)[];
 export const typeNotes = z.array(
   z.tuple([z.array(z.union([z.string(), z.int()])), z.enum(Object.keys(revivers) as TypeName[])]),
 );
-export type TypeNotes = z.output<typeof typeNotes>;
+type TypeNotes = z.output<typeof typeNotes>;
 
 export function stringify(value: unknown, what: string): { json: string; notes: TypeNotes } {
   const flattener = new Flattener(what);

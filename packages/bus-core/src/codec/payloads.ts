@@ -28,7 +28,7 @@ export interface LargePayloads {
   open(bus: object): PayloadStore;
 }
 
-export interface Fit {
+interface Fit {
   /** Names the payload in an error. */
   readonly what: string;
   /** The bytes that it takes with its headers, and the most that may be. */

@@ -18,7 +18,7 @@ const target = z.custom<ForwardTarget>(
 
 export const forwardOption = z.array(target).min(1).max(100).optional();
 
-export interface Source {
+interface Source {
   /** The same at each attempt, so that a topic or queue takes a repeat for a duplicate. */
   readonly identity: string;
   readonly correlationId: string | undefined;

@@ -3,7 +3,7 @@ import { Batcher } from "../runtime/batcher.js";
 import type { Link } from "../runtime/link.js";
 import { Provision, unlessMissing } from "../runtime/provision.js";
 
-export interface BrokerQueueOptions {
+interface BrokerQueueOptions {
   readonly dedupeWindow?: number | undefined;
   readonly beforeDefine?: () => Promise<void>;
   readonly onLost: () => void;

@@ -18,7 +18,7 @@ const LONGEST_SWEEP = 3_600_000;
 const pauseRecord = z.object({ paused: z.boolean() });
 const cancelRecord = z.object({ at: z.number() });
 
-export interface ControlHooks {
+interface ControlHooks {
   readonly onCancel: () => void;
   readonly onSchedules: (entries: readonly Note[], whole: boolean) => void;
   readonly isEmpty: () => Promise<boolean>;

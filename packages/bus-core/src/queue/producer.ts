@@ -15,7 +15,7 @@ import type { Results } from "./results.js";
 import type { QueueScope } from "./scope.js";
 
 /** A task that has been checked, but has cost the broker nothing yet. */
-export interface Draft {
+interface Draft {
   readonly head: TaskHead;
   readonly payload: Payload;
   /** For middleware to look at. */

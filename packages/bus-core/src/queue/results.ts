@@ -22,7 +22,7 @@ const resultHead = z.object({
   form: payloadForm.optional(),
 });
 
-export interface Result {
+interface Result {
   readonly output?: Payload | undefined;
   readonly failure?: Failure | undefined;
   readonly cancelled?: boolean | undefined;

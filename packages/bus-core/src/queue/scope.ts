@@ -7,7 +7,7 @@ import type { Space, SpaceOptions } from "../runtime/space.js";
 import type { QueueSettings } from "./options.js";
 
 /** Whose tasks a queue holds: a user's, a topic's group's, or a saga's. */
-export interface QueueOwner extends Pick<ErrorContext, "name" | "group"> {
+interface QueueOwner extends Pick<ErrorContext, "name" | "group"> {
   readonly source: "queue" | "topic" | "saga";
   /** Each version of a saga has a queue of its own. */
   readonly version?: string | undefined;

@@ -19,7 +19,7 @@ export const timetable = z.object({
   /** Ticks up to this time are dealt with. */
   through: z.number(),
 });
-export type Timetable = z.output<typeof timetable>;
+type Timetable = z.output<typeof timetable>;
 
 export function checkTimetable(table: Timetable, what: string): void {
   const { cron, timeZone, every } = table;

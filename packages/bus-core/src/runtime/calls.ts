@@ -2,7 +2,7 @@ import { ClosedError, OverflowError, TimeoutError } from "../errors.js";
 import type { Deadlines } from "./deadlines.js";
 import { Roster } from "./roster.js";
 
-export interface CallLimits {
+interface CallLimits {
   /** Milliseconds; `Infinity` for no deadline. Default: the bus's `timeout`. */
   readonly timeout?: number | undefined;
   readonly signal?: AbortSignal | undefined;
@@ -12,7 +12,7 @@ export interface CallLimits {
 export const MAX_WAITING = 10_000;
 
 /** What a call does, as in "push to queue "mail"". A function is run only for an error. */
-export type Label = string | (() => string);
+type Label = string | (() => string);
 
 interface Pending {
   readonly what: Label;

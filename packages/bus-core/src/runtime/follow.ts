@@ -2,7 +2,7 @@ import type { Entry } from "../ports.js";
 import type { ErrorContext } from "./events.js";
 import type { Runtime } from "./runtime.js";
 
-export interface Follower {
+interface Follower {
   readonly context: ErrorContext;
   readonly signal: AbortSignal;
   /** Gets all entries at first and after each outage, with `whole` set, and then each new one. */

@@ -16,7 +16,7 @@ import { Notices } from "./notices.js";
 import { atMost, scoped, sharedController } from "./signals.js";
 import { Space, type SpaceOptions } from "./space.js";
 
-export interface RuntimeSettings {
+interface RuntimeSettings {
   readonly namespace: string;
   readonly timeout: number;
   readonly payloadStore: () => PayloadStore | undefined;
@@ -25,7 +25,7 @@ export interface RuntimeSettings {
 }
 
 /** Something that runs users' handlers, and is given time to finish when the bus closes. */
-export interface Drainable {
+interface Drainable {
   drain(grace: number): Promise<void>;
 }
 

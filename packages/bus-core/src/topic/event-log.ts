@@ -16,7 +16,7 @@ import { Sweeper } from "./sweeper.js";
 export const EVENTS = "log.events";
 
 /** A place in the log: just after this revision. `time` tells a log that was made anew from it. */
-export interface Position {
+interface Position {
   readonly revision: number;
   readonly time: number;
 }

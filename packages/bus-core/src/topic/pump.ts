@@ -26,7 +26,7 @@ const TAKEOVER_AFTER = 2000;
 /** Copying pauses while this many events are ready in the group's queue. */
 const AHEAD = 1000;
 
-export interface PumpParts {
+interface PumpParts {
   readonly log: EventLog;
   readonly records: GroupRecords;
   readonly queue: Queue;

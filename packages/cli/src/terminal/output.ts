@@ -10,7 +10,7 @@ export function note(text: string): void {
   process.stderr.write(`${safeLines(text)}\n`);
 }
 
-export interface Listing<Row> {
+interface Listing<Row> {
   readonly columns: readonly Column<Row>[];
   /** What to say when there are no rows. */
   readonly empty: string;

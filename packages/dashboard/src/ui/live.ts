@@ -4,7 +4,7 @@ import { useContext } from "preact/hooks";
 import type { QueueRow, Reads, SagaRow } from "../protocol.js";
 import type { Reading } from "./server.js";
 
-export interface Live {
+interface Live {
   readOnly: boolean;
   sagas: Reading<SagaRow[]>;
   queues: Reading<Reads["queues"]["answer"]>;

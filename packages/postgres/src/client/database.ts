@@ -12,7 +12,7 @@ import { AS_TEXT, type Row } from "./rows.js";
 import { Sentry } from "./sentry.js";
 import { Wakes } from "./wakes.js";
 
-export interface DatabaseSettings extends SchemaOptions {
+interface DatabaseSettings extends SchemaOptions {
   readonly pingInterval: number;
 }
 

@@ -7,7 +7,7 @@ import { explain } from "./errors.js";
 import { hangUp, ignore, type Source } from "./pools.js";
 import { AS_TEXT, type Row } from "./rows.js";
 
-export interface SentryOptions {
+interface SentryOptions {
   readonly channel: string;
   readonly timeout: number;
   readonly pingInterval: number;

@@ -1,4 +1,4 @@
-export interface Watcher {
+interface Watcher {
   readonly selector: string;
   wake(): void;
 }

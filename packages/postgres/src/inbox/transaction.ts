@@ -5,7 +5,7 @@ import type { PoolClient } from "pg";
 import { decodeOutput, encodeOutput } from "./output.js";
 import type { InboxRecords } from "./records.js";
 
-export type Ending = { output: unknown } | { error: unknown };
+type Ending = { output: unknown } | { error: unknown };
 
 /** It rejects only if the transaction could not be ended, so the connection is otherwise clean. */
 export async function transact(

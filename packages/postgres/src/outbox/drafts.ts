@@ -14,7 +14,7 @@ import { draftStart, startOptions } from "@longship/saga/internal";
 import { logOf, producerOf } from "./destinations.js";
 import type { MessageHead } from "./record.js";
 
-export interface Checked {
+interface Checked {
   readonly head: MessageHead;
   readonly payload: Payload;
   /** For middleware to look at. */

@@ -41,7 +41,7 @@ export interface RemoteAction {
 }
 
 /** With no events it is a sleep, which succeeds when the time is up. */
-export interface WaitAction {
+interface WaitAction {
   readonly type: "wait";
   readonly events: readonly string[];
   readonly timeout: number | undefined;

@@ -5,7 +5,7 @@ import type { Entry } from "../journal/entries.js";
 import type { Journal } from "../journal/journal.js";
 import type { RetrySettings } from "./options.js";
 
-export const DEFAULT_BACKOFF = backoffOption.parse(undefined);
+const DEFAULT_BACKOFF = backoffOption.parse(undefined);
 const DEFAULT_ATTEMPTS = 3;
 
 /** What a step knows of the run that it is in. */

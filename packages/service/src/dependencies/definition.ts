@@ -52,7 +52,7 @@ export interface ScopeOrigin extends Origin {
   readonly message: { readonly id: string; readonly headers: Headers } | undefined;
 }
 
-export interface DependencyOptions<Value, Use> {
+interface DependencyOptions<Value, Use> {
   /** The dependencies that `create` gets. Default: none. */
   use?: Use;
   create: (context: Origin & Values<Use>) => Value | Promise<Value>;
@@ -65,7 +65,7 @@ export interface DependencyOptions<Value, Use> {
   check?: ((value: Value) => unknown) | undefined;
 }
 
-export interface ScopedOptions<Value, Use> {
+interface ScopedOptions<Value, Use> {
   /** The dependencies that `create` gets. Default: none. */
   use?: Use;
   create: (context: ScopeOrigin & Values<Use>) => Value | Promise<Value>;

@@ -7,7 +7,7 @@ import { prefixed } from "./prefix.js";
 import { type Route, type RouteOptions, routeOptions } from "./route.js";
 import { forwarded, trafficOf } from "./traffic.js";
 
-export interface EventRouteOptions<Data, Type, Use>
+interface EventRouteOptions<Data, Type, Use>
   extends RouteOptions<Use>, Omit<ConsumeOptions<Type>, "signal"> {
   /** Default: the service's name. */
   group?: string | undefined;

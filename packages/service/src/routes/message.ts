@@ -14,7 +14,7 @@ import { prefixed } from "./prefix.js";
 import { type Route, type RouteOptions, routeOptions } from "./route.js";
 import { forwarded, trafficOf } from "./traffic.js";
 
-export interface MessageRouteOptions<Data, Part extends string, Returned, Use>
+interface MessageRouteOptions<Data, Part extends string, Returned, Use>
   extends RouteOptions<Use>, Omit<SubscribeOptions, "signal"> {
   /** Each message goes to one member of it. Default: none for `onMessage`, the service's name for `onRequest`. */
   group?: string | undefined;

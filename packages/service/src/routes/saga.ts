@@ -24,7 +24,7 @@ import { prefixed } from "./prefix.js";
 import { type Host, type Route, type RouteOptions, routeOptions } from "./route.js";
 import { trafficOf } from "./traffic.js";
 
-export interface SagaRouteOptions<Input, Output, Sent, Use>
+interface SagaRouteOptions<Input, Output, Sent, Use>
   extends
     RouteOptions<Use>,
     Omit<SagaOptions<Input, Output, Sent>, "run">,

@@ -15,14 +15,14 @@ import { prefixed } from "./prefix.js";
 import { type Host, type Route, type RouteOptions, routeOptions } from "./route.js";
 import { forwarded, trafficOf } from "./traffic.js";
 
-export interface TaskRouteOptions<Data, Returned, Use>
+interface TaskRouteOptions<Data, Returned, Use>
   extends RouteOptions<Use>, QueueOptions, Omit<WorkOptions, "signal"> {
   handle: NoInfer<
     (task: Task<Data, Returned>, context: Context<Use>) => Returned | Promise<Returned>
   >;
 }
 
-export interface BatchRouteOptions<Data, Returned, Use>
+interface BatchRouteOptions<Data, Returned, Use>
   extends RouteOptions<Use>, QueueOptions, Omit<BatchOptions, "signal"> {
   handle: NoInfer<
     (

@@ -30,7 +30,7 @@ const CLEAN_UP = 5000;
 /** How long handlers that were aborted get to dispose their scopes. */
 const LAST_SCOPES = 1000;
 
-export interface Setup {
+interface Setup {
   readonly definition: ServiceDefinition;
   readonly hooks: readonly Hooks[];
   readonly overrides: readonly Override[];

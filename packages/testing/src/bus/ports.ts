@@ -1,6 +1,6 @@
 import type { Connection, PubSub, Queues, Store } from "@longship/bus-core/transport";
 
-export type Around = <T>(call: () => Promise<T>) => Promise<T>;
+type Around = <T>(call: () => Promise<T>) => Promise<T>;
 
 /** The connection as plain objects, with `around` on each call but `watch` and `close`. */
 export function wrapCalls(inner: Connection, around: Around): Connection {
@@ -44,7 +44,7 @@ export function wrapCalls(inner: Connection, around: Around): Connection {
   };
 }
 
-export interface Changes {
+interface Changes {
   readonly pubsub?: Partial<PubSub>;
   readonly queues?: Partial<Queues>;
   readonly store?: Partial<Store>;

@@ -27,7 +27,7 @@ export interface TestClockOptions {
 }
 
 /** The work that the clock cannot see for itself. */
-export interface Surroundings {
+interface Surroundings {
   /** Waits for such work, and says whether there was any. It throws to fail the test. */
   finish(): Promise<boolean>;
   /** Is told that the caller now waits for time to pass. */

@@ -35,7 +35,7 @@ export interface ExploreOptions<Fakes, Input, Output, Sent, Events extends reado
   bus?: Pick<TestBusOptions, "largePayloads" | "timeout" | "now" | "patience"> | undefined;
 }
 
-export interface Arrival<Sent> {
+interface Arrival<Sent> {
   readonly event: string | EventDefinition<unknown, Sent>;
   readonly data?: NoInfer<Sent>;
 }

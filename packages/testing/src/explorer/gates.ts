@@ -1,7 +1,7 @@
 import type { Plot } from "./plot.js";
 import type { Story } from "./story.js";
 
-export interface Gate {
+interface Gate {
   readonly point: string;
   /** The point as the subject of a sentence. */
   readonly title: string;

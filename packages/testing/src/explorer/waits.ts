@@ -4,7 +4,7 @@ import type { Run } from "@longship/saga";
 import type { Settings } from "./settings.js";
 import type { Stage } from "./stage.js";
 
-export interface Wait {
+interface Wait {
   readonly name: string;
   /** None for a sleep. */
   readonly events: readonly string[];

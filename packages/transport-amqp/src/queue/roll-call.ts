@@ -18,7 +18,7 @@ const news = z.object({
   /** This lane exists, and may have messages. */
   lane: z.enum(PRIORITIES).optional(),
 });
-export type News = z.output<typeof news>;
+type News = z.output<typeof news>;
 
 /** Tells them, if the broker takes it. Whoever misses it finds out at their next look. */
 export function announce(session: Session, queue: string, told: News): void {

@@ -10,7 +10,7 @@ export interface Request {
   readonly headers?: HeaderBlock | undefined;
 }
 
-export interface Patience {
+interface Patience {
   readonly timeout?: number;
   /**
    * Asked after a short silence whether the other side exists; its NotFoundError ends the wait.

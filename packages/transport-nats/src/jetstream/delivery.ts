@@ -1,6 +1,6 @@
 export const NANOS_PER_MS = 1_000_000;
 
-export interface Delivery {
+interface Delivery {
   /** How often the message has been delivered, this time included. */
   readonly count: number;
   /** The message's place in its stream. */

@@ -4,7 +4,7 @@ import type { Line } from "../client/line.js";
 import type { Wait } from "../client/waits.js";
 import { NANOS_PER_MS } from "./delivery.js";
 
-export interface PullRequest {
+interface PullRequest {
   readonly stream: string;
   readonly consumer: string;
   readonly batch: number;
@@ -17,7 +17,7 @@ export interface PullRequest {
   readonly linger?: number;
 }
 
-export interface Pulled {
+interface Pulled {
   readonly messages: Msg[];
   /**
    * - "done": the server ended it in the usual way.

@@ -46,7 +46,7 @@ interface Channel {
   used: boolean;
 }
 
-export interface Seat {
+interface Seat {
   /** If set, the waiter must await it before it looks. */
   readonly subscribing: Promise<unknown> | undefined;
   isFirst(): boolean;

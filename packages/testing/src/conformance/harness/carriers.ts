@@ -3,13 +3,13 @@ import { planned } from "./planned.js";
 import { AT_ONCE } from "./queue-state.js";
 import type { Trial } from "./trial.js";
 
-export interface Carried {
+interface Carried {
   readonly data: unknown;
   readonly headers: Headers;
 }
 
 /** Sends one value, and gives what arrived. One call ends before the next starts. */
-export type Carry = (data: unknown, headers?: Headers) => Promise<Carried>;
+type Carry = (data: unknown, headers?: Headers) => Promise<Carried>;
 
 type Open = (t: Trial, from: MessageBus, to: MessageBus) => Carry | Promise<Carry>;
 

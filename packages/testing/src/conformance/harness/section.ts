@@ -20,7 +20,7 @@ export interface Program<Input, Said> {
   run(context: ProgramContext<Said>, input: Input): Promise<void>;
 }
 
-export interface ProgramContext<Said> {
+interface ProgramContext<Said> {
   /** In the namespace of the case, which also gets its error events. */
   readonly bus: MessageBus;
   /** Adds a JSON value to the case's `child.said`. */

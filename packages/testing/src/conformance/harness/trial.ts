@@ -14,7 +14,7 @@ export const CASE_LIMIT = 120_000;
 const PATIENCE = 60_000;
 export const CALL_TIMEOUT = 30_000;
 
-export interface Reported {
+interface Reported {
   readonly error: Error;
   readonly context: ErrorContext;
 }

@@ -1,4 +1,4 @@
-export interface Gate {
+interface Gate {
   readonly opened: Promise<void>;
   readonly open: () => void;
 }
