@@ -1,4 +1,4 @@
-/** Where things are kept: the names of buckets, and the keys in one. See docs/objects.md. */
+/** Where things are kept: the names of buckets, and the keys in one. See docs/object-format.md. */
 import { createHash, randomBytes } from "node:crypto";
 import { ValidationError } from "@longship/bus-core";
 import { checkText, quote, toToken } from "@longship/bus-core/internal";

@@ -3,7 +3,7 @@ import { BrokerClock, reconnectPauses } from "@longship/bus-core/internal";
 import { type ConnectOptions, sleep, systemClock } from "@longship/bus-core/transport";
 import type { PoolClient } from "pg";
 import { channelOf } from "../migrations/001/routine.js";
-import { ensureSchemaOn, type SchemaOptions } from "../migrations/migrate.js";
+import { ensureSchema, type SchemaOptions } from "../migrations/migrate.js";
 import { quoteName } from "../migrations/quote.js";
 import { Calls } from "./calls.js";
 import { closedError, explain, stateOf } from "./errors.js";
@@ -128,7 +128,7 @@ export class Database {
 
   /** Its errors are explained here, so that the client, which may be in a transaction, is ended. */
   private migrate(client: PoolClient): Promise<void> {
-    return ensureSchemaOn(client, this.settings).catch((error: unknown) => {
+    return ensureSchema(client, this.settings).catch((error: unknown) => {
       throw explain(error, this.source.where);
     });
   }

@@ -22,7 +22,7 @@ import type { PoolClient } from "pg";
 import { z } from "zod";
 import { borrow, type PoolOptions, poolOptions } from "../client/borrow.js";
 import { borrowPool } from "../client/pools.js";
-import { ensureSchemaOn } from "../migrations/migrate.js";
+import { ensureSchema } from "../migrations/migrate.js";
 import { quoteName } from "../migrations/quote.js";
 import { InboxRecords } from "./records.js";
 import { transact } from "./transaction.js";
@@ -68,7 +68,7 @@ export async function openInbox(bus: MessageBus, options: InboxOptions): Promise
     signal: AbortSignal | undefined,
     work: (client: PoolClient) => Promise<T>,
   ) => runtime.calls.wait(`${verb} the inbox`, { signal }, (ended) => borrow(pool, ended, work));
-  await call("open", settings.signal, (client) => ensureSchemaOn(client, settings));
+  await call("open", settings.signal, (client) => ensureSchema(client, settings));
 
   const records = new InboxRecords(quoteName(settings.schema), retention);
   const entered = new WeakSet<Delivery>();

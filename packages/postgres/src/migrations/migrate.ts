@@ -1,5 +1,5 @@
 import { FormatError } from "@longship/bus-core";
-import type { ClientBase, Pool } from "pg";
+import type { ClientBase } from "pg";
 import { MIGRATIONS } from "./list.js";
 import { quoteName } from "./quote.js";
 import { begin, steps } from "./script.js";
@@ -10,23 +10,11 @@ export interface SchemaOptions {
   readonly migrate: boolean;
 }
 
-/** Brings the schema up to date. It passes the driver's errors on, and sets no deadline. */
-export async function ensureSchema(pool: Pool, options: SchemaOptions): Promise<void> {
-  const client = await pool.connect();
-  // The query that is cut off rejects too. Without a listener, the event would end the process.
-  const ignore = () => undefined;
-  client.on("error", ignore);
-  try {
-    await ensureSchemaOn(client, options);
-  } catch (error) {
-    client.release(true);
-    throw error;
-  }
-  client.off("error", ignore).release();
-}
-
-/** As `ensureSchema`. After a failure the client may be in a transaction, and must be ended. */
-export async function ensureSchemaOn(client: ClientBase, options: SchemaOptions): Promise<void> {
+/**
+ * Brings the schema up to date. It passes the driver's errors on, and sets no deadline. After a
+ * failure the client may be in a transaction, and must be ended.
+ */
+export async function ensureSchema(client: ClientBase, options: SchemaOptions): Promise<void> {
   const { schema, migrate } = options;
   const seen = await versionOf(client, schema);
   if (seen === MIGRATIONS.length) return;

@@ -11,7 +11,7 @@ import { CODES, isRefused, needsCluster } from "./refusals.js";
 /** A stream's configuration, under the server's names. */
 export type Config = Readonly<Record<string, unknown>>;
 
-export interface Blueprint {
+interface Blueprint {
   /** What makes it a queue or space. A stream that differs in this is not ours to use or change. */
   readonly layout: Config & { subjects: string[] };
   /** Further settings of a new stream. */

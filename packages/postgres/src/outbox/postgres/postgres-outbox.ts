@@ -7,7 +7,7 @@ import { z } from "zod";
 import { borrow, type PoolOptions, poolOptions } from "../../client/borrow.js";
 import { explain, stateOf } from "../../client/errors.js";
 import { borrowPool, type Source } from "../../client/pools.js";
-import { ensureSchemaOn } from "../../migrations/migrate.js";
+import { ensureSchema } from "../../migrations/migrate.js";
 import { quoteName } from "../../migrations/quote.js";
 import type { OutboxDatabase, OutboxRepository, OutboxRow } from "../repository.js";
 import { listen } from "./listen.js";
@@ -34,7 +34,7 @@ export function postgresOutbox(given: PostgresOutboxOptions): OutboxDatabase<Pos
   return {
     async open(namespace, signal) {
       const source = borrowPool(settings.pool);
-      await call(source, signal, (client) => ensureSchemaOn(client, settings));
+      await call(source, signal, (client) => ensureSchema(client, settings));
       return repository(source, settings, namespace);
     },
   };
