@@ -7,6 +7,7 @@ import { beforeAll, describe, expect, test } from "vitest";
 const root = fileURLToPath(new URL("..", import.meta.url));
 const pages = [
   "README.md",
+  "CONTRIBUTING.md",
   ...readdirSync(join(root, "docs")).map((name) => `docs/${name}`),
 ].filter((page) => page.endsWith(".md"));
 const read = (page) => readFileSync(join(root, page), "utf8").replaceAll("\r\n", "\n");
