@@ -23,6 +23,9 @@ const importsOnly = (folder, allowed) => ({
 
 const core = "@longship/bus-core";
 
+/** Linted without types. The benchmark's peers are not in the main install, so may have none. */
+export const untyped = ["**/test/**", "**/*.test.ts", "**/*.js", "*.ts", "bench/compare/peers/*"];
+
 export default defineConfig(
   { ignores: ["**/dist", "**/.turbo"] },
   js.configs.recommended,
@@ -42,8 +45,7 @@ export default defineConfig(
     },
   },
   {
-    // The benchmark's peers are not in the main install, so their types may be missing.
-    files: ["**/test/**", "**/*.test.ts", "**/*.js", "*.ts", "bench/compare/peers/*"],
+    files: untyped,
     extends: [ts.configs.disableTypeChecked],
     rules: { "no-undef": "off" },
   },

@@ -1,4 +1,4 @@
-// The build of one workspace, run from that workspace's folder.
+// The JavaScript of one workspace, run from that workspace's folder.
 import { readFileSync } from "node:fs";
 import { defineConfig } from "tsup";
 import { embedUi } from "./packages/dashboard/embed-ui.js";
@@ -11,9 +11,8 @@ export default defineConfig({
   target: "node20",
   splitting: true,
   removeNodeProtocol: false,
-  clean: true,
+  // scripts/declarations.js writes those, for all workspaces at once.
+  clean: ["!**/*.d.ts"],
   esbuildPlugins: [embedUi],
-  // `tsc` checks the source, once for all packages.
-  dts: { compilerOptions: { noCheck: true } },
   tsconfig: "../../tsconfig.json",
 });
