@@ -98,7 +98,7 @@ describe("@asyncapi/parser", () => {
         ),
         ...names.map((name) => onEvent(name, { types: [defineEvent(name, Money), "b"], handle })),
         onMessage("audit.*.>", { handle }),
-        onMessage(defineMessage("a?.{b}", { codec: msgpackCodec }), { handle }),
+        onMessage(defineMessage("a?.{b}", undefined, { codec: msgpackCodec }), { handle }),
         onRequest(defineRequest("a.{b}.{c}"), { handle }),
         onSaga({ name: "a/b", run: handle }),
       ],
