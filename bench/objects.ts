@@ -8,17 +8,14 @@ import { createHash, randomFillSync } from "node:crypto";
 import { mkdtemp, open, rm } from "node:fs/promises";
 import { cpus, loadavg, tmpdir } from "node:os";
 import { join } from "node:path";
-import { fileURLToPath } from "node:url";
 import { parseArgs, promisify } from "node:util";
 import { startNats } from "@longship/servers";
 import { z } from "zod";
+import { bundle } from "./bundle.js";
 import type { Measured, Transfer } from "./objects-transfer.js";
 
 const MIB = 1024 * 1024;
 const TARGET = { ratio: 2, peakMiB: 150 };
-const ROOT = fileURLToPath(new URL("..", import.meta.url));
-// The bundle finds its dependencies from here.
-const BUNDLE = join(ROOT, "node_modules", ".cache", "bench-objects");
 const run = promisify(execFile);
 
 const text = { type: "string" } as const;
@@ -34,18 +31,7 @@ type Trip = Record<Transfer["direction"], Measured>;
 type Round = Record<Transfer["client"], Trip>;
 
 /** A TypeScript loader would count towards the memory of the process that is measured. */
-async function bundleTransfer(): Promise<void> {
-  const options = ["--bundle", "--splitting", "--format=esm", "--platform=node"];
-  const external = ["nats", "zod", "uuid", "ms", "croner", "eventemitter3"];
-  await run(join(ROOT, "node_modules", ".bin", "esbuild"), [
-    join(ROOT, "bench", "objects-transfer.ts"),
-    ...options,
-    ...external.map((name) => `--external:${name}`),
-    "--conditions=@longship/source",
-    "--out-extension:.js=.mjs",
-    `--outdir=${BUNDLE}`,
-  ]);
-}
+const script = await bundle("objects-transfer");
 
 async function writeRandomFile(path: string): Promise<void> {
   await using file = await open(path, "wx");
@@ -69,7 +55,6 @@ async function roundTrip(client: Transfer["client"], source: string): Promise<Tr
   await using nats = await startNats({ version: server });
   const measure = async (direction: Transfer["direction"], path: string) => {
     const transfer: Transfer = { client, direction, path, servers: nats.url, bucket: "bench" };
-    const script = join(BUNDLE, "objects-transfer.mjs");
     const { stdout } = await run(process.execPath, [script, JSON.stringify(transfer)]);
     return JSON.parse(stdout) as Measured;
   };
@@ -117,7 +102,6 @@ try {
   const machine = `${cpus().length} × ${cpus()[0]?.model ?? "CPU"}`;
   console.log(`${mib} MiB, NATS ${server}, Node ${process.version}, ${machine}`);
   const source = join(folder, "file");
-  await bundleTransfer();
   await writeRandomFile(source);
   const results: Round[] = [];
   for (let index = 0; index < rounds; index++) {

@@ -1,13 +1,11 @@
 /** RabbitMQ is the one broker that has no store of its own. */
 import { execFile } from "node:child_process";
-import { fileURLToPath } from "node:url";
-import { rabbitAvailable, startRabbit } from "@longship/servers";
+import { bundle, rabbitAvailable, startRabbit } from "@longship/servers";
 import { createBus } from "longship";
 import { amqpTransport } from "longship/amqp";
 import { beforeAll, describe, expect, test } from "vitest";
 
-const bin = fileURLToPath(new URL("../src/bin.ts", import.meta.url));
-const fromSource = ["--import", "tsx", "--conditions", "@longship/source", bin];
+const bin = await bundle(new URL("../src/bin.ts", import.meta.url));
 
 describe.skipIf(!(await rabbitAvailable()))("on RabbitMQ without --store-url", () => {
   let rabbit;
@@ -25,7 +23,7 @@ describe.skipIf(!(await rabbitAvailable()))("on RabbitMQ without --store-url", (
     const env = { LONGSHIP_URL: rabbit.url, NO_COLOR: "1" };
     let child;
     const ended = new Promise((resolve) => {
-      child = execFile(process.execPath, [...fromSource, ...args], { env }, (_, stdout, stderr) =>
+      child = execFile(process.execPath, [bin, ...args], { env }, (_, stdout, stderr) =>
         resolve({ code: child.exitCode, stdout, stderr }),
       );
     });

@@ -16,6 +16,9 @@ import {
 import type { Priority } from "../ports.js";
 import { backoffOption, type BackoffOptions } from "./backoff.js";
 
+// Types that are inferred from `workOptions` would otherwise name it by way of index.ts, a cycle.
+export type { ForwardTarget };
+
 export const LONGEST_DELAY = 366 * DAY;
 export const delay = duration(0, LONGEST_DELAY);
 export const priority = z.enum(["high", "normal", "low"]).optional();
