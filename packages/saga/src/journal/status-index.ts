@@ -1,7 +1,8 @@
 /**
  * Lets runs be found by status. A mark is written before the entry that gives the run that status,
  * so it only says where to look: the journal decides. Running runs cost no mark, since each has a
- * wake in the queue. Runs that end together share a record, and those records also drive retention.
+ * wake in the queue, unless that wake has failed and is out of sight until its next try. Runs that
+ * end together share a record, and those records also drive retention.
  */
 import { Batcher, decodeRecord, encodeRecord, type Space } from "@longship/bus-core/internal";
 import { z } from "zod";
@@ -53,6 +54,14 @@ export class StatusIndex {
 
   markEnd(status: Ended, run: Mark): Promise<void> {
     return this.ends[status].add(run);
+  }
+
+  markPutOff(journal: Journal): Promise<void> {
+    return this.mark(journal, "running", { n: journal.state.entries.length, at: journal.now });
+  }
+
+  unmarkPutOff({ token }: Journal): Promise<void> {
+    return this.space.drop(`running.${token}`);
   }
 
   needsTidying({ statuses }: RunState): boolean {

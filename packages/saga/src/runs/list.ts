@@ -11,6 +11,8 @@ import { readWake } from "../wakes.js";
 import { scanBackwards } from "./scan-backwards.js";
 
 const PAGE = 100;
+/** In the cursor of a running run, in place of a queue's name. It sorts after every such name. */
+const MARKS = "marks";
 
 /** A cursor is a status, a revision, and then a queue's name or a place among that record's marks. */
 const CURSOR = RegExp(`^(${STATUSES.join("|")})\\.\\d{1,15}\\.[\\w-]+$`);
@@ -44,7 +46,7 @@ export async function* listRuns(scope: SagaScope, given: unknown): AsyncGenerato
     const [revision = "0", rest = ""] = status === from ? place : [];
     const candidates =
       status === "running"
-        ? woken(scope, Number(revision), rest)
+        ? running(scope, Number(revision), rest)
         : readMarks(scope, status, Number(revision), Number(rest));
     for (;;) {
       const page = await call(() => take(candidates, Math.min(left, PAGE)));
@@ -85,17 +87,31 @@ async function* markedLast({ index }: SagaScope, status: RunStatus, from: number
 }
 
 /** A run with several wakes close together is counted at the first. */
-async function* woken({ runtime, wakes }: SagaScope, from: number, fromQueue: string) {
+async function* running(scope: SagaScope, from: number, source: string) {
   const recent = new Set<string>();
+  for (const found of [woken(scope, from, source), putOff(scope, source === MARKS ? from : 0)]) {
+    for await (const candidate of found) {
+      if (recent.has(candidate.id)) continue;
+      if (recent.size === 10_000) recent.clear();
+      recent.add(candidate.id);
+      yield candidate;
+    }
+  }
+}
+
+async function* putOff({ index }: SagaScope, after: number) {
+  for await (const { body, revision } of index.space.scan("running.", { after, limit: PAGE })) {
+    for (const { id } of index.read(body)) yield { id, place: `${revision}.${MARKS}` };
+  }
+}
+
+async function* woken({ runtime, wakes }: SagaScope, from: number, fromQueue: string) {
   for (const name of await wakes.queueNames()) {
     if (name < fromQueue) continue;
     const queue = new BrokerQueue(runtime.link, name, { onLost: () => undefined });
     for await (const { body, revision } of queue.peek(name === fromQueue ? from : 0)) {
       const id = runOf(body);
-      if (id === undefined || recent.has(id)) continue;
-      if (recent.size === 10_000) recent.clear();
-      recent.add(id);
-      yield { id, place: `${revision}.${name}` };
+      if (id !== undefined) yield { id, place: `${revision}.${name}` };
     }
   }
 }

@@ -54,6 +54,9 @@ export class WakeHandler {
       visit = { saga, delivery, letter, journal: new Journal(this.scope, run) };
       place = this.visits.add(visit);
       await this.serve(visit);
+      const { journal } = visit;
+      const hasFailed = Boolean(delivery.leased.head.spent);
+      if (hasFailed) await journal.persist(() => this.scope.index.unmarkPutOff(journal));
     } catch (error) {
       const { settings } = delivery.queue.scope;
       if (delivery.settling) return;
@@ -62,6 +65,8 @@ export class WakeHandler {
       const pause = Math.min(settings.lease * 2 ** (delivery.leased.attempt - 1), LONGEST_DELAY);
       const fenced = error instanceof FencedError;
       if (fenced || !(error instanceof LeaseLostError)) {
+        // Only lists need the mark, and the next failure tries again.
+        if (visit && !fenced) this.scope.index.markPutOff(visit.journal).catch(() => undefined);
         void delivery.fail(new Error("The wake failed."), "failed", fenced ? pause : undefined);
       }
     } finally {
