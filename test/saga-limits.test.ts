@@ -1,4 +1,11 @@
-import { createBus, defineSaga, FormatError, openSaga, OverflowError } from "longship";
+import {
+  createBus,
+  defineSaga,
+  FormatError,
+  objectOffload,
+  openSaga,
+  OverflowError,
+} from "longship";
 import { memoryTransport } from "longship/memory";
 import { createTestClock } from "longship/testing";
 import { expect, onTestFinished, test } from "vitest";
@@ -86,4 +93,42 @@ test("a sleep of years ends on time, though no timer is longer than a year", asy
   const run = await runs.start();
   const { startedAt } = await run.describe();
   expect((await clock.until(run.result(), { limit: "1001d" })) - startedAt).toBe(1000 * 86_400_000);
+});
+
+test("a run that its worker cannot take up is listed while it awaits the next try", async () => {
+  const { clock, transport, runs, errors } = await setUp({ run: (_, input) => input.length });
+  const able = await createBus({ transport, largePayloads: objectOffload() });
+  onTestFinished(() => clock.until(able.close({ grace: 0 })));
+  const flow = defineSaga({ name: "flow", run: (_, input) => input.length });
+  const large = new Uint8Array(2_000_000);
+  for (const id of ["a", "b"]) await openSaga(able, flow).start(large, { id });
+  const unable = await runs.work();
+  await clock.idle();
+  expect(errors[0].error.message).toMatch(/objectOffload/);
+
+  const running = async (options) => {
+    const listed = [];
+    for await (const run of runs.list({ status: "running", ...options })) listed.push(run);
+    return listed;
+  };
+  const listed = await running();
+  expect(listed.map(({ id }) => id).sort()).toEqual(["a", "b"]);
+  expect(await running({ after: listed[0].cursor })).toEqual([listed[1]]);
+
+  await clock.until(unable.close());
+  await clock.advance("1s");
+  expect((await running()).map(({ id }) => id).sort()).toEqual(["a", "b"]);
+
+  await openSaga(able, flow).work();
+  for (const id of ["a", "b"]) expect(await clock.until(runs.get(id).result())).toBe(2_000_000);
+  await clock.idle();
+  const link = await transport.connect({});
+  const page = { after: 0, limit: 10 };
+  expect(await link.store.read("LS_longship__saga-index__flow", "running.", page)).toEqual([]);
+});
+
+test("a wait for a result that runs out names `wait`, and says that the run goes on", async () => {
+  const { clock, runs } = await setUp({ run: () => 0 });
+  const waiting = (await runs.start()).result({ wait: "1s" });
+  await expect(clock.until(waiting)).rejects.toThrow(/within 1000 ms\. It goes on.*`wait`/);
 });

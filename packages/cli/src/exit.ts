@@ -39,7 +39,10 @@ export function exitCodeOf(error: unknown): number {
 export function explain(error: unknown): string {
   return (error instanceof Error ? error.message : String(error))
     .replace("as in createBus({ transport, store: postgresStore({ pool }) })", "with --store-url")
-    .replace("`largePayloads: objectOffload()` to createBus", "--offload if its receivers use that")
+    .replace(
+      /`largePayloads: objectOffload\(\)` to createBus \(.*?\)/,
+      "--offload if its receivers use that",
+    )
     .replace("a longer `timeout`", "a longer --timeout")
     .replace("a token or an `authorize` hook", "--token or LONGSHIP_TOKEN")
     .replace(" Create it with openBucket.", "");

@@ -39,6 +39,18 @@ export function commandCases(command) {
         await untilStatus(run, "compensated");
       });
 
+      test("says what a run waits for when it is sent another event", async (t) => {
+        const { bus, run } = await enter(t);
+        const { runs, bank } = await serveCheckout(bus);
+        bank.up = true;
+        const waiting = await runs.start({ country: "NO" }, { id: "A" });
+        await until(async () => (await waiting.describe()).awaits.length > 0);
+        expect(await run(["saga", "signal", "checkout", "A", "aproved"])).toMatchObject({
+          code: 0,
+          stderr: expect.stringContaining('now waits for "approved"'),
+        });
+      });
+
       test("starts, signals and cancels runs", async (t) => {
         const { bus, ok } = await enter(t);
         const { runs, bank } = await serveCheckout(bus);

@@ -20,9 +20,10 @@ import type { SagaDefinition } from "./definition.js";
 export interface Saga {
   /** The run's id. */
   readonly id: string;
+  /** A step with no undo. */
+  step<Result>(name: string, run: Step<Result>["do"], options?: RetryOptions): Promise<Result>;
   /** Runs `do` until it succeeds or its attempts are used up, and gives its result. */
   step<Result, UndoSent = unknown>(name: string, step: Step<Result, UndoSent>): Promise<Result>;
-  step<Result>(name: string, run: Step<Result>["do"], options?: RetryOptions): Promise<Result>;
   sleep(name: string, length: Duration): Promise<void>;
   /** Gives the data of the oldest such event that no step has taken yet. */
   waitFor<Data = unknown>(

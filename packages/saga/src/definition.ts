@@ -130,7 +130,11 @@ const checked = new WeakMap<object, SagaSettings>();
 
 export function settingsOf(definition: unknown): SagaSettings {
   const given = definition as Partial<SagaDefinition> | undefined;
-  if (given?.kind !== "saga") throw new ValidationError("Expected what defineSaga returns.");
+  if (given?.kind !== "saga") {
+    throw new ValidationError(
+      "Expected what defineSaga returns, or an onSaga route's `definition`.",
+    );
+  }
   let settings = checked.get(given);
   if (!settings) {
     checkText(given.name, "A saga's name");

@@ -134,7 +134,7 @@ export class Payloads {
   private tooLarge(what: string, size: number, limit: number): PayloadTooLargeError {
     const advice = this.offloads
       ? "Send fewer or shorter headers."
-      : "Pass `largePayloads: objectOffload()` to createBus, or send less.";
+      : "Pass `largePayloads: objectOffload()` to createBus (in a service, under `busOptions`), or send less.";
     const message = `Cannot send ${what}: it takes ${size} bytes, and the limit is ${limit}. ${advice}`;
     return new PayloadTooLargeError(message, { size, limit });
   }
@@ -143,7 +143,7 @@ export class Payloads {
     const store = this.store();
     if (store) return store;
     throw new UnsupportedError(
-      "This payload is in the object store. Pass `largePayloads: objectOffload()` to createBus to receive it.",
+      "This payload is in the object store. Pass `largePayloads: objectOffload()` to createBus (in a service, under `busOptions`) to receive it.",
     );
   }
 }

@@ -61,7 +61,8 @@ function taskQueue(queue: Queue): TaskQueue {
   function result(id: string, given: unknown): Promise<unknown> {
     const { wait = Infinity, onProgress, signal } = parseOptions(resultOptions, given, "result");
     const what = () => `get the result of task ${quote(id)} of ${label}`;
-    return calls.wait(what, { timeout: wait, signal }, (ended) =>
+    const advice = "Check that it has a worker and keeps its result, or allow a longer `wait`.";
+    return calls.wait(what, { timeout: wait, signal, advice }, (ended) =>
       results.wait(id, onProgress, ended),
     );
   }

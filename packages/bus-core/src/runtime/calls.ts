@@ -6,10 +6,14 @@ interface CallLimits {
   /** Milliseconds; `Infinity` for no deadline. Default: the bus's `timeout`. */
   readonly timeout?: number | undefined;
   readonly signal?: AbortSignal | undefined;
+  /** What to do if the time runs out while the broker is connected. */
+  readonly advice?: string;
 }
 
 /** The most calls that may wait for a broker that is away. */
 export const MAX_WAITING = 10_000;
+
+const ADVICE = "Check the other side, or allow a longer `timeout`.";
 
 /** What a call does, as in "push to queue "mail"". A function is run only for an error. */
 type Label = string | (() => string);
@@ -71,7 +75,7 @@ export class Calls {
 
   private start<T>(
     what: Label,
-    { signal, timeout = this.timeout }: CallLimits = {},
+    { signal, timeout = this.timeout, advice = ADVICE }: CallLimits = {},
     work: () => Promise<T>,
     drains: boolean,
   ): Promise<T> {
@@ -92,7 +96,7 @@ export class Calls {
         reject(error);
       };
       const abort = () => fail(signal?.reason);
-      const expire = () => fail(this.timeoutError(what, timeout));
+      const expire = () => fail(this.timeoutError(what, timeout, advice));
       const place = this.pending.add({ what, drains, reject: fail });
       const deadline = timeout === Infinity ? undefined : this.deadlines.set(timeout, expire);
       signal?.addEventListener("abort", abort);
@@ -108,10 +112,8 @@ export class Calls {
     });
   }
 
-  private timeoutError(what: Label, timeout: number): TimeoutError {
-    const advice = this.connected()
-      ? "Check the other side, or allow a longer `timeout`."
-      : "The connection to the broker is down.";
+  private timeoutError(what: Label, timeout: number, advice: string): TimeoutError {
+    if (!this.connected()) advice = "The connection to the broker is down.";
     return new TimeoutError(`Could not ${spell(what)} within ${timeout} ms. ${advice}`);
   }
 }

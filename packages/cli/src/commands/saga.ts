@@ -83,11 +83,16 @@ export function addSaga(program: Command, session: Session): void {
         const data = await readData(given, flags, signal);
         const run = (await find(saga, flags.offload ?? false)).get(id);
         // The library keeps an event for a run that has yet to start. Here that is a mistyped id.
-        await run.describe();
+        const { awaits } = await run.describe();
         if (!(await run.signal(event, data, { id: flags.eventId }))) {
           throw new Error(`The ${labelOf(saga, run)} has ended, and takes no more events.`);
         }
         await out.say({ saga, id, event }, `Sent ${quoted(event)} to ${labelOf(saga, run)}.`);
+        if (awaits.length > 0 && !awaits.includes(event)) {
+          note(
+            `It is kept for later. The run now waits for ${awaits.map((it) => quoted(it)).join(" or ")}.`,
+          );
+        }
       },
     );
 

@@ -48,7 +48,9 @@ export function openRun(
 
     async result(given) {
       const { wait = Infinity, signal } = parseOptions(resultOptions, given, "result");
-      const limits = { timeout: wait, signal };
+      const advice =
+        "It goes on: see its `describe` and its workers' errors, or allow a longer `wait`.";
+      const limits = { timeout: wait, signal, advice };
       let over = false;
       let reading: AbortController | undefined;
       try {
