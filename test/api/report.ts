@@ -6,7 +6,7 @@ import { isPrivate, placeOf } from "./surface.js";
 /** The text of a declaration, with each part that is no promise to users cut out. */
 function signatureOf(node, checker) {
   if (ts.isVariableDeclaration(node)) {
-    return `const ${node.name.getText()}: ${typeOf(node, checker)};`;
+    return `declare const ${node.name.getText()}: ${typeOf(node, checker)};`;
   }
   if (ts.isFunctionDeclaration(node) && !node.type) {
     throw new Error(`${placeOf(node)} is public, so it needs a return type.`);
