@@ -22,11 +22,10 @@ export class BucketFullError extends LongshipError {
 export class BrokenLinkError extends LongshipError {
   override readonly name = "BrokenLinkError";
   override readonly code = "BROKEN_LINK";
+  readonly reason: "dangling" | "circular";
 
-  constructor(
-    message: string,
-    readonly reason: "dangling" | "circular",
-  ) {
+  constructor(message: string, reason: "dangling" | "circular") {
     super(message);
+    this.reason = reason;
   }
 }
