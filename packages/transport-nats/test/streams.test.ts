@@ -1,4 +1,5 @@
 import { BrokerError, FormatError, NotFoundError, UnsupportedError } from "@longship/bus-core";
+import { startProxy } from "@longship/servers";
 import { RetentionPolicy } from "nats";
 import { expect, it } from "vitest";
 import { type NatsTransportOptions, natsTransport } from "../src/index.js";
@@ -52,6 +53,22 @@ onEachVersion("streams", ({ serve, version }) => {
     await expect(link.queues.define("q", {})).rejects.toThrow(/exists, but.*subjects/);
     await link.queues.destroy("q");
     expect(await admin.streams.names().next()).toEqual(["q"]);
+  });
+
+  it("give a lease that does not wait the highest priority, though its hint is still on the way", async () => {
+    const { link, server } = await start();
+    await using proxy = await startProxy(server.port);
+    const worker = await open(natsTransport({ servers: `127.0.0.1:${proxy.port}` }));
+    const queue = await newQueue(link);
+    await lease(worker, queue);
+    proxy.stall();
+    await link.queues.append(queue, [
+      ...items("normal"),
+      { body: bytes("high"), priority: "high" },
+    ]);
+    const leasing = lease(worker, queue, { max: 1 });
+    proxy.restore();
+    expect(texts(await leasing)).toEqual(["high"]);
   });
 
   it("of a newer format are refused, and left as they are", async () => {

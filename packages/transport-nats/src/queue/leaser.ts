@@ -46,6 +46,8 @@ export class Leaser {
     const share = duration * (0.26 + Math.random() * 0.06);
     const end = performance.now() + Math.min(wait, share, LONGEST_CALL);
     this.lanes.jetstream.line.check();
+    // A hint may arrive after its writer has had its answer. Workers cannot afford this round trip.
+    if (wait === 0) await this.lanes.jetstream.line.flush();
     try {
       for (let overtime = false; !signal.aborted; overtime = performance.now() >= end) {
         const { leases, again } = await this.look(request, end);
