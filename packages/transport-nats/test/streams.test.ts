@@ -71,6 +71,23 @@ onEachVersion("streams", ({ serve, version }) => {
     expect(texts(await leasing)).toEqual(["high"]);
   });
 
+  it("forget their ids once the window has been shortened", async () => {
+    const { link } = await start();
+    const named = [{ id: "a", body: bytes("a") }];
+    const shorten = async () => {
+      const queue = await newQueue(link);
+      await link.queues.append(queue, named);
+      await link.queues.define(queue, { dedupeWindow: 100 });
+      await until(async () => expect(await link.queues.append(queue, named)).toEqual(["stored"]));
+    };
+    await Promise.all(numbered(100).map(shorten));
+
+    await link.store.define("s", {});
+    await link.store.define("s", { maxAge: 100 });
+    const { settings } = await link.store.describe("s");
+    expect(settings).toMatchObject({ maxAge: 100, dedupeWindow: 100 });
+  });
+
   it("of a newer format are refused, and left as they are", async () => {
     const { link, admin } = await start();
     for (const [name, port] of Object.entries({ q: link.queues, s: link.store })) {

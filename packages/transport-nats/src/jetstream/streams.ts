@@ -173,8 +173,23 @@ export class Streams {
         `The stream ${name} needs ${missing}, and natsTransport has \`create: false\`. Change the stream, or the options that ask for this.`,
       );
     }
-    await this.jetstream.call("STREAM.UPDATE", [name], { ...config, ...wanted });
+    const updated = { ...config, ...wanted };
+    if (Number(updated.duplicate_window) < Number(config.duplicate_window) && !updated.sealed) {
+      await this.jetstream.call("STREAM.UPDATE", [name], aLittleLonger(updated));
+    }
+    await this.jetstream.call("STREAM.UPDATE", [name], updated);
   }
+}
+
+/**
+ * A new window sets off the timer that forgets ids. On 2.14 that may still read the old window, and
+ * then sleeps that long. So a shorter window is set in two steps, of which this is the first.
+ */
+function aLittleLonger(config: Config): Config {
+  const window = Number(config.duplicate_window) + NANOS_PER_MS;
+  const age = Number(config.max_age);
+  // The server takes no window that is longer than the age.
+  return { ...config, duplicate_window: window, max_age: age > 0 ? Math.max(age, window) : 0 };
 }
 
 function listensAs(info: StreamInfo | undefined, { subjects }: Blueprint["layout"]): boolean {
