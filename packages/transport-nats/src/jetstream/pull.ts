@@ -21,7 +21,7 @@ interface Pulled {
   readonly messages: Msg[];
   /**
    * - "done": the server ended it in the usual way.
-   * - "stopped": by its signal or by `stop`.
+   * - "stopped": by its signal or by `stopSoon`.
    * - "deleted": the consumer was deleted meanwhile.
    * - "unsure": silence, no responders or a refusal. The consumer may be gone.
    */
@@ -31,7 +31,6 @@ interface Pulled {
 export interface Pull {
   /** Rejects only if no message came. */
   readonly pulled: Promise<Pulled>;
-  readonly stop: () => void;
   /** As when its signal aborts. */
   readonly stopSoon: () => void;
 }
@@ -157,7 +156,7 @@ export class Puller {
       stopListening = whenAborted(signal, aborted);
       ask(true);
     }
-    return { pulled, stop, stopSoon: () => void (ending || aborted()) };
+    return { pulled, stopSoon: () => void (ending || aborted()) };
   }
 
   private openInbox(): Inbox {

@@ -16,10 +16,11 @@ const PULL_BYTES = 16 * 1024 * 1024;
 const RETRY_PAUSE = 100;
 /**
  * A pull can only be stopped by unsubscribing, and an item that the server picks at that instant is
- * leased to nobody. Pushes often follow right on a pause, a close or a hint, so they get time to come.
+ * leased to nobody. Even a server that takes such an item back may count the delivery, which costs the
+ * task an attempt. Pushes often follow right on a pause, a close or a hint, so they get time to come.
  */
 const LINGER = 250;
-/** Where stopping is not safe, pulls are this short while a hint is likely, and end by themselves. */
+/** Since stopping is not safe, pulls are this short while a hint is likely, and end by themselves. */
 const SHORT_PULL = 50;
 
 /**
@@ -73,7 +74,7 @@ export class Leaser {
     if (leases.length === 0 && sideLanes) leases = await this.takeByPriority(request);
     if (leases.length === 0) {
       const until = sideLanes ? Math.min(end, performance.now() + SIDE_LANE_POLL) : end;
-      const longest = sideLanes && !this.stopsSafely ? SHORT_PULL : Infinity;
+      const longest = sideLanes ? SHORT_PULL : Infinity;
       const waits = () => this.wakings === wakings && !request.signal.aborted;
       do {
         const patience = { until: Math.min(until, performance.now() + longest), wakings };
@@ -150,12 +151,6 @@ export class Leaser {
 
   private wake(): void {
     this.wakings++;
-    for (const pull of this.waiting) (this.stopsSafely ? pull.stop : pull.stopSoon)();
-  }
-
-  /** A recent server takes back an item that reached nobody, if it is the one that we talk to. */
-  private get stopsSafely(): boolean {
-    const { line } = this.lanes.jetstream;
-    return line.serverIsAtLeast(2, 11) && !line.clustered;
+    for (const pull of this.waiting) pull.stopSoon();
   }
 }
