@@ -8,7 +8,7 @@ import { fork } from "node:child_process";
 import { once } from "node:events";
 import { cpus, loadavg } from "node:os";
 import { parseArgs } from "node:util";
-import { type NatsVersion, startNats } from "@longship/servers";
+import { NATS_VERSIONS, type NatsVersion, startNats } from "@longship/servers";
 import { createBus } from "longship";
 import { natsTransport } from "longship/nats";
 import { z } from "zod";
@@ -27,7 +27,7 @@ const { delayed, fresh, rounds, server } = z
     delayed: count.default(100_000),
     fresh: count.default(20_000),
     rounds: count.default(15),
-    server: z.enum(["2.14", "2.9"]).optional(),
+    server: z.enum(NATS_VERSIONS).optional(),
   })
   .parse(parseArgs({ options: { delayed: text, fresh: text, rounds: text, server: text } }).values);
 
@@ -118,6 +118,6 @@ async function measure(version: NatsVersion): Promise<boolean> {
   return met;
 }
 
-for (const version of server ? [server] : (["2.14", "2.9"] as const)) {
+for (const version of server ? [server] : NATS_VERSIONS) {
   if (!(await measure(version))) process.exitCode = 1;
 }

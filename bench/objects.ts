@@ -9,7 +9,7 @@ import { mkdtemp, open, rm } from "node:fs/promises";
 import { cpus, loadavg, tmpdir } from "node:os";
 import { join } from "node:path";
 import { parseArgs, promisify } from "node:util";
-import { startNats } from "@longship/servers";
+import { NATS_VERSIONS, startNats } from "@longship/servers";
 import { z } from "zod";
 import { bundle } from "./bundle.js";
 import type { Measured, Transfer } from "./objects-transfer.js";
@@ -23,7 +23,7 @@ const { mib, rounds, server } = z
   .object({
     mib: z.coerce.number().int().min(1).default(1024),
     rounds: z.coerce.number().int().min(1).default(5),
-    server: z.enum(["2.14", "2.9"]).default("2.14"),
+    server: z.enum(NATS_VERSIONS).default("2.14"),
   })
   .parse(parseArgs({ options: { mib: text, rounds: text, server: text } }).values);
 

@@ -6,7 +6,7 @@
 import { fork } from "node:child_process";
 import { once } from "node:events";
 import { parseArgs } from "node:util";
-import { startNats } from "@longship/servers";
+import { NATS_VERSIONS, startNats } from "@longship/servers";
 import { createBus, openSaga } from "longship";
 import { natsTransport } from "longship/nats";
 import { z } from "zod";
@@ -22,7 +22,7 @@ const text = { type: "string" } as const;
 const options = z
   .object({
     waiting: z.coerce.number().int().min(1).default(100_000),
-    server: z.enum(["2.14", "2.9"]).default("2.14"),
+    server: z.enum(NATS_VERSIONS).default("2.14"),
   })
   .parse(parseArgs({ options: { waiting: text, server: text } }).values);
 

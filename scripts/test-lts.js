@@ -3,7 +3,8 @@
 import { spawnSync } from "node:child_process";
 import { existsSync } from "node:fs";
 import { join } from "node:path";
-import { cacheFolder, installFromNpm } from "../tools/servers/src/install.ts";
+import { cacheFolder } from "../tools/servers/src/install/cache.ts";
+import { installFromNpm } from "../tools/servers/src/install/npm.ts";
 
 const VERSION = "24.21.0";
 const SUITES = ["test/conformance/memory", "test/conformance/nats"];

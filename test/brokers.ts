@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import { natsServers, redisAvailable, startNats, startRedis } from "@longship/servers";
+import { natsAvailable, redisAvailable, startNats, startRedis } from "@longship/servers";
 import { createBus } from "longship";
 import { memoryTransport } from "longship/memory";
 import { natsTransport } from "longship/nats";
@@ -9,7 +9,7 @@ import { beforeAll, describe, vi } from "vitest";
 const brokers = {
   memory: { available: true, start: async () => ({ transport: memoryTransport() }) },
   NATS: {
-    available: (await natsServers()).some((it) => it.version === "2.14" && it.available),
+    available: await natsAvailable(),
     async start() {
       const { url, close } = await startNats();
       return { transport: natsTransport({ servers: url }), close };

@@ -9,7 +9,7 @@ import { randomBytes } from "node:crypto";
 import { mkdtemp, rm, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { basename, join } from "node:path";
-import { startNats } from "@longship/servers";
+import { startDemoNats } from "@longship/servers";
 import { type Bucket, createBus, openBucket } from "longship";
 import { natsTransport } from "longship/nats";
 import { withProgressBar } from "./progress-bar.js";
@@ -38,7 +38,7 @@ process.once("SIGINT", () => interrupted.abort(new Error("Interrupted.")));
 const [from, to] = process.argv.slice(2);
 const folder = await mkdtemp(join(tmpdir(), "longship-transfer-"));
 try {
-  await using server = await startNats();
+  await using server = await startDemoNats();
   await using bus = await createBus({ transport: natsTransport({ servers: server.url }) });
   const files = await openBucket(bus, "files");
   const source = from ?? (await writeSample(join(folder, "sample.bin")));

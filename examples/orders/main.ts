@@ -1,7 +1,7 @@
 /** `npm start`: fulfils a file of orders. The saga itself is in saga.ts. */
 import { resolve } from "node:path";
 import { fileURLToPath } from "node:url";
-import { natsBinary, startNats, startRedis } from "@longship/servers";
+import { canStartDemoNats, startDemoNats, startRedis } from "@longship/servers";
 import { MultiBar } from "cli-progress";
 import { Command, Option } from "commander";
 import { createBus, objectOffload, openSaga } from "longship";
@@ -32,7 +32,7 @@ interface Job {
 
 async function onBroker(broker: Broker, job: Job): Promise<Outcome[]> {
   const { orders, services, gzip, log, onEnd } = job;
-  await using server = await (broker === "Redis" ? startRedis() : startNats());
+  await using server = await (broker === "Redis" ? startRedis() : startDemoNats());
   const { url } = server;
   await using crew = await startCrew({ url, gzip, services, killAfter: orders.length, log });
   await using bus = await createBus({
@@ -56,8 +56,8 @@ async function inMemory({ orders, services, gzip, onEnd }: Job): Promise<Outcome
 async function chooseBroker(asked: string | undefined): Promise<Broker | undefined> {
   if (asked === "memory") return undefined;
   if (asked === "redis") return "Redis";
-  if (await natsBinary("2.14")) return "NATS";
-  const missing = `No nats-server 2.14 could be had for ${process.platform}-${process.arch}`;
+  if (await canStartDemoNats()) return "NATS";
+  const missing = `No nats-server could be had for ${process.platform}-${process.arch}`;
   if (asked) throw new Error(`${missing}. Put one on the PATH, or use --transport memory.`);
   console.log(`${missing}, so the memory transport stands in.`);
   return undefined;
@@ -65,7 +65,7 @@ async function chooseBroker(asked: string | undefined): Promise<Broker | undefin
 
 async function keepOpen(broker: Broker | undefined, orders: Order[], port?: number): Promise<void> {
   const { openShop } = await import("./shop/main.js");
-  await using server = broker && (await (broker === "Redis" ? startRedis() : startNats()));
+  await using server = broker && (await (broker === "Redis" ? startRedis() : startDemoNats()));
   console.log(server ? `${broker ?? ""} is at ${server.url}` : "The shop runs in memory.");
   await openShop(server ? transportFor(server.url) : memoryTransport(), orders, port);
 }

@@ -5,7 +5,7 @@
  *   npm run example examples/outbox/main.ts
  */
 import { setTimeout as sleep } from "node:timers/promises";
-import { startNats, startPostgres } from "@longship/servers";
+import { startDemoNats, startPostgres } from "@longship/servers";
 import { createBus, defineEvent } from "longship";
 import { natsTransport } from "longship/nats";
 import { openInbox, openOutbox, postgresOutbox } from "longship/postgres";
@@ -15,7 +15,7 @@ import { z } from "zod";
 const placed = defineEvent("order.placed", z.object({ order: z.string(), cents: z.int() }));
 
 await using database = await startPostgres();
-await using broker = await startNats();
+await using broker = await startDemoNats();
 const pool = new pg.Pool({ connectionString: database.url });
 await pool.query(`
   CREATE TABLE orders (id text PRIMARY KEY, cents integer CHECK (cents > 0));

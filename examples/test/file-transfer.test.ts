@@ -2,11 +2,11 @@ import { createHash, randomBytes } from "node:crypto";
 import { mkdtemp, readdir, readFile, rm, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { natsServers } from "@longship/servers";
+import { natsAvailable } from "@longship/servers";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { runExample } from "./run-example.js";
 
-const { available } = (await natsServers()).find(({ version }) => version === "2.14");
+const available = await natsAvailable("2.15");
 
 async function paths() {
   const folder = await mkdtemp(join(tmpdir(), "longship-example-"));

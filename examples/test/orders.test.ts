@@ -1,12 +1,11 @@
 import { mkdtemp, rm, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { natsServers, redisAvailable } from "@longship/servers";
+import { natsAvailable, redisAvailable } from "@longship/servers";
 import { afterAll, describe, expect, test } from "vitest";
-import { full } from "../../test/depth.js";
 import { npmStart, runExample } from "./run-example.js";
 
-const { available } = (await natsServers()).find(({ version }) => version === "2.14");
+const available = await natsAvailable("2.15");
 const hasRedis = await redisAvailable();
 const folder = await mkdtemp(join(tmpdir(), "longship-orders-"));
 afterAll(() => rm(folder, { recursive: true }));
@@ -49,14 +48,12 @@ describe("the order example", { timeout: 180_000 }, () => {
     },
   );
 
-  if (full) {
-    test.skipIf(!hasRedis)("balances on Redis although a worker is killed", async () => {
-      const result = await runExample("orders", { args: ["--transport", "redis"] });
-      expectSampleFulfilled(result);
-      expect(result.stdout).toContain("on Redis, with 3 worker processes");
-      expect(result.stdout).toMatch(/Killed worker \d/);
-    });
-  }
+  test.skipIf(!hasRedis)("balances on Redis although a worker is killed", async () => {
+    const result = await runExample("orders", { args: ["--transport", "redis"] });
+    expectSampleFulfilled(result);
+    expect(result.stdout).toContain("on Redis, with 3 worker processes");
+    expect(result.stdout).toMatch(/Killed worker \d/);
+  });
 
   test("runs the same saga in memory", async () => {
     const result = await runExample("orders", { args: ["--transport", "memory"] });
@@ -65,7 +62,7 @@ describe("the order example", { timeout: 180_000 }, () => {
     expect(repeatsIn(result.stdout)).toBe(3);
   });
 
-  test("takes the user's file", async () => {
+  test.skipIf(!available)("takes the user's file", async () => {
     const { code, stdout, stderr } = await runExample("orders", { args: ["mine.jsonl"], env });
     expect(code, stdout + stderr).toBe(0);
     expect(stdout).toMatch(/Completed +1\nCompensated +1\n/);

@@ -1,8 +1,8 @@
-import { natsServers, postgresAvailable } from "@longship/servers";
+import { natsAvailable, postgresAvailable } from "@longship/servers";
 import { expect, test } from "vitest";
 import { runExample } from "./run-example.js";
 
-const { available } = (await natsServers()).find(({ version }) => version === "2.14");
+const available = await natsAvailable("2.15");
 
 test.skipIf(!available || !(await postgresAvailable()))(
   "each order that commits is billed once, through an outage and a redelivery",

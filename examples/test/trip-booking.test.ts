@@ -1,8 +1,8 @@
-import { natsServers } from "@longship/servers";
+import { natsAvailable } from "@longship/servers";
 import { expect, test } from "vitest";
 import { runExample } from "./run-example.js";
 
-const { available } = (await natsServers()).find(({ version }) => version === "2.14");
+const available = await natsAvailable("2.15");
 
 test.skipIf(!available)(
   "only the approved trip stays booked and paid",

@@ -1,13 +1,13 @@
 import { Agent, request } from "node:http";
 import { json } from "node:stream/consumers";
-import { natsServers, startNats } from "@longship/servers";
+import { natsAvailable, startNats } from "@longship/servers";
 import { createBus, openSaga } from "longship";
 import { natsTransport } from "longship/nats";
 import { expect, test } from "vitest";
 import { checkout } from "../service/checkout.js";
 import { startApp, until } from "./start-app.js";
 
-const { available } = (await natsServers()).find(({ version }) => version === "2.14");
+const available = await natsAvailable();
 const order = (id, more = {}) => ({ id, email: "buyer@example.com", sku: "oar", ...more });
 
 function send(url, body?, agent?) {

@@ -5,7 +5,7 @@
  *   npm run example examples/topic-groups/main.ts
  */
 import { setTimeout as sleep } from "node:timers/promises";
-import { startNats } from "@longship/servers";
+import { startDemoNats } from "@longship/servers";
 import { createBus, defineEvent } from "longship";
 import { natsTransport } from "longship/nats";
 import { z } from "zod";
@@ -13,7 +13,7 @@ import { z } from "zod";
 const placed = defineEvent("placed", z.object({ order: z.string(), cents: z.int() }));
 const shipped = defineEvent("shipped", z.object({ order: z.string(), parcel: z.string() }));
 
-await using server = await startNats();
+await using server = await startDemoNats();
 await using bus = await createBus({ transport: natsTransport({ servers: server.url }) });
 bus.on("error", (error, { group }) => console.log(`error in ${group ?? "bus"}: ${error.message}`));
 const orders = bus.topic("orders", { retention: { maxAge: "7d" } });

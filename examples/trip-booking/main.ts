@@ -6,13 +6,13 @@
  */
 import { fork } from "node:child_process";
 import { once } from "node:events";
-import { startNats } from "@longship/servers";
+import { startDemoNats } from "@longship/servers";
 import { createBus, openSaga, type Run, SagaFailedError } from "longship";
 import { natsTransport } from "longship/nats";
 import { approved, rejected } from "./contracts.js";
 import { tripBooking } from "./saga.js";
 
-await using server = await startNats();
+await using server = await startDemoNats();
 const suppliers = ["flight", "hotel"].map((name) =>
   fork(new URL("supplier-process.ts", import.meta.url), [server.url, name]),
 );

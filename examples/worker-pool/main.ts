@@ -5,12 +5,12 @@
  */
 import { fork } from "node:child_process";
 import { once } from "node:events";
-import { startNats } from "@longship/servers";
+import { startDemoNats } from "@longship/servers";
 import { createBus, RemoteError } from "longship";
 import { natsTransport } from "longship/nats";
 import { thumbnails } from "./task.js";
 
-await using server = await startNats();
+await using server = await startDemoNats();
 const pool = [1, 2, 3].map(() => fork(new URL("worker.ts", import.meta.url), [server.url]));
 const exits = pool.map((worker) => once(worker, "exit"));
 await Promise.all(pool.map((worker) => once(worker, "message")));

@@ -1,13 +1,13 @@
 /** Nobody installs or loads what they do not use. */
 import { open, readdir } from "node:fs/promises";
 import { join } from "node:path";
-import { freePort, natsBinary, startNats } from "@longship/servers";
+import { freePort, natsAvailable, startNats } from "@longship/servers";
 import { expect, test } from "vitest";
 import { checkoutScript, PRINTED } from "./checkout.js";
 import { recordLoads } from "./loaded.js";
 import { readJson } from "./project.js";
 
-const hasNats = (await natsBinary("2.14")) !== undefined;
+const hasNats = await natsAvailable();
 
 const PEERS = { amqp: "amqplib", otel: "@opentelemetry/api", postgres: "pg", redis: "ioredis" };
 const COMMAND = ["@longship/cli", "chokidar", "cli-progress", "commander", "jiti", "string-width"];

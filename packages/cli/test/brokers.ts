@@ -1,6 +1,6 @@
 /** The brokers that the command is aimed at. */
 import { randomUUID } from "node:crypto";
-import { startNats, startRedis } from "@longship/servers";
+import { natsAvailable, startNats, startRedis } from "@longship/servers";
 import { createBus, objectOffload } from "longship";
 import { natsTransport } from "longship/nats";
 import { redisTransport } from "longship/redis";
@@ -34,5 +34,6 @@ export function onBroker(command, [startServer, transportAt]) {
   };
 }
 
+export const hasNats = await natsAvailable();
 export const nats = [() => startNats(), (servers) => natsTransport({ servers })];
 export const redis = [() => startRedis(), (url) => redisTransport({ url })];

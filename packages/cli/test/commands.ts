@@ -3,7 +3,7 @@ import { randomBytes } from "node:crypto";
 import { redisAvailable } from "@longship/servers";
 import { openBucket, PermanentError } from "longship";
 import { describe, expect, test } from "vitest";
-import { nats, onBroker, redis } from "./brokers.js";
+import { hasNats, nats, onBroker, redis } from "./brokers.js";
 import { drain, kill, serveCheckout, until, untilStatus } from "./scene.js";
 
 const hasRedis = await redisAvailable();
@@ -12,7 +12,7 @@ export function commandCases(command) {
   const { file } = command;
 
   describe.each([
-    ["NATS", nats, true],
+    ["NATS", nats, hasNats],
     ["Redis", redis, hasRedis],
   ])("on %s", (_, broker, available) => {
     describe.runIf(available).concurrent("the command", () => {

@@ -14,6 +14,7 @@ import { natsTransport } from "longship/nats";
 import { postgresStore } from "longship/postgres";
 import { redisTransport } from "longship/redis";
 import { describe, expect, test } from "vitest";
+import { hasNats } from "./brokers.js";
 import { refusal } from "./harness.js";
 
 const hasPostgres = await postgresAvailable();
@@ -38,7 +39,7 @@ export function connectingCases(command) {
       );
     });
 
-    test.runIf(hasPostgres)("keeps objects in the store that it is given", async () => {
+    test.runIf(hasNats && hasPostgres)("keeps objects in the store that it is given", async () => {
       await using broker = await startNats({ jetstream: false });
       await using database = await startPostgres();
       const env = { LONGSHIP_URL: broker.url, LONGSHIP_STORE_URL: database.url };
@@ -55,57 +56,63 @@ export function connectingCases(command) {
       expect(Buffer.from(bytes).toString()).toBe("in the database");
     });
 
-    test.runIf(hasRedis)("goes over TLS, with a client certificate and a prefix", async () => {
-      const pem = newCertificate();
-      const [cert, key] = [
-        join(app, await file("cert.pem", pem.cert)),
-        join(app, await file("key.pem", pem.key)),
-      ];
-      await using onNats = await startNats({
-        config: `tls { cert_file: '${cert}', key_file: '${key}', ca_file: '${cert}', verify: true, timeout: 30 }`,
-      });
-      await using onRedis = await startRedis({ tls: { cert, key, ca: cert } });
-      const env = { LONGSHIP_TLS_CA: cert, LONGSHIP_TLS_CERT: cert, LONGSHIP_TLS_KEY: key };
-      const url = `rediss://localhost:${onRedis.port}`;
-      for (const at of [`tls://localhost:${onNats.port}`, url]) {
-        const pushed = await command.run(
-          ["queue", "push", "mail", "1", "--url", at, "--redis-prefix", "shop"],
-          { env },
-        );
-        expect(pushed.code, pushed.stderr).toBe(0);
-      }
-      const transport = redisTransport({
-        url,
-        prefix: "shop",
-        options: { tls: { ...pem, ca: pem.cert } },
-      });
-      await using bus = await createBus({ transport });
-      expect(
-        await bus
-          .on("error", () => undefined)
-          .queue("mail")
-          .len(),
-      ).toBe(1);
-    });
+    test.runIf(hasNats && hasRedis)(
+      "goes over TLS, with a client certificate and a prefix",
+      async () => {
+        const pem = newCertificate();
+        const [cert, key] = [
+          join(app, await file("cert.pem", pem.cert)),
+          join(app, await file("key.pem", pem.key)),
+        ];
+        await using onNats = await startNats({
+          config: `tls { cert_file: '${cert}', key_file: '${key}', ca_file: '${cert}', verify: true, timeout: 30 }`,
+        });
+        await using onRedis = await startRedis({ tls: { cert, key, ca: cert } });
+        const env = { LONGSHIP_TLS_CA: cert, LONGSHIP_TLS_CERT: cert, LONGSHIP_TLS_KEY: key };
+        const url = `rediss://localhost:${onRedis.port}`;
+        for (const at of [`tls://localhost:${onNats.port}`, url]) {
+          const pushed = await command.run(
+            ["queue", "push", "mail", "1", "--url", at, "--redis-prefix", "shop"],
+            { env },
+          );
+          expect(pushed.code, pushed.stderr).toBe(0);
+        }
+        const transport = redisTransport({
+          url,
+          prefix: "shop",
+          options: { tls: { ...pem, ca: pem.cert } },
+        });
+        await using bus = await createBus({ transport });
+        expect(
+          await bus
+            .on("error", () => undefined)
+            .queue("mail")
+            .len(),
+        ).toBe(1);
+      },
+    );
 
-    test("tells of a wrong password without showing it, and of a publish that is denied", async () => {
-      const permissions =
-        'permissions: { publish: { deny: "private" }, subscribe: { deny: "inbox" } }';
-      await using server = await startNats({
-        config: `authorization { users: [{ user: ann, password: right, ${permissions} }] }`,
-      });
-      const as = (password) => ["--url", server.url.replace("//", `//ann:${password}@`)];
-      const refused = await command.run(["queue", "list", ...as("hunter2")]);
-      expect(refused.code).toBe(4);
-      expect(refused.stderr).not.toContain("hunter2");
-      expect(await command.run(["publish", "private", ...as("right")])).toMatchObject({
-        code: 1,
-        stdout: "",
-      });
-      expect(await command.run(["publish", "inbox", ...as("right")])).toMatchObject({
-        code: 0,
-        stderr: "",
-      });
-    });
+    test.runIf(hasNats)(
+      "tells of a wrong password without showing it, and of a publish that is denied",
+      async () => {
+        const permissions =
+          'permissions: { publish: { deny: "private" }, subscribe: { deny: "inbox" } }';
+        await using server = await startNats({
+          config: `authorization { users: [{ user: ann, password: right, ${permissions} }] }`,
+        });
+        const as = (password) => ["--url", server.url.replace("//", `//ann:${password}@`)];
+        const refused = await command.run(["queue", "list", ...as("hunter2")]);
+        expect(refused.code).toBe(4);
+        expect(refused.stderr).not.toContain("hunter2");
+        expect(await command.run(["publish", "private", ...as("right")])).toMatchObject({
+          code: 1,
+          stdout: "",
+        });
+        expect(await command.run(["publish", "inbox", ...as("right")])).toMatchObject({
+          code: 0,
+          stderr: "",
+        });
+      },
+    );
   });
 }

@@ -4,7 +4,7 @@ import { open, readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { openBucket, PermanentError } from "longship";
 import { describe, expect, test } from "vitest";
-import { nats, onBroker } from "./brokers.js";
+import { hasNats, nats, onBroker } from "./brokers.js";
 import { hasTerminal, refusal } from "./harness.js";
 import { drain, kill, serveCheckout, until, untilStatus } from "./scene.js";
 
@@ -14,7 +14,7 @@ const ESCAPED = "a\\u001b[2J\\u009b\\r\\u202eb";
 export function safeguardCases(command) {
   const { app, file } = command;
 
-  describe.concurrent("with care", () => {
+  describe.runIf(hasNats).concurrent("with care", () => {
     const enter = onBroker(command, nats);
 
     test("nothing is destroyed without --yes", async (t) => {

@@ -2,13 +2,13 @@
 import { cp } from "node:fs/promises";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { nats, onBroker } from "./brokers.js";
+import { hasNats, nats, onBroker } from "./brokers.js";
 import { refusal } from "./harness.js";
 
 export function serviceFileCases(command) {
   const { app, file } = command;
 
-  describe.concurrent("a service's file", () => {
+  describe.runIf(hasNats).concurrent("a service's file", () => {
     const enter = onBroker(command, nats);
     const service = (name) => `
     import { defineTask } from "longship";

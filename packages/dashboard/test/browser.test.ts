@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import { createServer } from "node:http";
 import { text } from "node:stream/consumers";
-import { chromiumBinary, natsServers, startNats } from "@longship/servers";
+import { chromiumBinary, natsAvailable, startNats } from "@longship/servers";
 import { createDashboard } from "longship/dashboard";
 import { natsTransport } from "longship/nats";
 import { chromium } from "playwright-core";
@@ -9,7 +9,7 @@ import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vit
 import { HTML, openShop, TOKEN, until } from "./shop.js";
 
 const executablePath = await chromiumBinary();
-const { available } = (await natsServers()).find(({ version }) => version === "2.14");
+const available = await natsAvailable();
 
 describe.skipIf(!executablePath || !available)("in Chromium", () => {
   let browser, server;

@@ -1,4 +1,4 @@
-import { natsServers, redisAvailable, startNats, startRedis } from "@longship/servers";
+import { natsAvailable, redisAvailable, startNats, startRedis } from "@longship/servers";
 import { memoryTransport } from "longship/memory";
 import { natsTransport } from "longship/nats";
 import { redisTransport } from "longship/redis";
@@ -9,7 +9,7 @@ import { print, printError } from "../src/data/print.js";
 import { openShop, until } from "./shop.js";
 
 const range = (length) => Array.from({ length }, (_, at) => at);
-const { available } = (await natsServers()).find(({ version }) => version === "2.14");
+const available = await natsAvailable();
 const brokers = [
   ["NATS", available, startNats, (servers) => natsTransport({ servers })],
   ["Redis", await redisAvailable(), startRedis, (url) => redisTransport({ url })],

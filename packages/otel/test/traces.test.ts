@@ -1,7 +1,7 @@
 import { fork } from "node:child_process";
 import { once } from "node:events";
 import { createServer } from "node:http";
-import { bundle, natsServers, startNats } from "@longship/servers";
+import { bundle, natsAvailable, startNats } from "@longship/servers";
 import { context, propagation, SpanKind, SpanStatusCode, trace } from "@opentelemetry/api";
 import { createBus, defineRequest, defineSaga, openSaga, PermanentError } from "longship";
 import { natsTransport } from "longship/nats";
@@ -10,7 +10,7 @@ import { createTestBus } from "longship/testing";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { startTracing } from "./sdk.js";
 
-const { available } = (await natsServers()).find(({ version }) => version === "2.14");
+const available = await natsAvailable();
 const finished = startTracing();
 const tracer = trace.getTracer("test");
 const traceparent = (traceId) => `00-${traceId}-00f067aa0ba902b7-01`;

@@ -1,4 +1,4 @@
-import { postgresAvailable, startPostgres } from "@longship/servers";
+import { natsAvailable, postgresAvailable, startPostgres } from "@longship/servers";
 import { afterAll, beforeAll, describe, test } from "vitest";
 import { adding } from "./outbox/adding.js";
 import { failing } from "./outbox/failing.js";
@@ -7,7 +7,7 @@ import { outages, restarts } from "./outbox/outages.js";
 import { relaying } from "./outbox/relaying.js";
 import { Scene } from "./outbox/scene.js";
 
-describe.skipIf(!(await postgresAvailable()))("on PostgreSQL", () => {
+describe.skipIf(!(await postgresAvailable()) || !(await natsAvailable()))("on PostgreSQL", () => {
   let server;
   beforeAll(async () => {
     server = await startPostgres({ fsync: "off", max_connections: "200" });

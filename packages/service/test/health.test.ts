@@ -1,12 +1,12 @@
 import { defineMessage, PermanentError } from "@longship/bus-core";
-import { natsServers, startNats, startProxy } from "@longship/servers";
+import { natsAvailable, startNats, startProxy } from "@longship/servers";
 import { defineDependency, onEvent, onMessage, onRequest, onSaga, onTask } from "@longship/service";
 import { natsTransport } from "@longship/transport-nats";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { z } from "zod";
 import { gate, start, until } from "./harness.js";
 
-const { available } = (await natsServers()).find(({ version }) => version === "2.14");
+const available = await natsAvailable();
 const handle = () => "done";
 
 test.skipIf(!available)(

@@ -1,9 +1,9 @@
-import { natsServers, startNats } from "@longship/servers";
+import { natsAvailable, startNats } from "@longship/servers";
 import { afterEach, expect, it, onTestFinished, vi } from "vitest";
 import { natsTransport } from "../src/index.js";
 import { bytes, gather, lease, newQueue, open, texts } from "./harness.js";
 
-const available = (await natsServers()).some((it) => it.version === "2.14" && it.available);
+const available = await natsAvailable("2.15");
 afterEach(() => void vi.restoreAllMocks());
 
 it.skipIf(!available).each([-600_000, 600_000])(

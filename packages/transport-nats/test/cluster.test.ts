@@ -1,5 +1,5 @@
 import { createBus } from "@longship/bus-core";
-import { natsServers, startNatsCluster } from "@longship/servers";
+import { natsAvailable, startNatsCluster } from "@longship/servers";
 import { beforeAll, describe, expect, it, onTestFinished, vi } from "vitest";
 import { natsTransport } from "../src/index.js";
 import {
@@ -17,7 +17,7 @@ import {
 import { plainClient } from "./servers.js";
 import { expectNoneStranded } from "./stranding.js";
 
-const available = (await natsServers()).some((it) => it.version === "2.14" && it.available);
+const available = await natsAvailable("2.15");
 
 describe.skipIf(!available)("a cluster with three replicas", () => {
   let cluster;

@@ -1,10 +1,10 @@
 import { NotFoundError } from "@longship/bus-core";
-import { natsServers, startNats } from "@longship/servers";
+import { natsAvailable, startNats } from "@longship/servers";
 import { expect, it } from "vitest";
 import { natsTransport } from "../src/index.js";
 import { bytes, freshName, open } from "./harness.js";
 
-const available = (await natsServers()).some((it) => it.version === "2.9" && it.available);
+const available = await natsAvailable("2.9");
 
 it.skipIf(!available)("keeps 2.9 alive while one process reads what another creates", async () => {
   await using server = await startNats({ version: "2.9" });

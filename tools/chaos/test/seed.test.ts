@@ -1,9 +1,9 @@
-import { natsServers, redisAvailable } from "@longship/servers";
+import { natsAvailable, redisAvailable } from "@longship/servers";
 import { it } from "vitest";
 import { check } from "../src/check/check.js";
 import { runTrial } from "../src/trial.js";
 
-const nats = (await natsServers()).some((it) => it.version === "2.14" && it.available);
+const nats = await natsAvailable("2.15");
 const available = { nats, redis: await redisAvailable() };
 
 for (const broker of ["nats", "redis"]) {

@@ -1,15 +1,11 @@
-import { chromiumBinary } from "./chromium-binary.js";
-import { natsServers, NO_INSTALL } from "./nats-binary.js";
-import { postgresAvailable } from "./postgres-binary.js";
-import { rabbitAvailable } from "./rabbit-server.js";
-import { redisAvailable } from "./redis-binary.js";
+import { chromium, postgres, rabbit, redis } from "./debian-programs.js";
+import { nats } from "./nats-binary.js";
+import { NO_INSTALL } from "./program.js";
 
-/** Vitest's `globalSetup`: installs the servers once, so that no test file tries again. */
+/** Vitest's `globalSetup`: installs what is missing once, so that no test file tries again. */
 export default async function setup(): Promise<void> {
-  await natsServers();
-  await redisAvailable();
-  await postgresAvailable();
-  await rabbitAvailable();
-  await chromiumBinary();
+  const programs = [...Object.values(nats), redis, postgres, rabbit, chromium];
+  await Promise.all(programs.map((program) => program.locate()));
+  for (const program of programs) await program.available();
   process.env[NO_INSTALL] = "1";
 }

@@ -21,7 +21,7 @@ interface Report {
   }[];
 }
 
-/** Starts three NATS 2.14 servers as one cluster. Clients learn no address that they were not given. */
+/** Starts three NATS servers as one cluster. Clients learn no address that they were not given. */
 export async function startNatsCluster({
   config = "",
   onLog,

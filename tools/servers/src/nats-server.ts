@@ -7,10 +7,10 @@ import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { setTimeout as sleep } from "node:timers/promises";
 import { startGuard } from "./guard.js";
-import { missing, natsBinary, type NatsVersion } from "./nats-binary.js";
+import { natsProgram, type NatsVersion } from "./nats-binary.js";
 
 export interface NatsServerOptions {
-  /** Default "2.14". */
+  /** Default: the newest that this machine can have. */
   version?: NatsVersion;
   /** Default true. */
   jetstream?: boolean;
@@ -43,10 +43,15 @@ const LONGEST_TRACE = 4000;
 
 /** Starts a server on a loopback port that the system picks. It keeps no process alive. */
 export async function startNats(options: NatsServerOptions = {}): Promise<NatsServer> {
-  const { version = "2.14", jetstream = true, config, onLog } = options;
-  const binary = await natsBinary(version);
-  if (binary === undefined) throw new Error(missing(version));
+  const program = await natsProgram(options.version);
+  return launchNats(await program.require(), options);
+}
 
+/** As `startNats`, from the given file. */
+export async function launchNats(
+  binary: string,
+  { jetstream = true, config, onLog }: Omit<NatsServerOptions, "version"> = {},
+): Promise<NatsServer> {
   const folder = await mkdtemp(join(tmpdir(), "longship-nats-"));
   const guard = startGuard(folder);
   const data = join(folder, "data");

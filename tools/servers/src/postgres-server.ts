@@ -1,16 +1,16 @@
 import { type ChildProcess, execFile, execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
 import { existsSync } from "node:fs";
-import { chown, mkdir, mkdtemp, rename, rm, writeFile } from "node:fs/promises";
+import { chown, mkdtemp, rm, writeFile } from "node:fs/promises";
 import type { Socket } from "node:net";
 import { tmpdir } from "node:os";
 import { basename, dirname, join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { promisify } from "node:util";
+import { postgres } from "./debian-programs.js";
 import { freePort } from "./free-port.js";
 import { startGuard } from "./guard.js";
-import { cacheFolder } from "./install.js";
-import { POSTGRES_MISSING, postgresPrograms } from "./postgres-binary.js";
+import { cacheFolder, fillCache } from "./install/cache.js";
 
 const run = promisify(execFile);
 const DEFAULTS = { shared_buffers: "16MB" };
@@ -37,8 +37,7 @@ export interface PostgresServer extends AsyncDisposable {
 export async function startPostgres(
   settings: Record<string, string> = {},
 ): Promise<PostgresServer> {
-  const bin = await postgresPrograms();
-  if (bin === undefined) throw new Error(POSTGRES_MISSING);
+  const bin = await postgres.require();
   const folder = await mkdtemp(join(tmpdir(), "longship-postgres-"));
   // After SIGKILL, its shared memory would stay behind.
   const guard = startGuard(folder, "QUIT");
@@ -111,7 +110,7 @@ function owner(): { uid?: number; gid?: number } {
   return process.getuid?.() === 0 ? { uid: idOf("-u"), gid: idOf("-g") } : {};
 }
 
-/** initdb takes seconds, so its result is kept. The cache appears by one rename, whole. */
+/** initdb takes seconds, so its result is kept. */
 async function createData(
   bin: string,
   data: string,
@@ -131,16 +130,10 @@ async function createData(
     join(data, "pg_hba.conf"),
     "host all postgres 127.0.0.1/32 trust\nhost all all 127.0.0.1/32 scram-sha-256\n",
   );
-  await mkdir(dirname(cache), { recursive: true });
-  const draft = await mkdtemp(`${cache}-`);
-  try {
-    await run("cp", ["-a", data, draft]);
-    await rename(join(draft, "data"), cache).catch((error: unknown) => {
-      if (!existsSync(cache)) throw error;
-    });
-  } finally {
-    await rm(draft, { recursive: true, force: true });
-  }
+  await fillCache(cache, async (scratch) => {
+    await run("cp", ["-a", data, scratch]);
+    return join(scratch, "data");
+  });
 }
 
 function whenReady(child: ChildProcess): Promise<void> {

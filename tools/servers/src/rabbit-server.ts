@@ -1,21 +1,15 @@
 import { type ChildProcess, spawn } from "node:child_process";
 import { randomUUID } from "node:crypto";
 import { once } from "node:events";
-import { existsSync } from "node:fs";
 import { mkdtemp, rm, writeFile } from "node:fs/promises";
 import type { Socket } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
+import { rabbit } from "./debian-programs.js";
+import { startEpmd } from "./epmd.js";
 import { freePort } from "./free-port.js";
 import { startGuard } from "./guard.js";
-import { canUseApt, installFromApt } from "./install.js";
-import { NO_INSTALL } from "./nats-binary.js";
-
-/** Debian's `rabbitmq-server` in the PATH would switch users, and run the system's node. */
-const DEBIAN = "/usr/lib/rabbitmq/bin/rabbitmq-server";
-const SCRIPT = process.env.RABBITMQ_SERVER ?? DEBIAN;
-const MISSING = `RabbitMQ is missing from ${SCRIPT}. Install it with: sudo apt-get install rabbitmq-server`;
 
 export interface RabbitServerOptions {
   /** Lines of rabbitmq.conf. */
@@ -41,19 +35,6 @@ export interface RabbitServer extends AsyncDisposable {
   close(): Promise<void>;
 }
 
-/** For `describe.skipIf`. A missing server prints how to install it, and with CI=true is an error. */
-export async function rabbitAvailable(): Promise<boolean> {
-  if (SCRIPT === DEBIAN && !existsSync(SCRIPT) && !process.env[NO_INSTALL] && canUseApt()) {
-    await installFromApt("rabbitmq-server").catch((error: unknown) => {
-      console.warn(`Could not install rabbitmq-server. ${String(error)}`);
-    });
-  }
-  if (existsSync(SCRIPT)) return true;
-  if (process.env.CI === "true") throw new Error(MISSING);
-  console.warn(`${MISSING}\nIts tests are skipped.`);
-  return false;
-}
-
 /** Runs once the server is up: evaluates each line of standard input, and prints the result. */
 const CONSOLE = `spawn(fun() -> rabbit:await_startup(), io:format("~nready~n"),
   (fun Loop() ->
@@ -67,13 +48,14 @@ export async function startRabbit({
   config = "",
   onLog,
 }: RabbitServerOptions = {}): Promise<RabbitServer> {
-  if (!(await rabbitAvailable())) throw new Error(MISSING);
+  const script = await rabbit.require();
   const folder = await mkdtemp(join(tmpdir(), "longship-rabbit-"));
   const guard = startGuard(folder);
   const port = await freePort();
   const lines = [`listeners.tcp.1 = 127.0.0.1:${port}`, "disk_free_limit.absolute = 1MB", config];
   await writeFile(join(folder, "rabbitmq.conf"), `${lines.join("\n")}\n`);
-  const env = environment(folder, await freePort());
+  const epmd = await startEpmd(folder);
+  const env = environment(folder, await freePort(), epmd.port);
   let child: ChildProcess | undefined;
 
   const start = async ({ wipe = false } = {}) => {
@@ -82,7 +64,7 @@ export async function startRabbit({
       return order("rabbit:start()");
     }
     if (wipe) await rm(join(folder, "data"), { recursive: true, force: true });
-    child = spawn(SCRIPT, ["-noshell", "-eval", CONSOLE], { env, cwd: folder });
+    child = spawn(script, ["-noshell", "-eval", CONSOLE], { env, cwd: folder });
     guard.watch(child.pid);
     if (onLog) createInterface(child.stdout as Socket).on("line", onLog);
     child.once("exit", () => {
@@ -115,6 +97,7 @@ export async function startRabbit({
     await kill();
     await rm(folder, { recursive: true, force: true, maxRetries: 5 });
     guard.release();
+    epmd.close();
   };
 
   await start().catch(async (error: unknown) => {
@@ -135,11 +118,14 @@ export async function startRabbit({
 }
 
 /** Keeps the server apart from the system's files, and from the system's port mapper. */
-function environment(folder: string, distribution: number): NodeJS.ProcessEnv {
+function environment(folder: string, distribution: number, epmd: number): NodeJS.ProcessEnv {
   return {
     PATH: process.env.PATH,
     LANG: "C.UTF-8",
     HOME: folder,
+    ERL_EPMD_PORT: String(epmd),
+    // RabbitMQ runs a second Erlang just to start a port mapper, and that one reads this too.
+    ERL_AFLAGS: "-start_epmd false",
     // The script then runs Erlang in its own place, and leaves it standard input.
     RABBITMQ_ALLOW_INPUT: "true",
     RABBITMQ_NODENAME: `r${randomUUID().slice(0, 8)}@localhost`,
@@ -154,7 +140,7 @@ function environment(folder: string, distribution: number): NodeJS.ProcessEnv {
     RABBITMQ_MNESIA_BASE: join(folder, "data"),
     RABBITMQ_LOGS: "-",
     RABBITMQ_LOG_BASE: join(folder, "log"),
-    RABBITMQ_SERVER_ADDITIONAL_ERL_ARGS: `-start_epmd false -erl_epmd_port ${distribution} -kernel inet_dist_use_interface {127,0,0,1}`,
+    RABBITMQ_SERVER_ADDITIONAL_ERL_ARGS: `-erl_epmd_port ${distribution} -kernel inet_dist_use_interface {127,0,0,1}`,
   };
 }
 

@@ -7,7 +7,7 @@ import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { freePort } from "./free-port.js";
 import { startGuard } from "./guard.js";
-import { REDIS_MISSING, redisBinary } from "./redis-binary.js";
+import { redis } from "./debian-programs.js";
 
 export interface RedisServerOptions {
   /** Default "standalone". See `startRedisCluster` and `startRedisSentinel` for the others. */
@@ -35,8 +35,7 @@ export interface RedisServer extends AsyncDisposable {
 
 /** Starts a server on a free loopback port. It keeps no process alive. */
 export async function startRedis(options: RedisServerOptions = {}): Promise<RedisServer> {
-  const binary = await redisBinary();
-  if (binary === undefined) throw new Error(REDIS_MISSING);
+  const binary = await redis.require();
   const folder = await mkdtemp(join(tmpdir(), "longship-redis-"));
   const guard = startGuard(folder);
   const file = join(folder, "redis.conf");
