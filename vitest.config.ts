@@ -1,5 +1,7 @@
 import { defineConfig } from "vitest/config";
 import { BaseSequencer } from "vitest/node";
+import { noSkips } from "./test/tiers/no-skips.js";
+import { ROTATING_FILES, shareIn } from "./test/tiers/rotation.js";
 import { prebundle } from "./tools/servers/src/prebundle.js";
 
 // Workspaces resolve to their source, so the tests need no build.
@@ -16,14 +18,19 @@ class LongestFirst extends BaseSequencer {
   }
 }
 
-export default defineConfig({
+const ALL_FILES = ["{packages,tools}/*/test/**/*.test.ts", "{examples/test,test}/**/*.test.ts"];
+
+export default defineConfig(({ mode }) => ({
   plugins: [prebundle()],
   resolve: { conditions },
   ssr: { resolve: { conditions } },
   test: {
-    include: ["{packages,tools}/*/test/**/*.test.ts", "{examples/test,test}/**/*.test.ts"],
+    // A file may have no case in a given share.
+    passWithNoTests: shareIn(mode) !== undefined,
+    include: shareIn(mode) === undefined ? ALL_FILES : ROTATING_FILES,
+    ...(process.env.CI === "true" && { reporters: ["default", noSkips] }),
     typecheck: {
-      enabled: true,
+      enabled: shareIn(mode) === undefined,
       include: ["packages/*/test/**/*.test-d.ts"],
       tsconfig: "tsconfig.types.json",
     },
@@ -36,4 +43,4 @@ export default defineConfig({
     maxWorkers: 3,
     sequence: { sequencer: LongestFirst },
   },
-});
+}));

@@ -1,3 +1,8 @@
-import { testNats } from "./nats-target.js";
+import { natsAvailable } from "@longship/servers";
+import { testTransport } from "longship/testing";
+import { describe, test } from "vitest";
+import { dueCases } from "../tiers/due-cases.js";
+import { natsTarget } from "./nats-target.js";
 
-await testNats("2.14");
+const runner = { describe: describe.skipIf(!(await natsAvailable("2.14"))), test };
+testTransport(dueCases(runner), natsTarget("2.14"));

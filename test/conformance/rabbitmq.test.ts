@@ -7,7 +7,7 @@ import {
 } from "@longship/servers";
 import { type Broker, testTransport } from "longship/testing";
 import { describe, test } from "vitest";
-import { abridged } from "./abridged.js";
+import { dueCases } from "../tiers/due-cases.js";
 import { bundledChild } from "./child-command.js";
 import { pairAt } from "./rabbitmq-pair.js";
 
@@ -39,7 +39,7 @@ async function start(): Promise<Broker> {
 }
 
 const available = (await rabbitAvailable()) && (await postgresAvailable());
-testTransport(abridged({ describe: describe.skipIf(!available), test }), {
+testTransport(dueCases({ describe: describe.skipIf(!available), test }), {
   name: "RabbitMQ with PostgreSQL",
   start,
   child: bundledChild("rabbitmq-child.ts"),

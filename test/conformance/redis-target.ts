@@ -8,7 +8,7 @@ import {
 import { redisTransport } from "longship/redis";
 import { type Broker, type BrokerRoute, testTransport } from "longship/testing";
 import { describe, test } from "vitest";
-import { abridged } from "./abridged.js";
+import { dueCases } from "../tiers/due-cases.js";
 import { bundledChild } from "./child-command.js";
 
 export async function testRedis(name: "Redis" | "Redis Cluster"): Promise<void> {
@@ -20,7 +20,7 @@ export async function testRedis(name: "Redis" | "Redis Cluster"): Promise<void> 
     return { transport, address: url, route: () => routeTo(nodes), stop, start, close };
   };
   const runner = { describe: describe.skipIf(!(await redisAvailable())), test };
-  testTransport(abridged(runner, name === "Redis" ? 2 : 1), {
+  testTransport(dueCases(runner), {
     name,
     start,
     child: bundledChild("redis-child.ts"),

@@ -5,24 +5,28 @@ import { createTestBus } from "@longship/testing";
 import { natsTransport } from "@longship/transport-nats";
 import { redisTransport } from "@longship/transport-redis";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { isDue } from "../../../test/tiers/due.js";
 import { busCases } from "./cases/index.js";
 
 const brokers = [
   ...(await natsServers()).map(({ version, available }) => ({
     name: `NATS ${version}`,
+    firstTier: version === "2.15",
     available,
     start: () => startNats({ version }),
     transportTo: (servers) => natsTransport({ servers }),
   })),
   {
     name: "Redis",
+    firstTier: true,
     available: await redisAvailable(),
     start: startRedis,
     transportTo: (url) => redisTransport({ url }),
   },
 ];
 
-for (const { name, available, start, transportTo } of brokers) {
+for (const { name, firstTier, available, start, transportTo } of brokers) {
+  if (!isDue(`a test bus on ${name}`, firstTier)) continue;
   describe.skipIf(!available)(name, () => {
     let server, transport;
     beforeAll(async () => {
