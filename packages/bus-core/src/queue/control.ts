@@ -57,7 +57,7 @@ export class Control {
     };
     this.loaded = false;
     void runtime.repeat(context, signal, async () => {
-      const stop = await runtime.notices(runtime.control).listen((key) => this.catchUp(key));
+      const stop = await this.notices.listen((key) => this.catchUp(key));
       follow(runtime, this.prefix, { context, signal, apply });
       while (!signal.aborted) await this.changed.next(signal);
       stop();
@@ -69,8 +69,11 @@ export class Control {
     while (!this.loaded && !signal.aborted) await this.changed.next(signal);
   }
 
-  setPaused(paused: boolean): Promise<void> {
-    return this.write(`${this.prefix}paused`, { paused });
+  async setPaused(paused: boolean): Promise<void> {
+    const key = `${this.prefix}paused`;
+    await this.write(key, { paused });
+    if (paused) await this.notices.sendAndConfirm(key);
+    else this.notices.send(key);
   }
 
   async isPaused(): Promise<boolean> {
@@ -78,8 +81,9 @@ export class Control {
     return entry !== undefined && decodeRecord(entry.body, pauseRecord, "a pause").head.paused;
   }
 
-  cancel(id: string, at: number): Promise<void> {
-    return this.write(this.cancelKey(id), { at });
+  async cancel(id: string, at: number): Promise<void> {
+    await this.write(this.cancelKey(id), { at });
+    this.notices.send(this.cancelKey(id));
   }
 
   /** An id of the user's may be pushed again after its cancel. One that Longship made cannot. */
@@ -105,7 +109,11 @@ export class Control {
     const body = encodeRecord(head);
     const revision = await runtime.control.put(key, body);
     if (this.loaded) this.apply([{ key, body, revision }], false);
-    runtime.notices(runtime.control).send(key);
+  }
+
+  private get notices() {
+    const { runtime } = this.scope;
+    return runtime.notices(runtime.control);
   }
 
   /** A task that is pushed after a pause can outrun the watch, but not the hint sent before it. */

@@ -1,10 +1,14 @@
 import { createHash } from "node:crypto";
 import { asBuffer } from "../codec/payload.js";
+import { uuid } from "../ids.js";
 import { packetSize } from "../limits.js";
 import { Batcher } from "./batcher.js";
 import { isOutage, type Link } from "./link.js";
+import { atMost } from "./signals.js";
 
 type Listener = (about: string, detail: string) => void;
+
+const ECHO_PATIENCE = 1000;
 
 /** Doubles from a second to 30, and then stays at an eighth of the time waited so far. */
 function nextPoll(waited: number): number {
@@ -33,6 +37,21 @@ export class Notices {
   /** `about` is a word that sender and waiter agree on. `detail` is one short line, for listeners. */
   send(about: string, detail = ""): void {
     this.outgoing.add(`${about} ${detail}`).catch(ignore);
+  }
+
+  /**
+   * As `send`, but resolves once the broker has passed the hint on, as this bus's own copy shows. In
+   * a cluster, a later write to another node could otherwise overtake it. Never rejects.
+   */
+  async sendAndConfirm(about: string): Promise<void> {
+    const token = uuid();
+    let heard!: () => void;
+    const echo = new Promise<void>((resolve) => (heard = resolve));
+    const stop = await this.listen((_, detail) => detail === token && heard()).catch(ignore);
+    this.send(about, token);
+    if (!stop) return;
+    await atMost(this.link.connection.clock, ECHO_PATIENCE, echo);
+    stop();
   }
 
   /** Calls `look` until it finds something, through outages, or until `signal` aborts. */
@@ -129,6 +148,6 @@ export class Notices {
   }
 }
 
-function ignore(): void {
+function ignore(): undefined {
   // A lost hint only delays its waiter until the next poll.
 }
