@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { inspect } from "node:util";
 import { FormatError, LeaseLostError, TimeoutError } from "@longship/bus-core";
 import { namespacePrefix } from "@longship/bus-core/internal";
 import { assertSameMembers, collect, range } from "./harness/lists.js";
@@ -160,6 +161,32 @@ export const failures: Section = {
       );
       assert.equal(await queue.deadLetters.purge(), 3);
       assert.deepEqual(await queue.stats(), counts());
+    },
+
+    async "keeps the code, message and errors of any thrown object, and no nested field"(t) {
+      t.allow(Error);
+      const request = { headers: { authorization: "Bearer secret" } };
+      const plain = { code: "DECLINED", message: "no funds", request };
+      const thrown = [
+        plain,
+        new Error("wrapped", { cause: plain }),
+        new AggregateError([plain, new RangeError("low")], "all failed"),
+        { status: 402, request },
+      ];
+      const queue = (await t.bus()).queue<number>("jobs", { attempts: 1 });
+      await queue.pushMany(thrown.map((_, data) => ({ data })));
+      await queue.work(({ data }) => Promise.reject(thrown[data] as Error));
+      await untilHolds(t, queue, { dead: thrown.length });
+      const letters = await collect(queue.deadLetters.list());
+      const [bare, wrapped, all, unnamed] = letters
+        .sort((a, b) => Number(a.data) - Number(b.data))
+        .map(({ error }) => error);
+      assert.ok(all instanceof AggregateError && all.errors[1] instanceof RangeError);
+      for (const copy of [bare, wrapped?.cause, all.errors[0]] as (typeof plain)[]) {
+        assert.deepEqual([copy.code, copy.message], ["DECLINED", "no funds"]);
+      }
+      assert.match(String(unnamed), /status: 402/);
+      assert.doesNotMatch(inspect(letters, { depth: null }), /secret/);
     },
   },
 };
