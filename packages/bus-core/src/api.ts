@@ -9,7 +9,7 @@ import type {
 import type { Reply } from "./bus/reply.js";
 import type { Headers } from "./codec/headers.js";
 import type { EventDefinition, TaskDefinition } from "./definitions.js";
-import type { CallOptions, Duration } from "./options.js";
+import type { CallOptions, Wait } from "./options.js";
 import type {
   BatchOptions,
   ListOptions,
@@ -158,7 +158,7 @@ export interface TaskQueue<
   /** As `Task.nack`, for a task that this bus holds. */
   nack(id: string, options?: NackOptions): Promise<void>;
   /** Runs tasks as they come. Returning acknowledges a task, and throwing retries it. */
-  work(handler: TaskHandler<Data, Returned>, options?: WorkOptions): Promise<Worker>;
+  work(handler: WorkHandler<Data, Returned>, options?: WorkOptions): Promise<Worker>;
   /** As `work`, for several tasks at a time. `task.fail` fails one, and throwing fails the rest. */
   workBatch(handler: BatchHandler<Data, Returned>, options: BatchOptions): Promise<Worker>;
   /** How many tasks are ready to be pulled. */
@@ -211,21 +211,34 @@ export interface Task<Data = unknown, Returned = unknown> extends Lineage {
   readonly signal: AbortSignal;
   ack(output?: Returned, options?: CallOptions): Promise<void>;
   /** Spends this attempt, and makes the task ready again at once or after `delay`. */
-  nack(options?: NackOptions): Promise<void>;
+  nack(options?: NackOptions): Promise<Settled<Returned>>;
   /** Does what throwing `error` from a handler does: a retry after the backoff, or a dead letter. */
-  fail(error: unknown, options?: CallOptions): Promise<void>;
+  fail(error: unknown, options?: CallOptions): Promise<Settled<Returned>>;
   /** Puts the task off without spending an attempt. */
-  snooze(delay: Duration, options?: CallOptions): Promise<void>;
+  snooze(delay: Wait, options?: CallOptions): Promise<Settled<Returned>>;
   /** Starts the lease afresh. A worker does this by itself. */
   extend(options?: CallOptions): Promise<void>;
   /** Tells whoever waits for the result how far the task is. */
   progress(value: unknown, options?: CallOptions): Promise<void>;
 }
 
+/* eslint-disable @typescript-eslint/no-invalid-void-type -- these calls resolve with nothing */
+/**
+ * What `snooze`, `nack` and `fail` give: nothing, of a type that a handler may return in place of an
+ * output. For a task with no output type it is plain `void`.
+ */
+export type Settled<Returned = never> = (void & { readonly settled?: never }) | (void & Returned);
+/* eslint-enable @typescript-eslint/no-invalid-void-type */
+
 /** What it returns is the task's output. Throwing fails the attempt. */
 export type TaskHandler<Data = unknown, Returned = unknown> = (
   task: Task<Data, Returned>,
 ) => Returned | Promise<Returned>;
+
+/** A `TaskHandler` that may also return what settles its task, as in `return task.snooze("1m")`. */
+export type WorkHandler<Data = unknown, Returned = unknown> = (
+  task: Task<Data, Returned>,
+) => Returned | Promise<Returned> | Promise<Returned | Settled>;
 
 /** It may return the tasks' outputs, in their order. */
 export type BatchHandler<Data = unknown, Returned = unknown> = (

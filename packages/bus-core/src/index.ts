@@ -36,7 +36,7 @@ export * from "./errors.js";
 export type * from "./middleware/api.js";
 export { lineage } from "./middleware/lineage.js";
 export type { ForwardTarget } from "./middleware/forward.js";
-export type { CallOptions, Duration } from "./options.js";
+export type { CallOptions, Duration, Wait } from "./options.js";
 export type { StoreProvider } from "./pairing/ports.js";
 export type { Priority, Transport } from "./ports.js";
 export type { BackoffOptions } from "./queue/backoff.js";

@@ -15,6 +15,7 @@ export {
   toError,
   toFailure,
 } from "./codec/failure.js";
+export { encodeParsed } from "./codec/parsed.js";
 export { headersOption } from "./codec/headers.js";
 export {
   asBuffer,
@@ -46,11 +47,14 @@ export {
   type Duration,
   duration,
   instant,
+  isAmbiguous,
   limit,
   parseOptions,
   retentionTime,
   signal,
   text,
+  wait,
+  waitFrom,
 } from "./options.js";
 export { noStoreError } from "./pairing/no-store.js";
 export { type Backoff, backoffDelay, backoffOption } from "./queue/backoff.js";
@@ -78,6 +82,7 @@ export { type Deadline, Deadlines } from "./runtime/deadlines.js";
 export { listNames } from "./runtime/directory.js";
 export { isOutage } from "./runtime/link.js";
 export { Notices } from "./runtime/notices.js";
+export type { Pacer } from "./runtime/pacer.js";
 export { Place, Roster } from "./runtime/roster.js";
 export { CLOSING_STEP, Runtime, runtimeOf } from "./runtime/runtime.js";
 export { atMost, either, scoped, sharedController, whenAborted } from "./runtime/signals.js";

@@ -1,9 +1,14 @@
+import { types } from "node:util";
 import ms from "ms";
 import { z } from "zod";
 import { ValidationError } from "./errors.js";
+import { quote } from "./names.js";
 
 /** Milliseconds, or a string such as `"30s"` or `"2d"`. */
 export type Duration = number | string;
+
+/** How long to wait, or until when. A negative length, or a time that has passed, means now. */
+export type Wait = Duration | Date;
 
 /** What every call that can wait takes. */
 export interface CallOptions {
@@ -12,17 +17,58 @@ export interface CallOptions {
 }
 
 export const DAY = 86_400_000;
+const LONGEST_DURATION = 3660 * DAY;
+
+const CAPITAL_M = /^-?[\d.]+ *M$/;
+
+/** Text that some libraries read as months and others as minutes. */
+export function isAmbiguous(value: unknown): value is `${number}M` {
+  return typeof value === "string" && CAPITAL_M.test(value);
+}
 
 /** A `Duration` within bounds, as whole milliseconds. */
-export function duration(min = 0, max = 3660 * DAY) {
+export function duration(min = 0, max = LONGEST_DURATION) {
   return z.unknown().transform((value, context) => {
-    const length = typeof value === "string" && value !== "" ? ms(value as ms.StringValue) : value;
-    if (typeof length === "number" && length >= min && length <= max) return Math.ceil(length);
-    context.addIssue(
-      `expected a duration from ${ms(min)} to ${ms(max)}, as milliseconds or text such as "30s"`,
-    );
+    const length = lengthOf(value);
+    if (length >= min && length <= max) return Math.ceil(length);
+    context.addIssue(durationIssue(value, min, max));
     return z.NEVER;
   });
+}
+
+/**
+ * A `Wait`, for `waitFrom`. Such values are often computed, so a negative one is a time in the past.
+ * With a `min` of 1, exactly 0 is still refused, since it may be meant as "no limit".
+ */
+export function wait(min: 0 | 1 = 0, max = LONGEST_DURATION) {
+  return z.unknown().transform((value, context): number | Date => {
+    if (types.isDate(value) && !Number.isNaN(value.getTime())) return new Date(value);
+    const length = lengthOf(value);
+    if (length < 0 && length > -Infinity) return new Date(0);
+    if (length >= min && length <= max) return Math.ceil(length);
+    context.addIssue(durationIssue(value, min, max, ", or a valid Date"));
+    return z.NEVER;
+  });
+}
+
+/** The milliseconds from `now` to the end of a wait, and at least `min`. */
+export function waitFrom(now: number, given: number | Date, min?: number): number;
+export function waitFrom(now: number, given?: number | Date, min?: number): number | undefined;
+export function waitFrom(now: number, given?: number | Date, min = 0): number | undefined {
+  return typeof given === "object" ? Math.max(Math.ceil(given.getTime() - now), min) : given;
+}
+
+function lengthOf(value: unknown): number {
+  const readable = typeof value === "string" && value !== "" && !isAmbiguous(value);
+  const length: unknown = readable ? ms(value as ms.StringValue) : value;
+  return typeof length === "number" ? length : NaN;
+}
+
+function durationIssue(value: unknown, min: number, max: number, more = ""): string {
+  if (isAmbiguous(value)) {
+    return `${quote(value)} could mean minutes or months: write "m" for minutes, or a number of days such as "30d"`;
+  }
+  return `expected a duration from ${ms(min)} to ${ms(max)}, as milliseconds or text such as "30s"${more}`;
 }
 
 /** A `Date`, or milliseconds since 1970, as the latter. */

@@ -18,6 +18,8 @@ import type { StoreConnection } from "./pairing/ports.js";
 
 /** A way to reach a broker. One transport may serve several buses. */
 export interface Transport {
+  /** It keeps nothing past the end of its process. Default false. */
+  readonly volatile?: boolean | undefined;
   connect(options: ConnectOptions): Promise<Connection>;
 }
 

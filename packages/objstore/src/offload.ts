@@ -47,6 +47,7 @@ export function objectOffload(options?: ObjectOffloadOptions): LargePayloads {
 
 class PayloadBuckets implements PayloadStore {
   readonly threshold: number | undefined;
+  readonly maxSize: number;
   private collected = -Infinity;
 
   constructor(
@@ -54,6 +55,7 @@ class PayloadBuckets implements PayloadStore {
     private readonly options: z.output<typeof offloadOptions>,
   ) {
     this.threshold = options.threshold;
+    this.maxSize = options.maxSize;
   }
 
   async put(bytes: Uint8Array, lifetime: Lifetime): Promise<string> {

@@ -31,6 +31,7 @@ export function memoryTransport(options?: MemoryTransportOptions): Transport {
   const queues = new Map<string, MemoryQueue>();
   const spaces = new Map<string, MemorySpace>();
   return {
+    volatile: true,
     connect() {
       const session = new Session(clock, maxPayload);
       return Promise.resolve({

@@ -64,6 +64,7 @@ export class Names {
     await this.line.run(remove, this.list, name);
     // Someone may have defined it again in between.
     if (await this.exists(name)) await this.add(name);
+    this.places.delete(name);
   }
 
   private async exists(name: string): Promise<boolean> {

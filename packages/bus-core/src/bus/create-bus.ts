@@ -6,6 +6,7 @@ import type { EventDefinition, TaskDefinition } from "../definitions.js";
 import { ConnectionError } from "../errors.js";
 import { checkText } from "../names.js";
 import { checkHandler, parseOptions } from "../options.js";
+import { checkIsBroker } from "../pairing/check-broker.js";
 import { withStore } from "../pairing/with-store.js";
 import { openQueue } from "../queue/task-queue.js";
 import { Events } from "../runtime/events.js";
@@ -47,6 +48,8 @@ export async function createBus(options: BusOptions): Promise<MessageBus> {
       signal?.removeEventListener("abort", abort);
     });
 
+  await checkIsBroker(connection);
+
   const codecs = new Codecs(settings);
   let offload: PayloadStore | undefined;
   const payloadStore = () => offload;
@@ -56,12 +59,14 @@ export async function createBus(options: BusOptions): Promise<MessageBus> {
     payloadStore,
     codecs,
     middleware,
+    backlog: settings,
   });
   const bus = assemble(runtime);
   bindRuntime(bus, runtime);
   try {
     if (largePayloads) runtime.checkStore("offload large payloads");
     offload = largePayloads?.open(bus);
+    codecs.sizeLimit = runtime.payloads.sizeLimit;
     runtime.chain.start(bus, runtime.closing);
   } catch (error) {
     await bus.close();

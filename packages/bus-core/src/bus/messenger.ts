@@ -9,7 +9,7 @@ import { packetSize } from "../limits.js";
 import type { Parcel } from "../middleware/chain.js";
 import type { Marks } from "../middleware/marks.js";
 import { quote } from "../names.js";
-import { parseOptions } from "../options.js";
+import { parseOptions, waitFrom } from "../options.js";
 import type { Packet } from "../ports.js";
 import type { Runtime } from "../runtime/runtime.js";
 import type { MessageDefinition } from "./contracts.js";
@@ -35,12 +35,16 @@ export class Messenger {
     if (contract.input) await validate(contract.input, data, `message on ${quote(name)}`);
     const send = (marks: Marks) => this.send(name, id, marks, payload, replyTo);
     const what = () => `publish to ${quote(name)}`;
-    return calls.run(what, options, () => chain.send(parcel, options, send));
+    const limits = { signal: options.signal, bytes: payload.body.length };
+    return calls.run(what, limits, () => chain.send(parcel, options, send));
   }
 
   async request(contract: MessageDefinition, data: unknown, given: unknown): Promise<Message> {
-    const { calls, chain, link, timeout } = this.runtime;
+    const { calls, chain, clock, link } = this.runtime;
     const options = given === undefined ? {} : parseOptions(requestOptions, given, "request");
+    const timeout = options.timeout
+      ? waitFrom(clock.now(), options.timeout, 1)
+      : this.runtime.timeout;
     const parcel = parcelOf("request", contract, options.params, data);
     const { name, id } = parcel;
     const payload = this.encode(name, data, contract.codec);
@@ -48,13 +52,13 @@ export class Messenger {
     const ask = async (marks: Marks) => {
       const packing = this.pack(name, id, marks, payload);
       const packet = packing instanceof Promise ? await packing : packing;
-      const wait = options.timeout ?? timeout;
-      const answer = await link.send((ports) => ports.pubsub.request(packet, wait));
+      const answer = await link.send((ports) => ports.pubsub.request(packet, timeout));
       const { output: input, outputCodec: codec = contract.codec } = contract;
       return this.read(answer, { name, parts: [], input, codec }, name);
     };
     const what = () => `get a reply from ${quote(name)}`;
-    return calls.expect(what, options, () => chain.send(parcel, options, ask));
+    const limits = { signal: options.signal, timeout, bytes: payload.body.length };
+    return calls.expect(what, limits, () => chain.send(parcel, options, ask));
   }
 
   async reply(to: string, contract: MessageDefinition, request: Message, result: unknown) {

@@ -6,7 +6,16 @@ import type { LargePayloads } from "../codec/payloads.js";
 import type { Middleware } from "../middleware/api.js";
 import { middlewareOption } from "../middleware/chain.js";
 import { type ForwardTarget, forwardOption } from "../middleware/forward.js";
-import { type CallOptions, count, type Duration, duration, signal, text } from "../options.js";
+import {
+  type CallOptions,
+  count,
+  type Duration,
+  duration,
+  signal,
+  text,
+  type Wait,
+  wait,
+} from "../options.js";
 import type { StoreProvider } from "../pairing/ports.js";
 import type { Transport } from "../ports.js";
 
@@ -35,6 +44,10 @@ export interface BusOptions extends CallOptions {
   codecs?: readonly Codec[] | undefined;
   /** The most bytes that a gzipped body may expand to. Default 64 MiB. */
   maxUnzippedSize?: number | undefined;
+  /** How many calls may wait for the broker before more get OverflowError. Default 65,536. */
+  maxPendingCalls?: number | undefined;
+  /** The same bound on the bytes that they send. Default 256 MiB. */
+  maxPendingCallBytes?: number | undefined;
   /** Runs around each send and each handler. The first is the outermost. Default: none. */
   middleware?: readonly Middleware[] | undefined;
 }
@@ -54,6 +67,8 @@ export const busOptions = z.strictObject({
   codec: codecOption.optional(),
   codecs: z.array(codecOption).default([]),
   maxUnzippedSize: count.default(MAX_UNZIPPED),
+  maxPendingCalls: count.default(65_536),
+  maxPendingCallBytes: count.default(256 * 1024 * 1024),
   middleware: z.array(middlewareOption).default([]),
   signal,
 });
@@ -92,10 +107,10 @@ export const publishOptions = sendOptions.extend({ replyTo: z.string().optional(
 /** For `bus.request`. */
 export interface RequestOptions extends SendOptions {
   /** Default: the bus's `timeout`. */
-  timeout?: Duration | undefined;
+  timeout?: Wait | undefined;
 }
 
-export const requestOptions = sendOptions.extend({ timeout: duration(1).optional() });
+export const requestOptions = sendOptions.extend({ timeout: wait(1).optional() });
 
 /** For `bus.subscribe` and `bus.queueSubscribe`. */
 export interface SubscribeOptions extends CallOptions {

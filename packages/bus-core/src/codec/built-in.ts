@@ -15,7 +15,8 @@ export const jsonCodec: Codec = ownCodec(JSON_TYPE, encodePayload, (body) =>
 /** Takes only text, and sends it as UTF-8 with no quotes. */
 export const textCodec: Codec = ownCodec(
   TEXT_TYPE,
-  (value, what) => {
+  (value, what, limit) => {
+    if (typeof value === "string") limit?.check(value.length, what);
     if (typeof value === "string" && !LONE_SURROGATE.test(value)) {
       return { form: { type: TEXT_TYPE }, body: Buffer.from(value) };
     }
@@ -27,8 +28,8 @@ export const textCodec: Codec = ownCodec(
 /** Takes only bytes, and gives a body with no content type as it is. */
 export const bytesCodec: Codec = ownCodec(
   BYTES_TYPE,
-  (value, what) => {
-    if (value instanceof Uint8Array) return encodePayload(value, what);
+  (value, what, limit) => {
+    if (value instanceof Uint8Array) return encodePayload(value, what, limit);
     throw new ValidationError(`Cannot send ${what} as bytes: data is not a Uint8Array.`);
   },
   (bytes) => new Uint8Array(bytes),

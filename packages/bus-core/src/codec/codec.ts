@@ -3,6 +3,7 @@ import { ValidationError } from "../errors.js";
 import { quote } from "../names.js";
 import { toError } from "./failure.js";
 import type { Payload } from "./payload.js";
+import type { SizeLimit } from "./size-limit.js";
 
 /** Turns data into bytes and back. Its content type travels with the bytes, and picks the reader. */
 export interface Codec {
@@ -22,7 +23,7 @@ export const codecOption = z.custom<Codec>((value) => {
   return named && typeof codec?.encode === "function" && typeof codec.decode === "function";
 }, 'expected { contentType, encode, decode }, with a type such as "application/avro"');
 
-type Pack = (value: unknown, what: string) => Payload;
+type Pack = (value: unknown, what: string, limit?: SizeLimit) => Payload;
 
 const PACK = Symbol("pack");
 
@@ -33,9 +34,9 @@ export function ownCodec(contentType: string, pack: Pack, decode: Codec["decode"
 }
 
 /** `what` names the payload in an error. No codec is asked to write `undefined`. */
-export function packWith(codec: Codec, value: unknown, what: string): Payload {
+export function packWith(codec: Codec, value: unknown, what: string, limit?: SizeLimit): Payload {
   const pack = (codec as { [PACK]?: Pack })[PACK];
-  if (pack) return pack(value, what);
+  if (pack) return pack(value, what, limit);
   try {
     const bytes = codec.encode(value);
     if (!(bytes instanceof Uint8Array)) throw new TypeError("its `encode` gave no bytes");

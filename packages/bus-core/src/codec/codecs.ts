@@ -6,6 +6,7 @@ import { checkUnzipped, MAX_UNZIPPED, unzip, unzippedType, withoutGzip } from ".
 import { revive } from "./json.js";
 import { msgpackCodec } from "./msgpack.js";
 import { decodePayload, encodePayload, type Payload } from "./payload.js";
+import { SizeLimit } from "./size-limit.js";
 
 interface CodecSettings {
   readonly codec?: Codec | undefined;
@@ -18,19 +19,32 @@ export class Codecs {
   readonly standard: Codec | undefined;
   private readonly known: readonly Codec[];
   private readonly limit: number;
+  /** Of what the bus can send. It is set once that is known. */
+  sizeLimit = SizeLimit.NONE;
+  private readonly unzippedLimit: SizeLimit;
 
   constructor({ codec, codecs = [], maxUnzippedSize = MAX_UNZIPPED }: CodecSettings = {}) {
     this.standard = codec;
     this.known = codec ? [codec, ...codecs] : codecs;
     this.limit = maxUnzippedSize;
+    this.unzippedLimit = new SizeLimit(
+      this.limit,
+      "Send less, or raise `maxUnzippedSize` on both sides.",
+    );
   }
 
   /** `codec` is that of the payload's definition, and `what` names the payload in an error. */
   encode(value: unknown, what: string, codec = this.standard): Payload {
-    if (!codec || value === undefined) return encodePayload(value, what);
-    const payload = packWith(codec, value, what);
+    if (!codec || value === undefined) return this.encodeJson(value, what);
+    const zips = withoutGzip(codec) !== codec;
+    const payload = packWith(codec, value, what, zips ? this.unzippedLimit : this.sizeLimit);
     if (unzippedType(payload.form?.type ?? "")) checkUnzipped(payload.body, this.limit);
     return payload;
+  }
+
+  /** For what is JSON whatever the bus's codec is. */
+  encodeJson(value: unknown, what: string): Payload {
+    return encodePayload(value, what, this.sizeLimit);
   }
 
   decode(payload: Payload, codec?: Codec): unknown {

@@ -21,8 +21,8 @@ export function gzipCodec(codec = jsonCodec, options?: { above?: number | undefi
   const inner = withoutGzip(codec);
   const zipping = ownCodec(
     zippedType(inner.contentType),
-    (value, what) => {
-      const { form, body } = packWith(inner, value, what);
+    (value, what, limit) => {
+      const { form, body } = packWith(inner, value, what, limit);
       if (body.length <= above) return { form, body };
       return { form: { ...form, type: zippedType(contentTypeOf(form)) }, body: gzipSync(body) };
     },

@@ -5,6 +5,7 @@
 import { types } from "node:util";
 import { z } from "zod";
 import { FormatError, ValidationError } from "../errors.js";
+import { SizeLimit } from "./size-limit.js";
 
 export const MAX_DEPTH = 256;
 /** A small value can hold one part many times over, so these count it as it would be written. */
@@ -36,21 +37,19 @@ export const typeNotes = z.array(
 );
 type TypeNotes = z.output<typeof typeNotes>;
 
-export function stringify(value: unknown, what: string): { json: string; notes: TypeNotes } {
-  const flattener = new Flattener(what);
-  const json = JSON.stringify(flattener.flatten(value) ?? null);
-  return { json, notes: flattener.notes };
+export function stringify(value: unknown, what: string, limit?: SizeLimit) {
+  const { plain, notes } = new Flattener(what, limit).run(value);
+  return { json: JSON.stringify(plain ?? null), notes };
 }
 
 /** For MessagePack, which has dates and bytes of its own, but takes only well-formed text. */
-export function flattenBinary(value: unknown, what: string): { plain: unknown; notes: TypeNotes } {
-  const flattener = new Flattener(what, true);
-  return { plain: flattener.flatten(value), notes: flattener.notes };
+export function flattenBinary(value: unknown, what: string, limit?: SizeLimit) {
+  return new Flattener(what, limit, true).run(value);
 }
 
 /** Makes a value plain. It copies only what has a note inside, and notes children before parents. */
 class Flattener {
-  readonly notes: TypeNotes = [];
+  private readonly notes: TypeNotes = [];
   private readonly path: Path = [];
   private readonly parents: object[] = [];
   private values = 0;
@@ -58,10 +57,22 @@ class Flattener {
 
   constructor(
     private readonly what: string,
+    private readonly limit = SizeLimit.NONE,
     private readonly binary = false,
   ) {}
 
-  flatten(value: unknown): unknown {
+  run(value: unknown): { plain: unknown; notes: TypeNotes } {
+    const plain = this.flatten(value);
+    this.limit.check(this.values + this.text, this.what);
+    return { plain, notes: this.notes };
+  }
+
+  /** From then on it only checks and counts, and copies nothing. Each value takes a byte or more. */
+  private get tooLarge(): boolean {
+    return this.limit.rulesOut(this.values + this.text);
+  }
+
+  private flatten(value: unknown): unknown {
     switch (typeof value) {
       case "string":
         if (this.binary && LONE_SURROGATE.test(value)) this.refuse("is not valid Unicode");
@@ -73,7 +84,7 @@ class Flattener {
         if (Object.is(value, -0)) return this.note("number", "-0");
         return Number.isFinite(value) ? value : this.note("number", String(value));
       case "bigint":
-        return this.note("bigint", value.toString());
+        return this.note("bigint", this.flatten(value.toString()));
       case "undefined":
         return this.note("undefined", undefined);
       case "object": {
@@ -98,7 +109,8 @@ class Flattener {
       return this.flattenFields(value as Record<string, unknown>);
     }
     if (value instanceof Uint8Array) {
-      this.count(0, (value.length * 4) / 3);
+      this.count(0, this.binary ? value.length : (value.length * 4) / 3);
+      if (this.tooLarge) return value;
       const bytes = Buffer.from(value.buffer, value.byteOffset, value.length);
       const plain = this.binary ? value : bytes.toString("base64");
       return this.note(Buffer.isBuffer(value) ? "Buffer" : "Uint8Array", plain);
@@ -118,7 +130,7 @@ class Flattener {
     let plain = list;
     for (let index = 0; index < list.length; index++) {
       const item = this.flattenChild(index, list[index]);
-      if (item === list[index]) continue;
+      if (item === list[index] || this.tooLarge) continue;
       if (plain === list) plain = [...list];
       plain[index] = item;
     }
@@ -134,7 +146,7 @@ class Flattener {
       this.count(1, key.length);
       const value = fields[key];
       const field = this.flattenChild(key, value);
-      if (field === value) continue;
+      if (field === value || this.tooLarge) continue;
       if (plain === fields) plain = { ...fields };
       setOwn(plain, key, field);
     }
@@ -150,7 +162,7 @@ class Flattener {
 
   private note(type: TypeName, plain: unknown): unknown {
     this.count(NOTE_WEIGHT + this.path.length, 0);
-    this.notes.push([[...this.path], type]);
+    if (!this.tooLarge) this.notes.push([[...this.path], type]);
     return plain;
   }
 

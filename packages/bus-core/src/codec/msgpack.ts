@@ -8,9 +8,9 @@ const TYPE = "application/msgpack";
 /** MessagePack. It takes what `jsonCodec` takes, but for lone surrogates and a field named `__proto__`. */
 export const msgpackCodec: Codec = ownCodec(
   TYPE,
-  (value, what) => {
-    if (value instanceof Uint8Array) return encodePayload(value, what);
-    const { plain, notes } = flattenBinary(value, what);
+  (value, what, limit) => {
+    if (value instanceof Uint8Array) return encodePayload(value, what, limit);
+    const { plain, notes } = flattenBinary(value, what, limit);
     // A Map's entries are a level of their own.
     const options = { ignoreUndefined: true, maxDepth: MAX_DEPTH * 2, initialBufferSize: 512 };
     const body = new Encoder(options).encodeSharedRef(plain);

@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { parse, stringify, typeNotes } from "./json.js";
+import type { SizeLimit } from "./size-limit.js";
 
 /** How to read a body. An empty form means plain JSON. */
 export const payloadForm = z.object({
@@ -21,15 +22,16 @@ export interface Payload {
 export const NO_BYTES = new Uint8Array(0);
 
 /** As JSON. `what` names the payload in an error. Bytes are copied, so the caller may reuse its own. */
-export function encodePayload(value: unknown, what: string): Payload {
+export function encodePayload(value: unknown, what: string, limit?: SizeLimit): Payload {
   if (value === undefined) return { form: { as: "undefined" }, body: NO_BYTES };
   if (value instanceof Uint8Array) {
+    limit?.check(value.length, what);
     return {
       form: { as: Buffer.isBuffer(value) ? "Buffer" : "Uint8Array" },
       body: Buffer.from(value),
     };
   }
-  const { json, notes } = stringify(value, what);
+  const { json, notes } = stringify(value, what, limit);
   return { form: notes.length > 0 ? { types: notes } : undefined, body: Buffer.from(json) };
 }
 

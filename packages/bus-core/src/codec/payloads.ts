@@ -5,6 +5,7 @@ import type { Codec } from "./codec.js";
 import type { Codecs } from "./codecs.js";
 import { NO_BYTES, type Payload, type PayloadForm, payloadForm } from "./payload.js";
 import { decodeRecord, encodeRecord } from "./record.js";
+import { SizeLimit } from "./size-limit.js";
 
 /** How long an offloaded object stays: until it is removed, as a message may need it, or so many ms. */
 export type Lifetime = "kept" | "message" | number;
@@ -13,6 +14,8 @@ export type Lifetime = "kept" | "message" | number;
 export interface PayloadStore {
   /** Bodies longer than this are offloaded even if the broker could carry them. */
   readonly threshold: number | undefined;
+  /** The most bytes that it takes, if it has a limit. */
+  readonly maxSize?: number | undefined;
   /** Resolves with a reference of at most 200 ASCII characters, once the bytes are stored. */
   put(bytes: Uint8Array, lifetime: Lifetime): Promise<string>;
   /** Rejects with NotFoundError, or with PayloadTooLargeError past the receiver's limit. */
@@ -40,6 +43,8 @@ interface Fit {
 const offloaded = z.object({ form: payloadForm.optional() });
 const REFERENCE_SIZE = 256;
 const SMALL = 16_384;
+const USE_OFFLOAD =
+  "Pass `largePayloads: objectOffload()` to createBus (in a service, under `busOptions`), or send less.";
 
 /** Decides, for every path alike, whether a payload travels in line or through an object. */
 export class Payloads {
@@ -49,7 +54,7 @@ export class Payloads {
   readonly recordLimit: number;
 
   constructor(
-    maxPayload: number,
+    private readonly maxPayload: number,
     readonly codecs: Codecs,
     private readonly store: () => PayloadStore | undefined,
     private readonly onError: (error: unknown) => void,
@@ -57,6 +62,14 @@ export class Payloads {
     const reserve = Math.min(12_288, Math.floor(maxPayload / 4));
     this.failureRoom = Math.max(reserve - 256, 0);
     this.recordLimit = maxPayload - STORAGE_OVERHEAD - reserve;
+  }
+
+  /** What no payload can pass, in line or through an object. */
+  get sizeLimit(): SizeLimit {
+    const store = this.store();
+    if (!store) return new SizeLimit(this.maxPayload, USE_OFFLOAD);
+    const bytes = Math.max(store.maxSize ?? Infinity, this.maxPayload);
+    return new SizeLimit(bytes, "Send less, or raise the `maxSize` of objectOffload.");
   }
 
   fits(payload: Payload, size: number, limit: number): boolean {
@@ -132,9 +145,7 @@ export class Payloads {
   }
 
   private tooLarge(what: string, size: number, limit: number): PayloadTooLargeError {
-    const advice = this.offloads
-      ? "Send fewer or shorter headers."
-      : "Pass `largePayloads: objectOffload()` to createBus (in a service, under `busOptions`), or send less.";
+    const advice = this.offloads ? "Send fewer or shorter headers." : USE_OFFLOAD;
     const message = `Cannot send ${what}: it takes ${size} bytes, and the limit is ${limit}. ${advice}`;
     return new PayloadTooLargeError(message, { size, limit });
   }

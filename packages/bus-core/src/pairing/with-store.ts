@@ -1,5 +1,10 @@
 import type { ConnectOptions, Transport } from "../ports.js";
+import { checkIsBroker } from "./check-broker.js";
+import { warn } from "../runtime/events.js";
 import type { StoreProvider } from "./ports.js";
+
+const STRANDS_RUNS =
+  "The memory transport is paired with a durable store. Its queues end with this process, so a restart loses every task, and strands every open saga run and key. Use a broker, or leave `store` out.";
 
 /**
  * The transport with a database's `Store` in place of its own: what `createBus({ transport, store })`
@@ -8,6 +13,7 @@ import type { StoreProvider } from "./ports.js";
 export function withStore(transport: Transport, provider: StoreProvider): Transport {
   return {
     async connect(options) {
+      if (transport.volatile && !("volatile" in provider)) warn(STRANDS_RUNS);
       const down = new Set<object>();
       const optionsOf = (part: object): ConnectOptions => ({
         ...options,
@@ -21,6 +27,7 @@ export function withStore(transport: Transport, provider: StoreProvider): Transp
       const paired = await provider.connect(optionsOf(provider));
       try {
         const broker = await transport.connect({ ...optionsOf(transport), paired });
+        await checkIsBroker(broker);
         const { pubsub, queues, clock, maxPayload } = broker;
         const close = (signal: AbortSignal) =>
           broker.close(signal).then(() => paired.close(signal));

@@ -28,6 +28,8 @@ export class Batches {
   add(delivery: Delivery, call: HandlerCall): Promise<unknown> {
     return new Promise((resolve, reject) => {
       this.waiting.push({ delivery, call, resolve, reject });
+      // A suspect runs alone, so no other task will come for its batch.
+      this.overdue ||= delivery.leased.suspicion !== undefined;
       this.dispatch();
     });
   }

@@ -20,6 +20,17 @@ import type { QueueScope } from "./scope.js";
 
 const LETTERS = "letter.";
 
+/** What a replay takes away from a task's head. */
+const UNTRIED = {
+  spent: undefined,
+  excused: undefined,
+  parsed: undefined,
+  turn: undefined,
+  origin: undefined,
+  due: undefined,
+  borrowed: undefined,
+};
+
 /** The body of a dead letter is the task's own record. */
 const letterHead = z.object({
   reason: z.enum(["failed", "permanent", "timed-out", "abandoned", "invalid", "unreadable"]),
@@ -130,10 +141,10 @@ export class DeadLetterStore implements DeadLetters {
     const { bytes, task } = unwrap(entry);
     const head = task?.head;
     const form = await payloads.copy(head?.form, "kept");
-    const fresh = { spent: undefined, turn: undefined, due: undefined, borrowed: undefined };
     const at = Math.max(clock.now(), (head?.at ?? 0) + 1);
+    const published = head?.type === undefined ? undefined : (head.published ?? head.at);
     const item = task
-      ? toItem(task, { ...fresh, form, at, uid: uuid(), origin: undefined })
+      ? toItem(task, { ...UNTRIED, form, at, published, uid: uuid() })
       : { body: bytes };
     const stale = head?.keep && (await this.results.revisionOf(head.id));
     const appended = await this.producer.store(
@@ -173,7 +184,7 @@ export class DeadLetterStore implements DeadLetters {
       if (isOutage(error)) throw error;
       reason = "unreadable";
     }
-    if (reason !== "invalid" && reason !== "unreadable") {
+    if (reason !== "invalid" && reason !== "unreadable" && task?.head.parsed !== "as sent") {
       const parsing = validate(schemas.input?.(task?.head.type), data, "a dead letter");
       data = await parsing.catch(() => ((reason = "invalid"), data));
     }

@@ -5,7 +5,7 @@ import { LeaseLostError, PayloadTooLargeError, ValidationError } from "../errors
 import { quote } from "../names.js";
 import type { Place } from "../runtime/roster.js";
 import { backoffDelay } from "./backoff.js";
-import type { Leased } from "./outcomes.js";
+import { type Leased, mayHaveNotes } from "./outcomes.js";
 import type { Queue } from "./queue.js";
 import { cancelledError } from "./results.js";
 import { UserTask } from "./user-task.js";
@@ -22,6 +22,7 @@ export class Delivery {
   private reason: Error | undefined;
   private cancelled = false;
   private readonly place: Place<Delivery>;
+  private readonly stopClaiming: (() => void) | undefined;
 
   constructor(
     readonly queue: Queue,
@@ -31,9 +32,11 @@ export class Delivery {
     this.task = new UserTask(this, data);
     this.place = queue.deliveries.add(this);
     leased.held.holder = this;
+    this.stopClaiming = leased.head.reply && queue.stepCopies.keepClaimed(leased.head);
   }
 
   onLost(): void {
+    this.stopClaiming?.();
     this.queue.deliveries.remove(this.place);
     this.abort(this.queue.leases.lostError());
   }
@@ -77,7 +80,8 @@ export class Delivery {
     const { leased } = this;
     this.acked ||= !this.settling;
     if (!this.needsOutput) {
-      const bare = !leased.head.turn && leased.head.form?.object === undefined;
+      const { turn, form } = leased.head;
+      const bare = !turn && form?.object === undefined && !mayHaveNotes(leased);
       return this.settle(() =>
         bare ? this.queue.leases.settle(leased.held) : outcomes.finish(leased, { kind: "done" }),
       );
@@ -99,9 +103,10 @@ export class Delivery {
 
   /** Spends the attempt. Without a `wait`, the queue's backoff decides when the next one is. */
   fail(error: unknown, reason: "failed" | "timed-out" = "failed", wait?: number): Promise<void> {
-    const { outcomes, scope } = this.queue;
-    const { attempts, backoff } = scope.settings;
-    const { attempt } = this.leased;
+    const { outcomes, scope, suspects } = this.queue;
+    const { backoff } = scope.settings;
+    const { attempt, head, suspicion } = this.leased;
+    const attempts = suspects.limitOf(head) + (suspicion?.excused ?? 0);
     const permanent = isPermanent(error);
     if (this.cancelled || (!permanent && attempt < attempts)) {
       const random = scope.runtime.jitter ? Math.random() : 0;
@@ -114,6 +119,13 @@ export class Delivery {
   /** Puts the task back as if this attempt had not begun. */
   handBack(wait = 0): Promise<void> {
     return this.requeue(this.leased.attempt - 1, wait);
+  }
+
+  /** Leaves word that this suspect is about to run alone. */
+  async noteSoloRun(): Promise<void> {
+    const { leases, suspects } = this.queue;
+    const { head, held, suspicion } = this.leased;
+    if (suspicion) await leases.persist(held, () => suspects.noteSoloRun(head, suspicion));
   }
 
   checkHeld(): void {
@@ -135,6 +147,7 @@ export class Delivery {
     const { leases, deliveries } = this.queue;
     const { held } = this.leased;
     held.heartbeat = true;
+    this.stopClaiming?.();
     deliveries.remove(this.place);
     this.settling ??= leases.persist(held, work);
     this.settling.catch(() => leases.release(held));

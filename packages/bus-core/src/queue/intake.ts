@@ -1,5 +1,5 @@
 import { sleep } from "../clock.js";
-import { validate } from "../definitions.js";
+import type { Payload } from "../codec/payload.js";
 import { ClosedError, LeaseLostError, NotFoundError } from "../errors.js";
 import { uuid } from "../ids.js";
 import { quote } from "../names.js";
@@ -14,6 +14,11 @@ import type { Queue } from "./queue.js";
 import { RateLimiter } from "./rate-limit.js";
 import { decodeTask, type StoredTask } from "./record.js";
 import { wasAnswered } from "./replies.js";
+
+/** A caller of `pull`, who waits until `deadline`. */
+interface Pull {
+  readonly deadline: number;
+}
 
 /** The way out of a queue, for workers and pulls alike: which tasks may start, and with what data. */
 export class Intake {
@@ -49,7 +54,7 @@ export class Intake {
 
   /** As `open`, but at once, and only for a first delivery that nothing stands in the way of. */
   openPlain(held: Held, signal: AbortSignal): Delivery | undefined {
-    const { scope, control, leases } = this.queue;
+    const { scope, control, leases, stepCopies } = this.queue;
     const { schemas, runtime } = scope;
     if (held.lease.deliveries > 1 || this.limiter || control.catchingUp) return undefined;
     if (signal.aborted || control.flowing.aborted || !leases.isHeld(held)) return undefined;
@@ -57,7 +62,7 @@ export class Intake {
       const { head, body } = decodeTask(held.lease.body);
       const { form, type, turn, spent = 0 } = head;
       if (turn || control.isCancelled(head) || schemas.input?.(type)) return undefined;
-      if (form?.object !== undefined) return undefined;
+      if (form?.object !== undefined || stepCopies.mayHaveTwin(head)) return undefined;
       const data = schemas.raw
         ? undefined
         : runtime.codecs.decode({ form, body }, schemas.codec?.(type));
@@ -68,10 +73,10 @@ export class Intake {
   }
 
   /** Gives the task if it is to start now. Any other is dealt with here. Never rejects. */
-  async open(held: Held, signal: AbortSignal, deadline = Infinity): Promise<Delivery | undefined> {
+  async open(held: Held, signal: AbortSignal, pull?: Pull): Promise<Delivery | undefined> {
     const { leases, scope } = this.queue;
     try {
-      return await leases.persist(held, () => this.admit(held, signal, deadline));
+      return await leases.persist(held, () => this.admit(held, signal, pull));
     } catch (error) {
       leases.release(held);
       scope.report(error);
@@ -82,9 +87,10 @@ export class Intake {
   private async admit(
     held: Held,
     signal: AbortSignal,
-    deadline: number,
+    pull: Pull | undefined,
   ): Promise<Delivery | undefined> {
-    const { scope, outcomes, keys, leases, control, traces } = this.queue;
+    const { scope, outcomes, keys, leases, control, traces, stepCopies, suspects, parsedData } =
+      this.queue;
     let stored: StoredTask;
     try {
       stored = decodeTask(held.lease.body);
@@ -94,7 +100,8 @@ export class Intake {
     }
     const { head, body } = stored;
     const { deliveries } = held.lease;
-    const task = { head, body, held, attempt: (head.spent ?? 0) + deliveries };
+    const { attempt, abandoned, suspicion } = await suspects.judge(head, deliveries, !pull);
+    let task: Leased = { head, body, held, attempt, suspicion };
     if (head.key !== undefined && head.turn) {
       const holder = this.holders.get(held) ?? uuid();
       this.holders.set(held, holder);
@@ -104,12 +111,13 @@ export class Intake {
       if (standing === "shared") return void leases.release(held);
     }
     if (head.origin && !(await traces.advance(head))) return this.passOver(task);
+    if (head.reply && (await stepCopies.isSpare(head, deliveries))) return this.passOver(task);
     if (control.isCancelled(head)) return void (await outcomes.finish(task, { kind: "cancelled" }));
     if (deliveries > 1 && (await wasAnswered(scope, head))) {
       const answered = { ...task, head: { ...head, reply: undefined } };
       return void (await outcomes.finish(answered, { kind: "done" }));
     }
-    if (deliveries > 1 && task.attempt > scope.settings.attempts) {
+    if (abandoned) {
       const message = `The last attempt at task ${quote(head.id)} of ${scope.label} outlived its lease: its worker died, hung or lost its connection.`;
       return this.bury(task, "abandoned", new LeaseLostError(message));
     }
@@ -117,14 +125,22 @@ export class Intake {
     let data: unknown;
     let problem: Death["reason"] = "unreadable";
     try {
-      const payload = { form: head.form, body };
-      const codec = scope.schemas.codec?.(head.type);
-      if (scope.schemas.raw) data = undefined;
-      else if (head.form?.object === undefined) data = scope.runtime.codecs.decode(payload, codec);
-      else data = await scope.runtime.payloads.read(payload, codec);
-      problem = "invalid";
-      const schema = scope.schemas.input?.(head.type);
-      if (schema) data = await validate(schema, data, `task ${quote(head.id)} of ${scope.label}`);
+      const { payloads, codecs } = scope.runtime;
+      const { raw, codec, input } = scope.schemas;
+      let sent: Payload = { form: head.form, body };
+      if (!raw && sent.form?.object !== undefined) sent = await payloads.load(sent);
+      const decode = () => {
+        problem = "unreadable";
+        const value = codecs.decode(sent, codec?.(head.type));
+        problem = "invalid";
+        return value;
+      };
+      const schema = input?.(head.type);
+      if (schema) {
+        const made = await parsedData.parse(head, { schema, sent, decode }, deliveries > 1);
+        data = made.data;
+        task = { ...task, parsed: made.parsed };
+      } else if (!raw) data = decode();
     } catch (error) {
       if (isOutage(error) || error instanceof ClosedError) throw error;
       const object = error instanceof NotFoundError ? head.form?.object : undefined;
@@ -132,7 +148,8 @@ export class Intake {
       return this.bury(task, problem, error);
     }
 
-    const admitted = !this.limiter || (await this.limiter.admit(signal, deadline));
+    const admitted =
+      !this.limiter || (await this.limiter.admit(signal, pull?.deadline ?? Infinity));
     if (control.catchingUp) await control.catchingUp;
     if (!leases.isHeld(held)) throw leases.lostError();
     if (control.isCancelled(head)) return void (await outcomes.finish(task, { kind: "cancelled" }));

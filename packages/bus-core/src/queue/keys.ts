@@ -60,6 +60,11 @@ export class KeyLines {
     await this.moveOn(line, turn);
   }
 
+  /** Whether a task with this key would have to wait for another. */
+  async isBusy(key: string): Promise<boolean> {
+    return (await this.headOf(LINES + toToken(key))) !== undefined;
+  }
+
   /** How many tasks wait behind another. */
   async backlog(): Promise<number> {
     const info = await this.lines.describe();

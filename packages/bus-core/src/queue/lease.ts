@@ -12,6 +12,7 @@ import { Batcher } from "../runtime/batcher.js";
 import { isOutage } from "../runtime/link.js";
 import { unlessMissing } from "../runtime/provision.js";
 import { type Place, Roster } from "../runtime/roster.js";
+import { atMost } from "../runtime/signals.js";
 import type { QueueScope } from "./scope.js";
 
 const RETRY_PAUSE = 100;
@@ -30,6 +31,9 @@ export class Leases {
   private readonly held = new Roster<Held>();
   private readonly duration: number;
   private cancelTimer: (() => void) | undefined;
+  /** When the next heartbeat is due. */
+  private beatDue = Infinity;
+  private renewing: Promise<void> | undefined;
   private readonly loseAll = () => {
     for (const held of this.held) this.lose(held);
   };
@@ -55,7 +59,7 @@ export class Leases {
     };
     held.place = this.held.add(held);
     if (this.held.size === 1) this.scope.runtime.cleanUps.add(this.loseAll);
-    this.cancelTimer ??= this.scope.runtime.clock.setTimer(this.duration / 4, () => this.beat());
+    if (!this.cancelTimer) this.planBeat(this.duration / 4);
     return held;
   }
 
@@ -67,7 +71,13 @@ export class Leases {
 
   /** Removes the task from the queue, or puts `next` in its place. */
   async settle(held: Held, next?: Item): Promise<void> {
-    if (await this.settlements.add({ held, lease: held.lease, next })) return this.release(held);
+    const settling = this.settlements.add({ held, lease: held.lease, next });
+    // Handlers that block one after another keep timers from firing, but each ends here.
+    if (this.now() >= this.beatDue) {
+      this.settlements.hurry();
+      this.beat();
+    }
+    if (await settling) return this.release(held);
     this.lose(held);
     throw this.lostError();
   }
@@ -102,12 +112,19 @@ export class Leases {
     });
   }
 
+  /** After the event loop was blocked: sends a heartbeat that is due, and gives it time to return. */
+  async catchUp(): Promise<void> {
+    if (this.now() >= this.beatDue) this.beat();
+    if (this.renewing) await atMost(this.scope.runtime.clock, this.duration / 10, this.renewing);
+  }
+
   /** Stops tracking it. Unless it was settled, the broker leases the task again when it ends. */
   release(held: Held): void {
     if (held.state === "held") held.state = "released";
     if (!this.held.remove(held.place) || this.held.size > 0) return;
     this.cancelTimer?.();
     this.cancelTimer = undefined;
+    this.beatDue = Infinity;
     this.scope.runtime.cleanUps.delete(this.loseAll);
   }
 
@@ -129,11 +146,18 @@ export class Leases {
     const now = this.now();
     const live = [...this.held].filter((held) => this.isHeld(held));
     const aged = live.filter((held) => held.heartbeat && held.ends - now <= this.duration * 0.8);
-    if (aged.length > 0) this.renew(aged).catch((error: unknown) => runtime.report(error, context));
+    if (aged.length > 0) {
+      this.renewing = this.renew(aged).catch((error: unknown) => runtime.report(error, context));
+    }
     if (this.held.size === 0) return;
     const delay = live.reduce((least, held) => Math.min(least, held.ends - now), this.duration / 4);
+    this.planBeat(delay);
+  }
+
+  private planBeat(delay: number): void {
     this.cancelTimer?.();
-    this.cancelTimer = runtime.clock.setTimer(delay, () => this.beat());
+    this.beatDue = this.now() + delay;
+    this.cancelTimer = this.scope.runtime.clock.setTimer(delay, () => this.beat());
   }
 
   private sendSettlements(batch: (Settlement & { held: Held })[]): Promise<boolean[]> {

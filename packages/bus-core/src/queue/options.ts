@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { type Headers, headersOption } from "../codec/headers.js";
+import { ValidationError } from "../errors.js";
 import { forwardOption, type ForwardTarget } from "../middleware/forward.js";
 import {
   callback,
@@ -12,6 +13,9 @@ import {
   retentionTime,
   signal,
   text,
+  type Wait,
+  wait,
+  waitFrom,
 } from "../options.js";
 import type { Priority } from "../ports.js";
 import { backoffOption, type BackoffOptions } from "./backoff.js";
@@ -21,7 +25,15 @@ export type { ForwardTarget };
 
 export const LONGEST_DELAY = 366 * DAY;
 export const delay = duration(0, LONGEST_DELAY);
+export const taskDelay = wait(0, LONGEST_DELAY);
 export const priority = z.enum(["high", "normal", "low"]).optional();
+
+/** The milliseconds from `now` to the end of a `taskDelay`. */
+export function delayFrom(now: number, given: number | Date): number {
+  const length = waitFrom(now, given);
+  if (length > LONGEST_DELAY) throw new ValidationError("The delay ends over 366 days from now.");
+  return length;
+}
 
 /** How a process handles tasks. A deploy may change these freely. */
 export interface DeliveryOptions {
@@ -89,7 +101,7 @@ export interface TaskOptions {
    */
   id?: string | undefined;
   /** Up to 366 days. Default 0. */
-  delay?: Duration | undefined;
+  delay?: Wait | undefined;
   /** In place of `delay`. A time in the past means now. Default: now. */
   runAt?: Date | number | undefined;
   /** Tasks with one key run one at a time, in the order of their pushes. Default: none. */
@@ -111,7 +123,7 @@ export interface PushOptions extends TaskOptions, CallOptions {}
 
 export const taskOptions = z.strictObject({
   id: text.optional(),
-  delay: delay.optional(),
+  delay: taskDelay.optional(),
   runAt: instant.optional(),
   key: text.optional(),
   priority,
@@ -151,10 +163,10 @@ export const pullOptions = z.strictObject({ wait: duration().optional(), signal 
 /** For `nack`. */
 export interface NackOptions extends CallOptions {
   /** Default 0. */
-  delay?: Duration | undefined;
+  delay?: Wait | undefined;
 }
 
-export const nackOptions = z.strictObject({ delay: delay.default(0), signal });
+export const nackOptions = z.strictObject({ delay: taskDelay.default(0), signal });
 
 /** For `queue.work`. */
 export interface WorkOptions extends CallOptions {

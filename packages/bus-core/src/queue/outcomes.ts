@@ -6,9 +6,11 @@ import { fromFailure, toError, toFailure } from "../codec/failure.js";
 import type { Payload } from "../codec/payload.js";
 import type { Death } from "./dead-letters.js";
 import type { Held } from "./lease.js";
+import type { Parsed } from "./parsed-data.js";
 import type { Queue } from "./queue.js";
-import { ownedForm, type StoredTask, toItem } from "./record.js";
+import { ownedForm, type StoredTask, type TaskHead, toItem } from "./record.js";
 import { sendReply } from "./replies.js";
+import type { Suspicion } from "./suspects.js";
 
 const UNREADABLE_WAKE_PAUSE = 60_000;
 
@@ -21,6 +23,14 @@ export type Ending =
 export interface Leased extends StoredTask {
   readonly held: Held;
   readonly attempt: number;
+  /** Set if it is to run alone. */
+  readonly suspicion?: Suspicion | undefined;
+  readonly parsed?: Parsed;
+}
+
+/** Whether this delivery or an earlier one may have written notes about the task. */
+export function mayHaveNotes({ head, held, parsed = head.parsed }: Leased): boolean {
+  return parsed === "noted" || held.lease.deliveries > 1 || head.excused !== undefined;
 }
 
 export class Outcomes {
@@ -53,6 +63,7 @@ export class Outcomes {
     await leases.settle(held);
     if (ending.kind === "dead") this.tell(head.id, fromFailure(ending.failure), ending.reason);
     if (form?.object !== undefined) await scope.runtime.payloads.release(form);
+    if (mayHaveNotes(task)) await this.dropNotes(head);
     if (ending.kind !== "cancelled") return;
     await control.forgetCancel(head.id).catch((error: unknown) => scope.report(error, head.id));
   }
@@ -60,10 +71,13 @@ export class Outcomes {
   /** Puts the task back, with `spent` attempts used. */
   async requeue(task: Leased, spent: number, delay: number, failed?: { error: unknown }) {
     const due = delay > 0 ? this.queue.scope.runtime.clock.now() + delay : undefined;
-    const { turn } = task.head;
-    const changes = turn
-      ? { spent, turn: { ...turn, retries: (turn.retries ?? 0) + 1 } }
-      : { spent };
+    const { head, suspicion, parsed } = task;
+    const changes = {
+      spent,
+      turn: head.turn && { ...head.turn, retries: (head.turn.retries ?? 0) + 1 },
+      excused: suspicion ? (head.excused ?? 0) + suspicion.excused : head.excused,
+      parsed: parsed ? await this.queue.parsedData.save(head, parsed) : head.parsed,
+    };
     await this.queue.leases.settle(task.held, toItem(task, changes, due));
     if (failed) this.tell(task.head.id, failed.error);
   }
@@ -79,6 +93,17 @@ export class Outcomes {
     await this.queue.deadLetters.add(held.lease.body, undefined, death);
     await this.queue.leases.settle(held);
     this.tell("", error, "unreadable");
+  }
+
+  /** The task has ended, so a failure here costs only space. */
+  private async dropNotes(head: TaskHead): Promise<void> {
+    const { parsedData, notes, scope } = this.queue;
+    try {
+      await parsedData.release(head);
+      await notes.drop(head);
+    } catch (error) {
+      scope.report(error, head.id);
+    }
   }
 
   /** Of a retry, or with a `reason` of a death. A saga's wakes are not the user's tasks. */

@@ -9,7 +9,7 @@ import { Batcher } from "../runtime/batcher.js";
 import { InOrder } from "../runtime/in-order.js";
 import type { BrokerQueue } from "./broker-queue.js";
 import type { KeyLines } from "./keys.js";
-import { LONGEST_DELAY, type TaskSettings } from "./options.js";
+import { delayFrom, LONGEST_DELAY, type TaskSettings } from "./options.js";
 import type { TaskHead } from "./record.js";
 import type { Results } from "./results.js";
 import type { QueueScope } from "./scope.js";
@@ -191,7 +191,10 @@ export class Producer {
 }
 
 function dueTime({ delay, runAt }: TaskSettings, now: number): number | undefined {
-  if (runAt === undefined) return delay ? now + delay : undefined;
+  if (runAt === undefined) {
+    const length = delay && delayFrom(now, delay);
+    return length ? now + length : undefined;
+  }
   if (delay !== undefined) throw new ValidationError("Give a task `delay` or `runAt`, not both.");
   if (runAt - now > LONGEST_DELAY) throw new ValidationError("`runAt` is over 366 days away.");
   return runAt > now ? Math.ceil(runAt) : undefined;

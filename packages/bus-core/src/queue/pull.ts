@@ -13,10 +13,17 @@ const RETRY_PAUSE = 100;
 export class Puller {
   private readonly pulled = new WeakSet<Delivery>();
   private readonly pulls = new Set<Promise<unknown>>();
+  private readonly leave: (() => void)[];
 
   constructor(private readonly queue: Queue) {
-    queue.attend();
-    queue.scope.runtime.adopt(this);
+    this.leave = [queue.attend(), queue.scope.runtime.adopt(this)];
+  }
+
+  /** Ends its background work and says so, unless a pull is still waiting. */
+  leaveIfIdle(): boolean {
+    if (this.pulls.size > 0) return false;
+    for (const step of this.leave.splice(0)) step();
+    return true;
   }
 
   pull({
@@ -56,7 +63,7 @@ export class Puller {
       try {
         await this.queue.ready(signal);
         const [held] = await this.queue.intake.take(1, Math.ceil(left()), signal);
-        const delivery = held && (await this.queue.intake.open(held, signal, end));
+        const delivery = held && (await this.queue.intake.open(held, signal, { deadline: end }));
         if (delivery && (await this.handOut(delivery, signal))) return delivery.task;
         if (!held && left() === 0) return undefined;
       } catch (error) {

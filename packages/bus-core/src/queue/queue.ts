@@ -1,6 +1,7 @@
 import type { QueueControls, QueueStats } from "../api.js";
 import { callOptions, type CallOptions, parseOptions } from "../options.js";
 import { noteName } from "../runtime/directory.js";
+import { Pacer } from "../runtime/pacer.js";
 import { lostError } from "../runtime/provision.js";
 import { Roster } from "../runtime/roster.js";
 import { sharedController } from "../runtime/signals.js";
@@ -12,11 +13,15 @@ import { Intake } from "./intake.js";
 import { KeyLines } from "./keys.js";
 import { Leases } from "./lease.js";
 import { Outcomes } from "./outcomes.js";
+import { ParsedData } from "./parsed-data.js";
 import { Producer } from "./producer.js";
 import { ownedForm, tryDecodeTask } from "./record.js";
 import { Results } from "./results.js";
 import { Scheduler } from "./scheduler.js";
 import type { QueueScope } from "./scope.js";
+import { StepCopies } from "./step-copies.js";
+import { Suspects } from "./suspects.js";
+import { TaskNotes } from "./task-notes.js";
 import { Traces } from "./traces.js";
 
 /** The parts of one queue, put together. Task queues, topics' groups and sagas all run on this. */
@@ -24,11 +29,16 @@ export class Queue {
   readonly broker: BrokerQueue;
   readonly keys: KeyLines;
   readonly traces: Traces;
+  readonly stepCopies: StepCopies;
+  readonly notes: TaskNotes;
+  readonly suspects: Suspects;
+  readonly parsedData: ParsedData;
   readonly results: Results;
   readonly producer: Producer;
   readonly deadLetters: DeadLetterStore;
   readonly control: Control;
   readonly leases: Leases;
+  readonly pacer: Pacer;
   readonly outcomes = new Outcomes(this);
   readonly intake: Intake;
   /** The unsettled tasks that this bus holds, through any handle of the queue. */
@@ -50,12 +60,17 @@ export class Queue {
     });
     this.keys = new KeyLines(scope, this.broker);
     this.traces = new Traces(scope);
+    this.stepCopies = new StepCopies(scope, this.traces);
+    this.notes = new TaskNotes(scope);
+    this.suspects = new Suspects(scope, this.notes);
+    this.parsedData = new ParsedData(scope, this.notes);
     this.results = new Results(scope);
     this.producer = new Producer(scope, this.broker, this.keys, this.results);
     this.deadLetters = new DeadLetterStore(scope, this.producer, this.results);
     this.leases = new Leases(scope);
+    this.pacer = new Pacer(runtime.clock, () => this.leases.catchUp());
     this.intake = new Intake(this);
-    this.deliveries = runtime.once(`deliveries ${name}`, () => new Roster());
+    this.deliveries = runtime.shared(`deliveries ${name}`, () => new Roster());
     this.scheduler = new Scheduler(scope, this.producer);
     this.control = new Control(scope, {
       onCancel: () => {
@@ -120,6 +135,7 @@ export class Queue {
     await this.deadLetters.space.destroy();
     await this.results.destroy();
     await this.traces.destroy();
+    await this.notes.destroy();
   }
 
   /** Runs one of the user's calls, which `verb` names: "pause" for "pause queue "mail"". */

@@ -36,6 +36,10 @@ const taskHead = z.object({
   borrowed: z.boolean().optional(),
   /** Attempts that were used before this copy was stored. Absent if no worker has had the task. */
   spent: z.int().min(0).optional(),
+  /** Attempts that it lost to other tasks' crashes, and may use beyond the queue's `attempts`. */
+  excused: z.int().min(0).optional(),
+  /** A handler has had its data, which the schema left as it was sent, or which is in its notes. */
+  parsed: z.enum(["as sent", "noted"]).optional(),
   priority,
   timeout: z.number().optional(),
   key: z.string().optional(),
@@ -51,6 +55,8 @@ const taskHead = z.object({
   about: z.unknown().optional(),
   /** An event's type. */
   type: z.string().optional(),
+  /** When an event was published, if a replay has since changed `at`. */
+  published: z.number().optional(),
 });
 
 export type TaskHead = z.output<typeof taskHead>;
@@ -70,6 +76,12 @@ export function tryDecodeTask(bytes: Uint8Array): StoredTask | undefined {
 
 export function uidOf(head: TaskHead): string {
   return head.uid ?? head.id;
+}
+
+/** Tells a saga's step that was sent again from its other copies. Every release keeps `about`. */
+export function resendOf({ about }: TaskHead): string | undefined {
+  const resend = (about as { resend?: unknown } | undefined)?.resend;
+  return typeof resend === "string" ? resend : undefined;
 }
 
 /** The offloaded payload that goes when this task does. */

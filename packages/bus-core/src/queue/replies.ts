@@ -1,4 +1,5 @@
 /** The way back for the outcome of a task that is a saga's step. */
+import { isDeepStrictEqual } from "node:util";
 import { z } from "zod";
 import type { Failure } from "../codec/failure.js";
 import { NO_BYTES } from "../codec/payload.js";
@@ -11,7 +12,7 @@ import { BrokerQueue } from "./broker-queue.js";
 import type { Death } from "./dead-letters.js";
 import type { Ending, Leased } from "./outcomes.js";
 import type { Queue } from "./queue.js";
-import { type ReplyAddress, type TaskHead, uidOf } from "./record.js";
+import { type ReplyAddress, type TaskHead, tryDecodeTask, uidOf } from "./record.js";
 import type { QueueScope } from "./scope.js";
 
 /** The `about` of the task that carries an outcome. Its data is the output. */
@@ -67,6 +68,16 @@ export async function wasAnswered(scope: QueueScope, head: TaskHead): Promise<bo
       // The log's owner reports that.
       if (!(error instanceof FormatError)) throw error;
     }
+  }
+  return false;
+}
+
+/** Whether a reply waits in the saga's queue. That reads the whole queue, so it is for rare doubts. */
+export async function hasQueuedReply(scope: QueueScope, { reply }: TaskHead): Promise<boolean> {
+  if (!reply) return false;
+  for await (const { body } of queueOf(scope, reply).peek()) {
+    const about = tryDecodeTask(body)?.head.about as Partial<Reply> | undefined;
+    if (about?.type === "reply" && isDeepStrictEqual(about.context, reply.context)) return true;
   }
   return false;
 }

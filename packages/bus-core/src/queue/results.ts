@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { type Failure, failure, fromFailure } from "../codec/failure.js";
-import { encodePayload, NO_BYTES, type Payload, payloadForm } from "../codec/payload.js";
+import { NO_BYTES, type Payload, payloadForm } from "../codec/payload.js";
 import type { Lifetime } from "../codec/payloads.js";
 import { decodeRecord, unlessUnreadable } from "../codec/record.js";
 import { validate } from "../definitions.js";
@@ -60,9 +60,10 @@ export class Results {
   }
 
   async setProgress(id: string, value: unknown): Promise<void> {
-    const payload = encodePayload(value, `the progress of a task of ${this.scope.label}`);
+    const { runtime, label } = this.scope;
+    const payload = runtime.codecs.encodeJson(value, `the progress of a task of ${label}`);
     // A report is replaced unseen, so its object must expire even where results never do.
-    const head = { at: this.scope.runtime.clock.now() };
+    const head = { at: runtime.clock.now() };
     const { bytes } = await this.encode(head, payload, DEFAULT_RETENTION);
     await this.space.put(keyOf("progress", id), bytes);
     this.notices.send(toToken(id));

@@ -11,7 +11,7 @@ import { checkTimetable, tickFinder } from "./ticks.js";
 
 /** Sets, lists and removes a queue's schedules. `Scheduler` pushes their tasks. */
 export class ScheduleStore implements Schedules {
-  private attending = false;
+  private leave: (() => void) | undefined;
 
   constructor(private readonly queue: Queue) {}
 
@@ -45,8 +45,13 @@ export class ScheduleStore implements Schedules {
         });
       }
     });
-    if (!this.attending) this.queue.attend();
-    this.attending = true;
+    this.leave ??= this.queue.attend();
+  }
+
+  /** Ends the background work that `set` began, which would keep a destroyed queue in memory. */
+  stopFiring(): void {
+    this.leave?.();
+    this.leave = undefined;
   }
 
   async list(options?: CallOptions): Promise<Schedule[]> {

@@ -39,10 +39,12 @@ export function openQueue(
   const settings = parseOptions(queueOptions, given, `queue ${quote(name)}`);
   const schemas = { input: () => input, output, codec: () => codec, outputCodec };
   runtime.checkStore("open a queue");
-  const scope = () => new QueueScope(runtime, { source: "queue", name }, settings, schemas);
   const key = `queue ${JSON.stringify([name, settings])}`;
   const own = (input ?? output ?? outputCodec) && definition;
-  return runtime.handle(key, own, () => taskQueue(new Queue(scope())));
+  return runtime.handle(key, own, () => {
+    const scope = new QueueScope(runtime, { source: "queue", name }, settings, schemas);
+    return runtime.keepWith(scope, taskQueue(new Queue(scope)));
+  });
 }
 
 function taskQueue(queue: Queue): TaskQueue {
@@ -50,11 +52,12 @@ function taskQueue(queue: Queue): TaskQueue {
   const { runtime, label } = scope;
   const { calls } = runtime;
   const pushing = `push to ${label}`;
+  const schedules = new ScheduleStore(queue);
   let puller: Puller | undefined;
 
   function push(data: unknown, options: TaskSettings & CallOptions): Promise<Pushed> {
     const draft = producer.draft(data, options);
-    const limits = options.signal && { signal: options.signal };
+    const limits = { signal: options.signal, bytes: draft.payload.body.length };
     return calls.run(pushing, limits, () => producer.offer(draft, producer.check(data)));
   }
 
@@ -78,7 +81,7 @@ function taskQueue(queue: Queue): TaskQueue {
   return {
     name: scope.context.name,
     ...queue.controls,
-    schedules: new ScheduleStore(queue),
+    schedules,
 
     push: async (data, given) => push(data, given ? parseOptions(pushOptions, given, "push") : {}),
 
@@ -95,7 +98,9 @@ function taskQueue(queue: Queue): TaskQueue {
       const pushed: Pushed[] = [];
       for (let start = 0; start < drafts.length; start += PUSH_WINDOW) {
         const part = drafts.slice(start, start + PUSH_WINDOW);
-        const store = () => allOrFirstError(producer.offerEach(part));
+        const bytes = part.reduce((sum, { payload }) => sum + payload.body.length, 0);
+        const store = () =>
+          runtime.backlog.carry(bytes, () => allOrFirstError(producer.offerEach(part)));
         pushed.push(...(await queue.call("push to", options, store)));
       }
       return pushed;
@@ -148,7 +153,7 @@ function taskQueue(queue: Queue): TaskQueue {
       const batches = new Batches(runtime.clock, run, options);
       const slots = options.size * options.concurrency;
       const handle = surround(scope, options.forward, (...task) => batches.add(...task));
-      const worker = new QueueWorker(queue, slots, handle, slots);
+      const worker = new QueueWorker(queue, slots, handle, { share: slots, batch: options.size });
       worker.stopping.addEventListener("abort", () => batches.hurry());
       return worker.start({ signal: options.signal });
     },
@@ -156,9 +161,11 @@ function taskQueue(queue: Queue): TaskQueue {
     len: (options) => queue.call("count", options, async () => (await queue.broker.count()).ready),
     stats: (options) => queue.call("count", options, () => queue.stats()),
     destroy: (options) =>
-      queue.call("destroy", options, () =>
-        forgetName(runtime, scope.context, () => queue.destroy()),
-      ),
+      queue.call("destroy", options, async () => {
+        await forgetName(runtime, scope.context, () => queue.destroy());
+        schedules.stopFiring();
+        if (puller?.leaveIfIdle()) puller = undefined;
+      }),
   };
 }
 

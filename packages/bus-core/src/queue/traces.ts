@@ -4,23 +4,23 @@
  */
 import { z } from "zod";
 import { decodeRecord, encodeRecord, unlessUnreadable } from "../codec/record.js";
-import { ClosedError } from "../errors.js";
 import { toToken } from "../names.js";
-import { isOutage } from "../runtime/link.js";
 import type { Space } from "../runtime/space.js";
-import type { TaskHead } from "./record.js";
+import { resendOf, type TaskHead, uidOf } from "./record.js";
 import type { QueueScope } from "./scope.js";
 
-const KEPT_FOR = 3_600_000;
+export const TRACES_KEPT_FOR = 3_600_000;
 /** The latest event that a key has begun, and the entry of the key's line that held it. */
 const reached = z.object({ revision: z.int(), time: z.number(), turn: z.int() });
+/** Which send of a saga's step may run. */
+const stepClaim = z.object({ resend: z.string().optional() });
 
 export class Traces {
   private readonly space: Space;
 
   constructor(private readonly scope: QueueScope) {
     const { runtime, context } = scope;
-    const options = { defaults: { maxAge: KEPT_FOR } };
+    const options = { defaults: { maxAge: TRACES_KEPT_FOR } };
     this.space = runtime.space(runtime.nameOf("traces"), context, options);
   }
 
@@ -44,14 +44,25 @@ export class Traces {
     }
   }
 
+  /** False if another send of the step has the claim. A broker that refuses it stops no step. */
+  async claimStep(head: TaskHead): Promise<boolean> {
+    const key = `${this.scope.name}.step.${toToken(uidOf(head))}`;
+    const body = encodeRecord({ resend: resendOf(head) });
+    const report = (error: unknown) => this.scope.report(error, head.id);
+    for (let expect = 0; ;) {
+      const written = await this.space.writeIfAble({ key, body, expect, replace: true }, report);
+      if (written !== "conflict") return true;
+      const entry = await this.space.last(key);
+      expect = entry?.revision ?? 0;
+      const claim = entry && decodeRecord(entry.body, stepClaim, "a step's claim").head;
+      if (claim && claim.resend !== resendOf(head)) return false;
+    }
+  }
+
   /** Says that an offloaded payload goes because its task has ended. A full broker must not stop that. */
   async noteEnded(object: string): Promise<void> {
-    try {
-      await this.space.tryAppend({ key: this.endedKey(object), body: encodeRecord({}) });
-    } catch (error) {
-      if (isOutage(error) || error instanceof ClosedError) throw error;
-      this.scope.report(error);
-    }
+    const write = { key: this.endedKey(object), body: encodeRecord({}) };
+    await this.space.writeIfAble(write, (error) => this.scope.report(error));
   }
 
   async hasEnded(object: string): Promise<boolean> {

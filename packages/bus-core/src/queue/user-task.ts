@@ -1,8 +1,8 @@
 import type { Task } from "../api.js";
 import type { Headers } from "../codec/headers.js";
-import { callOptions, type CallOptions, type Duration, parseOptions } from "../options.js";
+import { callOptions, type CallOptions, parseOptions, type Wait } from "../options.js";
 import type { Delivery } from "./delivery.js";
-import { delay, nackOptions, type NackOptions } from "./options.js";
+import { delayFrom, nackOptions, type NackOptions, taskDelay } from "./options.js";
 
 /** The user's side of a delivery: checked options, deadlines, and nothing else in sight. */
 export class UserTask implements Task {
@@ -29,7 +29,7 @@ export class UserTask implements Task {
     this.key = head.key;
     this.attempt = attempt;
     if (head.type !== undefined)
-      Object.assign(this, { type: head.type, publishedAt: new Date(head.at) });
+      Object.assign(this, { type: head.type, publishedAt: new Date(head.published ?? head.at) });
   }
 
   /** The delivery behind a task or event that a handler was given. */
@@ -47,8 +47,9 @@ export class UserTask implements Task {
 
   async nack(given?: NackOptions): Promise<void> {
     const { delay, signal } = parseOptions(nackOptions, given, "nack");
+    const wait = this.#lengthOf(delay);
     await this.#call("nack", { signal }, (delivery) =>
-      delivery.fail(new Error(`The ${delivery.label} was nacked.`), "failed", delay),
+      delivery.fail(new Error(`The ${delivery.label} was nacked.`), "failed", wait),
     );
   }
 
@@ -56,8 +57,8 @@ export class UserTask implements Task {
     await this.#call("fail", options, (delivery) => delivery.fail(error));
   }
 
-  async snooze(length: Duration, options?: CallOptions): Promise<void> {
-    const wait = parseOptions(delay, length, "the delay of snooze");
+  async snooze(delay: Wait, options?: CallOptions): Promise<void> {
+    const wait = this.#lengthOf(parseOptions(taskDelay, delay, "the delay of snooze"));
     await this.#call("snooze", options, (delivery) => delivery.handBack(wait));
   }
 
@@ -74,12 +75,16 @@ export class UserTask implements Task {
     );
   }
 
+  #lengthOf(delay: number | Date): number {
+    return delayFrom(this.#delivery.queue.scope.runtime.clock.now(), delay);
+  }
+
   #call(verb: string, given: CallOptions | undefined, work: (delivery: Delivery) => Promise<void>) {
     const delivery = this.#delivery;
     const options = given && parseOptions(callOptions, given, verb);
     return delivery.queue.scope.runtime.calls.run(
       () => `${verb} ${delivery.label}`,
-      options,
+      { ...options, exempt: true },
       () => {
         delivery.checkHeld();
         return work(delivery);

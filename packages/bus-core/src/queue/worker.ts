@@ -14,6 +14,7 @@ import { CLOSING_STEP } from "../runtime/runtime.js";
 import { atMost, sharedController } from "../runtime/signals.js";
 import type { Delivery } from "./delivery.js";
 import { type Handle, HandlerCall } from "./handler-call.js";
+import { Isolation } from "./isolation.js";
 import type { Held } from "./lease.js";
 import type { WorkSettings } from "./options.js";
 import type { Queue } from "./queue.js";
@@ -41,14 +42,29 @@ export class QueueWorker implements Worker {
   private readonly freed = new Bell();
   private readonly finished = new Bell();
   private leave: (() => void) | undefined;
+  /** The most tasks that one lease call asks for. */
+  private readonly share: number;
+  /** The part of a handler's call that one task is. */
+  private readonly weight: number;
+  private readonly isolation: Isolation;
 
   constructor(
     private readonly queue: Queue,
     private readonly slots: number,
     private readonly handle: Handle,
-    /** The most tasks that one lease call asks for. */
-    private readonly share = slots < TWO_CALLS_FROM ? slots : Math.ceil(slots / 2),
-  ) {}
+    { share = slots < TWO_CALLS_FROM ? slots : Math.ceil(slots / 2), batch = 1 } = {},
+  ) {
+    const { runtime, settings } = queue.scope;
+    this.share = share;
+    this.weight = 1 / batch;
+    this.isolation = new Isolation(runtime, settings.lease, {
+      stopping: this.stopping,
+      running: this.handlerCalls,
+      freed: this.freed,
+      start: (delivery, waited) => this.attempt(delivery, waited),
+      decline: (delivery) => this.decline(delivery),
+    });
+  }
 
   static forHandler(queue: Queue, options: WorkSettings, handler: TaskHandler): QueueWorker {
     const handle = surround(queue.scope, options.forward, ({ task }) => handler(task));
@@ -66,7 +82,7 @@ export class QueueWorker implements Worker {
   async start(options: CallOptions): Promise<this> {
     const { runtime, label, context } = this.queue.scope;
     runtime.checkOpen(`work on ${label}`);
-    const undo = [runtime.adopt(this), this.queue.attend()];
+    const undo = [runtime.adopt(this), this.queue.attend(), this.isolation.join()];
     this.leave = () => undo.splice(0).forEach((step) => step());
     try {
       await runtime.calls.wait(`start a worker on ${label}`, options, (ended) =>
@@ -127,7 +143,8 @@ export class QueueWorker implements Worker {
   /** A helper leases only while there is a backlog, and never waits for tasks. */
   private async take(loop: { readonly helper: boolean; hurried: boolean }): Promise<void> {
     const { helper } = loop;
-    const idle = () => this.busy >= this.slots || (helper && !this.backlog);
+    const idle = () =>
+      this.busy >= this.slots || (helper && !this.backlog) || this.isolation.active;
     while (idle() && !this.stopping.aborted) await this.freed.next();
     // Handlers that end in this turn free their slots first, and share the next lease call. With
     // enough free it goes at once, but not twice in a turn, or a broker in memory would hold the loop.
@@ -160,18 +177,33 @@ export class QueueWorker implements Worker {
     this.unfinished++;
     const { intake } = this.queue;
     const plain = intake.openPlain(held, this.stopping);
-    if (plain) return this.attempt(plain);
+    if (plain) return this.isolation.admit(plain);
     void intake.open(held, this.stopping).then((delivery) => {
-      if (delivery && !this.stopping.aborted) return this.attempt(delivery);
-      void delivery?.handBack();
-      this.conclude(delivery);
+      if (delivery && !this.stopping.aborted) this.isolation.admit(delivery);
+      else this.decline(delivery);
     });
   }
 
-  private attempt(delivery: Delivery): void {
+  private decline(delivery: Delivery | undefined): void {
+    void delivery?.handBack();
+    this.conclude(delivery);
+  }
+
+  private attempt(delivery: Delivery, waited: boolean): void {
     const call = new HandlerCall(delivery, this.timeOut);
     call.place = this.handlerCalls.add(call);
-    void this.invoke(call);
+    this.queue.pacer.run((late) => {
+      if (!(late || waited) || this.mayStillStart(delivery)) return void this.invoke(call);
+      if (!delivery.settling) void delivery.handBack();
+      this.end(call);
+    }, this.weight);
+  }
+
+  /** A task that has had to wait may have met a cancel, a pause, a close or the end of its lease. */
+  private mayStillStart(delivery: Delivery): boolean {
+    const { leases, control } = this.queue;
+    if (this.stopping.aborted || control.flowing.aborted) return false;
+    return leases.isHeld(delivery.leased.held) && !delivery.aborted;
   }
 
   private async invoke(call: HandlerCall): Promise<void> {
@@ -202,6 +234,7 @@ export class QueueWorker implements Worker {
     if (!call.end()) return;
     this.handlerCalls.remove(call.place);
     if (this.handlerCalls.size === 0) this.finished.ring();
+    if (this.isolation.active) this.freed.ring();
     this.conclude(call.delivery);
   }
 

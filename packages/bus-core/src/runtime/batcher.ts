@@ -38,6 +38,11 @@ export class Batcher<Input, Output> {
     });
   }
 
+  /** Sends what has been gathered now, without waiting for the end of the turn. */
+  hurry(): void {
+    if (this.manner === "late") void this.flush();
+  }
+
   private async flush(): Promise<void> {
     while (this.waiters.length > 0) {
       const waiters = this.waiters;

@@ -1,4 +1,5 @@
 import { ClosedError, OverflowError, TimeoutError } from "../errors.js";
+import type { Backlog } from "./backlog.js";
 import type { Deadlines } from "./deadlines.js";
 import { Roster } from "./roster.js";
 
@@ -8,6 +9,10 @@ interface CallLimits {
   readonly signal?: AbortSignal | undefined;
   /** What to do if the time runs out while the broker is connected. */
   readonly advice?: string;
+  /** The size of the payload that it sends. */
+  readonly bytes?: number;
+  /** It finishes work that was accepted, so a full backlog does not refuse it. */
+  readonly exempt?: boolean;
 }
 
 /** The most calls that may wait for a broker that is away. */
@@ -37,6 +42,7 @@ export class Calls {
     private readonly deadlines: Deadlines,
     private readonly timeout: number,
     private readonly connected: () => boolean,
+    private readonly backlog: Backlog,
   ) {}
 
   /** For work that ends by itself. The call may settle before the work does. */
@@ -75,7 +81,7 @@ export class Calls {
 
   private start<T>(
     what: Label,
-    { signal, timeout = this.timeout, advice = ADVICE }: CallLimits = {},
+    { signal, timeout = this.timeout, advice = ADVICE, bytes, exempt }: CallLimits = {},
     work: () => Promise<T>,
     drains: boolean,
   ): Promise<T> {
@@ -84,6 +90,8 @@ export class Calls {
       signal?.throwIfAborted();
       const heldUp = drains && !this.connected();
       if (heldUp && this.heldUp >= MAX_WAITING) throw overflowError();
+      const counts = (drains || bytes !== undefined) && !exempt ? 1 : 0;
+      this.backlog.add(counts, bytes ?? 0);
       const end = () => {
         if (!this.pending.remove(place)) return;
         if (deadline) this.deadlines.clear(deadline);
@@ -101,13 +109,19 @@ export class Calls {
       const deadline = timeout === Infinity ? undefined : this.deadlines.set(timeout, expire);
       signal?.addEventListener("abort", abort);
       if (heldUp) this.heldUp++;
+      // The work holds its memory until it ends, even if the call has timed out.
+      const workFailed = (error: unknown) => {
+        this.backlog.remove(counts, bytes ?? 0);
+        fail(error);
+      };
       try {
         work().then((value) => {
+          this.backlog.remove(counts, bytes ?? 0);
           end();
           resolve(value);
-        }, fail);
+        }, workFailed);
       } catch (error) {
-        fail(error);
+        workFailed(error);
       }
     });
   }

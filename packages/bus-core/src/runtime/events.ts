@@ -53,6 +53,6 @@ export class Events extends EventEmitter<BusEvents> {
   }
 }
 
-function warn(message: string): void {
+export function warn(message: string): void {
   process.emitWarning(message, "LongshipWarning");
 }

@@ -5,9 +5,11 @@ import { Payloads, type PayloadStore } from "../codec/payloads.js";
 import { ClosedError, ValidationError } from "../errors.js";
 import type { Middleware } from "../middleware/api.js";
 import { Chain } from "../middleware/chain.js";
+import { uuid } from "../ids.js";
 import { durableName } from "../names.js";
 import { noStore, noStoreError } from "../pairing/no-store.js";
 import type { Connection } from "../ports.js";
+import { Backlog, type BacklogLimits } from "./backlog.js";
 import { Calls, closedError } from "./calls.js";
 import { Deadlines } from "./deadlines.js";
 import type { ErrorContext, Events } from "./events.js";
@@ -15,6 +17,7 @@ import { isOutage, Link } from "./link.js";
 import { Notices } from "./notices.js";
 import { atMost, scoped, sharedController } from "./signals.js";
 import { Space, type SpaceOptions } from "./space.js";
+import { WeakCache } from "./weak-cache.js";
 
 interface RuntimeSettings {
   readonly namespace: string;
@@ -22,6 +25,7 @@ interface RuntimeSettings {
   readonly payloadStore: () => PayloadStore | undefined;
   readonly codecs: Codecs;
   readonly middleware: readonly Middleware[];
+  readonly backlog: BacklogLimits;
 }
 
 /** Something that runs users' handlers, and is given time to finish when the bus closes. */
@@ -41,15 +45,23 @@ export class Runtime {
   readonly clock: Clock;
   readonly deadlines: Deadlines;
   readonly link: Link;
+  readonly backlog: Backlog;
   readonly calls: Calls;
   readonly payloads: Payloads;
   readonly codecs: Codecs;
   readonly chain: Chain;
+  /** Small records that steer queues and topics: pauses, cancels, schedules, cursors. */
+  readonly control: Space;
   private readonly stopping = sharedController();
   /** Aborts when the bus starts to close. Background work ends then. */
   readonly closing: AbortSignal = this.stopping.signal;
   private readonly drainables = new Set<Drainable>();
   private readonly parts = new Map<string, unknown>();
+  private readonly sharedParts = new WeakCache();
+  private readonly handles = new WeakCache();
+  private readonly allNotices = new WeakCache();
+  private readonly definitions = new WeakMap<object, string>();
+  private readonly handleOf = new WeakMap<object, object>();
   /** Each is run once nothing more can reach the broker. */
   readonly cleanUps = new Set<() => void>();
   /** A test bus turns it off, so that retries come at times that a test can name. */
@@ -70,13 +82,19 @@ export class Runtime {
     this.clock = connection.clock;
     this.deadlines = new Deadlines(this.clock);
     this.link = new Link(connection, this.deadlines, this.timeout);
-    this.calls = new Calls(this.deadlines, this.timeout, () => this.link.connected);
+    this.backlog = new Backlog(settings.backlog);
+    this.calls = new Calls(this.deadlines, this.timeout, () => this.link.connected, this.backlog);
     const { codecs, payloadStore, middleware } = settings;
     this.codecs = codecs;
     this.payloads = new Payloads(connection.maxPayload, codecs, payloadStore, (error) => {
       this.report(error, { source: "bucket", name: "payloads" });
     });
     this.chain = new Chain(middleware, (error, context) => this.report(error, context));
+    const context = { source: "connection", name: this.namespace } as const;
+    this.control = this.space(this.nameOf("control"), context);
+    events.on("reconnect", () => {
+      for (const notices of this.allNotices.values()) (notices as Notices).reconnected();
+    });
   }
 
   /** False during an outage, and once the bus starts to close. */
@@ -89,36 +107,44 @@ export class Runtime {
     return durableName(this.namespace, kind, ...names);
   }
 
-  /** The one part with this key, made at first use. */
+  /** The one part with this key, made at first use and kept until the bus goes. */
   once<Part>(key: string, create: () => Part): Part {
     if (!this.parts.has(key)) this.parts.set(key, create());
     return this.parts.get(key) as Part;
   }
 
-  /** As `once`, for each definition by itself. Users may so ask for a queue in every handler call. */
-  handle<Handle>(key: string, definition: object | undefined, create: () => Handle): Handle {
-    const handles = this.once(key, () => new WeakMap<object, Handle>());
-    const handle = handles.get(definition ?? this) ?? create();
-    handles.set(definition ?? this, handle);
+  /** As `once`, but kept only while it is held: users may go through any number of names. */
+  shared<Part extends object>(key: string, create: () => Part): Part {
+    return this.sharedParts.get(key, create);
+  }
+
+  /** As `shared`, for each definition by itself. Users may so ask for a queue in every handler call. */
+  handle<Handle extends object>(
+    key: string,
+    definition: object | undefined,
+    create: () => Handle,
+  ): Handle {
+    if (definition && !this.definitions.has(definition)) this.definitions.set(definition, uuid());
+    return this.handles.get(`${definition ? this.definitions.get(definition) : ""} ${key}`, create);
+  }
+
+  /**
+   * Keeps a handle for as long as work under way refers to its `core`. Pushes with one key then go
+   * through one handle, and keep their order, even if the user holds none.
+   */
+  keepWith<Handle extends object>(core: object, handle: Handle): Handle {
+    this.handleOf.set(core, handle);
     return handle;
   }
 
   space(name: string, context: ErrorContext, options: SpaceOptions = {}): Space {
     const create = () => new Space(this.link, name, options, (lost) => this.report(lost, context));
-    return this.once(`space ${name} ${JSON.stringify(options.settings)}`, create);
+    return this.shared(`space ${name} ${JSON.stringify(options.settings)}`, create);
   }
 
+  /** Its subscription holds it for as long as anyone waits or listens. */
   notices(space: Pick<Space, "name">): Notices {
-    return this.once(`notices ${space.name}`, () => {
-      const notices = new Notices(this.link, space.name);
-      this.events.on("reconnect", () => notices.reconnected());
-      return notices;
-    });
-  }
-
-  /** Small records that steer queues and topics: pauses, cancels, schedules, cursors. */
-  get control(): Space {
-    return this.space(this.nameOf("control"), { source: "connection", name: this.namespace });
+    return this.allNotices.get(space.name, () => new Notices(this.link, space.name));
   }
 
   /** Emits an error event, unless the error is only the echo of an outage or of closing. */

@@ -1,7 +1,7 @@
-import { BrokerError } from "../errors.js";
+import { BrokerError, ClosedError } from "../errors.js";
 import type { Entry, Page, SpaceInfo, SpaceSettings, Store, Write, Written } from "../ports.js";
 import { Batcher } from "./batcher.js";
-import type { Link } from "./link.js";
+import { isOutage, type Link } from "./link.js";
 import { lostError, Provision, unlessMissing } from "./provision.js";
 
 const PAGE = 256;
@@ -47,6 +47,17 @@ export class Space {
     const written = await this.writes.add(write);
     if (written !== "full") return written;
     throw new BrokerError(`The broker has no room left in ${this.name}. Free some, or allow more.`);
+  }
+
+  /** For a record that work can go on without. Any refusal is reported, and counts as "full". */
+  async writeIfAble(write: Write, report: (error: unknown) => void): Promise<Written> {
+    try {
+      return await this.writes.add(write);
+    } catch (error) {
+      if (isOutage(error) || error instanceof ClosedError) throw error;
+      report(error);
+      return "full";
+    }
   }
 
   /** Makes `body` the key's only entry. */

@@ -53,7 +53,7 @@ export class EventLog {
   }
 
   async publish(data: unknown, options: z.output<typeof eventOptions>): Promise<Pushed> {
-    const { chain, clock } = this.runtime;
+    const { backlog, chain, clock } = this.runtime;
     const { name } = this.definition;
     const { id = uuid(), type = this.definition, key } = options;
     const { payload, check } = this.draft(data, type);
@@ -61,7 +61,8 @@ export class EventLog {
     return chain.send({ kind: "event", name, id, data }, options, (marks) => {
       const { headers, correlationId, causationId } = marks;
       const about = { id, uid, at: clock.now(), type: type.name, key };
-      return this.append({ ...about, headers, correlationId, causationId }, payload, check);
+      const head = { ...about, headers, correlationId, causationId };
+      return backlog.carry(payload.body.length, () => this.append(head, payload, check));
     });
   }
 

@@ -26,6 +26,12 @@ function queueOf(log: EventLog, group: string, options?: ConsumeSettings): Queue
   );
 }
 
+/** The group's types once this member has joined. */
+function typesOf({ types, keepTypes }: ConsumeSettings, before: string[] = []) {
+  const kept = keepTypes ? before.filter((type) => !keepTypes.except.includes(type)) : [];
+  return types && [...new Set([...kept, ...types.map((type) => type.name)])].sort();
+}
+
 export async function joinGroup(
   log: EventLog,
   name: string,
@@ -37,14 +43,15 @@ export async function joinGroup(
   const queue = queueOf(log, name, options);
   const worker = QueueWorker.forHandler(queue, options, handler);
   const records = new GroupRecords(runtime.control, log.prefix);
-  const types = options.types?.map((type) => type.name).sort();
-  const fresh: GroupHead = { name, types, position: await log.locate("start"), round: uuid() };
+  const position = await log.locate("start");
+  const fresh: GroupHead = { name, types: typesOf(options), position, round: uuid() };
 
   runtime.checkOpen(`join ${queue.scope.label}`);
   await queue.call("join", { signal }, async () => {
     await Promise.all([log.space.ensure(), log.sweeper.saveRule()]);
     await records.update(name, async (group) => {
       if (!group) return { ...fresh, position: await log.locate(from) };
+      const types = typesOf(options, group.types);
       return isDeepStrictEqual(group.types, types)
         ? undefined
         : { ...group, types, pump: undefined };

@@ -103,6 +103,8 @@ export interface ConsumeOptions<Type = string | EventDefinition>
   from?: "start" | "now" | Date | number | undefined;
   /** Only events of these types. The member that joined last decides for the group. Default: all. */
   types?: readonly Type[] | undefined;
+  /** @internal The group also keeps the types that it had, since other members may need them. */
+  keepTypes?: { except: readonly string[] } | undefined;
   /** How long the group's dead letters are kept. Default `Infinity`. */
   retention?: { deadLetters?: Duration | undefined } | undefined;
 }
@@ -111,6 +113,7 @@ export const consumeOptions = workOptions.extend({
   ...deliveryOptions,
   from: start.default("start"),
   types: z.array(eventType).min(1).max(256).optional(),
+  keepTypes: z.strictObject({ except: z.array(text) }).optional(),
   retention: z.strictObject({ deadLetters: retentionTime.optional() }).default({}),
 });
 export type ConsumeSettings = z.output<typeof consumeOptions>;

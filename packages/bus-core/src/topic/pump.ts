@@ -15,16 +15,14 @@ import { NotFoundError } from "../errors.js";
 import { uuid } from "../ids.js";
 import type { Entry } from "../ports.js";
 import type { Queue } from "../queue/queue.js";
-import { Bell } from "../runtime/bell.js";
 import { follow } from "../runtime/follow.js";
 import { scoped } from "../runtime/signals.js";
+import { Allowance } from "./allowance.js";
 import { copyEvents } from "./copier.js";
 import { type EventLog, EVENTS } from "./event-log.js";
 import { decodeGroup, type GroupHead, type GroupRecords, type GroupState } from "./group-record.js";
 
 const TAKEOVER_AFTER = 2000;
-/** Copying pauses while this many events are ready in the group's queue. */
-const AHEAD = 1000;
 
 interface PumpParts {
   readonly log: EventLog;
@@ -37,17 +35,14 @@ interface PumpParts {
 
 export class Pump {
   private readonly id = uuid();
-  private readonly drained = new Bell();
+  private readonly allowance: Allowance;
   /** How many more events may be copied before the queue is counted again. */
   private budget = 0;
-  private taken = 0;
   private seen: Entry | undefined;
   private current: { state: GroupState; round: AbortController } | undefined;
 
   constructor(private readonly parts: PumpParts) {
-    parts.queue.intake.onTaken = (count) => {
-      if ((this.taken += count) >= AHEAD / 4) this.drained.ring();
-    };
+    this.allowance = new Allowance(parts.log, parts.queue);
   }
 
   /** Resolves after `signal` has aborted, once another member can take over at once. */
@@ -98,7 +93,7 @@ export class Pump {
     const events = () => log.space.watch(EVENTS, { after: state.position.revision, signal });
     if (state.pump !== undefined && state.pump !== this.id) {
       for await (const page of events()) if (page.length > 0) break;
-      await this.room(signal);
+      await this.allowance.next(state, signal);
       await sleep(log.runtime.clock, TAKEOVER_AFTER, signal);
       this.budget = 0;
     }
@@ -107,7 +102,7 @@ export class Pump {
 
     for await (const page of events()) {
       for (let start = 0; start < page.length;) {
-        if (this.budget <= 0) await this.room(signal);
+        if (this.budget <= 0) this.budget = await this.allowance.next(current.state, signal);
         if (signal.aborted) return;
         const offered = page.slice(start, start + this.budget);
         const { passed, copied } = await copyEvents(queue, offered, current.state);
@@ -119,18 +114,6 @@ export class Pump {
         if (!(await save({ position: { revision: last.revision, time: last.time } }))) return;
         log.sweeper.plan();
       }
-    }
-  }
-
-  /** Waits until the group's queue has room, and sets the budget. */
-  private async room(signal: AbortSignal): Promise<void> {
-    const { queue, log } = this.parts;
-    for (let delay = 50; !signal.aborted; delay = Math.min(delay * 2, 5000)) {
-      this.taken = 0;
-      this.budget = AHEAD - (await queue.broker.count()).ready;
-      if (this.budget >= AHEAD / 4) return;
-      if (this.taken < AHEAD / 4)
-        await this.drained.next(signal, { clock: log.runtime.clock, delay });
     }
   }
 

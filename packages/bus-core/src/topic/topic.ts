@@ -18,7 +18,10 @@ export function openTopic(
   const { name, schema, codec } = definition;
   const { retention } = parseOptions(topicOptions, given, `topic ${quote(name)}`);
   runtime.checkStore("open a topic");
-  const create = () => topic(new EventLog(runtime, definition, retention));
+  const create = () => {
+    const log = new EventLog(runtime, definition, retention);
+    return runtime.keepWith(log, topic(log));
+  };
   return runtime.handle(
     `topic ${JSON.stringify([name, retention])}`,
     (schema ?? codec) && definition,

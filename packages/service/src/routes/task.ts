@@ -6,6 +6,7 @@ import type {
   TaskDefinition,
   TaskQueue,
   Worker,
+  WorkHandler,
   WorkOptions,
 } from "@longship/bus-core";
 import { parseOptions, quote, toDefinition } from "@longship/bus-core/internal";
@@ -18,7 +19,7 @@ import { forwarded, trafficOf } from "./traffic.js";
 interface TaskRouteOptions<Data, Returned, Use>
   extends RouteOptions<Use>, QueueOptions, Omit<WorkOptions, "signal"> {
   handle: NoInfer<
-    (task: Task<Data, Returned>, context: Context<Use>) => Returned | Promise<Returned>
+    (task: Task<Data, Returned>, context: Context<Use>) => ReturnType<WorkHandler<Data, Returned>>
   >;
 }
 

@@ -11,7 +11,7 @@ import type {
   MessageHandler,
   QueueOptions,
   TaskDefinition,
-  TaskHandler,
+  WorkHandler,
   Transport,
 } from "@longship/bus-core";
 import type { TestClockOptions, TestClock } from "../clock/virtual-clock.js";
@@ -48,7 +48,7 @@ export interface TestBus extends MessageBus {
   /** Handles a queue's tasks, in place of any worker that the code under test starts. */
   stubWorker<Data = unknown, Returned = unknown>(
     task: string | TaskDefinition<Data, unknown, unknown, Returned>,
-    handler: TaskHandler<Data, NoInfer<Returned>>,
+    handler: WorkHandler<Data, NoInfer<Returned>>,
     options?: QueueOptions,
   ): Promise<void>;
   /** Answers requests, in place of any responder that the code under test starts. */

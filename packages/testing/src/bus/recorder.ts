@@ -92,6 +92,7 @@ export class Recorder {
         const store = offload.open(bus);
         return {
           threshold: store.threshold,
+          maxSize: store.maxSize,
           get: (reference) => store.get(reference),
           remove: (reference) => store.remove(reference),
           put: async (bytes, lifetime) => {

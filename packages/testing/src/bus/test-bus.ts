@@ -75,7 +75,9 @@ export class Rig {
     this.faults = new Saboteur(faults, this.network, clock);
     this.recorder = new Recorder(namespace, () => clock.now(), waiting);
     this.handled = new Records("handled", waiting);
-    const real = store ? withStore(transport ?? memoryTransport(), store) : transport;
+    // A test's data is removed at its end, so nothing can be stranded by a broker in memory.
+    const broker = transport ?? memoryTransport();
+    const real = store ? withStore({ connect: (how) => broker.connect(how) }, store) : transport;
     this.broker = real && new RealBroker(real, namespace, clock);
   }
 
@@ -133,6 +135,7 @@ export class Rig {
         const store = offload.open(bus);
         return {
           threshold: store.threshold,
+          maxSize: store.maxSize,
           put: (bytes, lifetime) => jobs.run(() => store.put(bytes, lifetime)),
           get: (reference) => jobs.run(() => store.get(reference)),
           remove: (reference) => jobs.run(() => (keep ? undefined : store.remove(reference))),

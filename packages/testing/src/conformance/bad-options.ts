@@ -47,11 +47,18 @@ export const badOptions: Section = {
     async "refuses those of a push by name, and stores nothing"(t) {
       const queue = (await t.bus()).queue("jobs");
       const bad = [
-        ...[{ delay: -1 }, { delay: "2y" }, { runAt: new Date(NaN) }, { delay: 1, runAt: 1 }],
+        ...[{ delay: NaN }, { delay: "2y" }, { delay: new Date("2999-01-01") }, { delay: "1M" }],
+        ...[{ runAt: new Date(NaN) }, { delay: 1, runAt: 1 }],
         ...[{ runAt: new Date("2999-01-01") }, { priority: "urgent" }, { id: "" }, { key: 7 }],
         { id: "x".repeat(1025) },
       ];
       await refusesEach((it) => queue.push(1, it), ...bad);
+      await assertRefused(
+        () => queue.push(1, { delay: "3 M" }),
+        ValidationError,
+        '"3 M"',
+        "months",
+      );
       await refusesEach((it: object) => queue.pushMany([{ data: 1 }, { data: 2, ...it }]), ...bad);
       assert.deepEqual(await queue.stats(), counts());
     },
@@ -60,8 +67,8 @@ export const badOptions: Section = {
       const queue = (await t.bus()).queue("jobs");
       await queue.push("x");
       const task = await queue.pull();
-      await refusesEach((it) => task.nack(it), { delay: -1 });
-      await assertRefused(() => task.snooze(-1), ValidationError, "delay");
+      await refusesEach((it) => task.nack(it), { delay: NaN });
+      await assertRefused(() => task.snooze(new Date(NaN)), ValidationError, "delay");
       await task.ack();
       assert.deepEqual(await queue.stats(), counts());
     },

@@ -1,7 +1,8 @@
 import assert from "node:assert/strict";
 import { LeaseLostError, type Task } from "@longship/bus-core";
+import { assertSameMembers, range } from "./harness/lists.js";
 import { planned } from "./harness/planned.js";
-import { counts, untilHolds } from "./harness/queue-state.js";
+import { counts, LEASE, untilHolds } from "./harness/queue-state.js";
 import type { Section } from "./harness/section.js";
 import type { Trial } from "./harness/trial.js";
 import { aborted, gate } from "./harness/waits.js";
@@ -59,6 +60,27 @@ export const blockedWorker: Section = {
         task.nack({ delay: "1h" }).catch((error: unknown) => (refusal = error)),
       );
       assert.ok(refusal instanceof LeaseLostError);
+    },
+  },
+};
+
+export const busyWorker: Section = {
+  title: "a worker whose handlers each block for a while",
+  alone: true,
+  cases: {
+    async "runs each task once, although together they outlast the lease"(t) {
+      const queue = (await t.bus()).queue<number>("jobs", { lease: LEASE });
+      const tasks = range(25);
+      await queue.pushMany(tasks.map((data) => ({ data })));
+      const ran: number[] = [];
+      const handle = async ({ data }: Task<number>) => {
+        await Promise.resolve();
+        blockEventLoop(LEASE / 20);
+        ran.push(data);
+      };
+      await queue.work(handle, { concurrency: 100 });
+      await untilHolds(t, queue);
+      assertSameMembers(ran, tasks);
     },
   },
 };

@@ -1,12 +1,16 @@
 import assert from "node:assert/strict";
+import { randomUUID } from "node:crypto";
 import {
   defineEvent,
   defineTask,
+  LeaseLostError,
   RemoteError,
   type Schema,
   ValidationError,
 } from "@longship/bus-core";
+import { durableName } from "@longship/bus-core/internal";
 import { z } from "zod";
+import { planned } from "./harness/planned.js";
 import { AT_ONCE, counts, untilHolds } from "./harness/queue-state.js";
 import { assertRefused } from "./harness/refusal.js";
 import type { Section } from "./harness/section.js";
@@ -127,6 +131,37 @@ export const definitions: Section = {
       await t.untilEqual(() => got, [GOOD]);
       await untilHolds(t, topic.group("billing"), { dead: 1 });
       assert.equal((await topic.group("billing").deadLetters.get("bad"))?.reason, "invalid");
+    },
+
+    async "gives each attempt what the schema first made of the data, through a lost lease too"(t) {
+      t.allow(LeaseLostError);
+      let open = true;
+      const inputs = {
+        generated: z.object({ token: z.string().default(randomUUID) }),
+        changed: z.object({ n: z.number().transform((n) => n + 1) }),
+        unchanged: z.object({ n: z.number() }),
+      };
+      const bus = await t.bus();
+      for (const [name, schema] of Object.entries<z.ZodType>(inputs)) {
+        const task = defineTask(name, { input: schema.refine(() => open, "too late") });
+        const queue = bus.queue(task, { backoff: AT_ONCE });
+        open = true;
+        await bus.queue(name).push({ n: 1 });
+        const lost = name === "generated" && (await bus.queue(task, { lease: 300 }).pull());
+        const first = await queue.pull();
+        const data = structuredClone(first.data);
+        if (lost) assert.deepEqual(data, lost.data);
+        open = false;
+        Object.assign(first.data as object, { touched: true });
+        await first.fail(planned());
+        const second = await queue.pull();
+        await second.snooze(0);
+        const third = await queue.pull();
+        await third.ack();
+        assert.deepEqual([second.data, third.data], [data, data]);
+      }
+      const { store } = await t.ports();
+      assert.equal((await store.describe(durableName(t.namespace, "notes")))?.entries, 0);
     },
   },
 };

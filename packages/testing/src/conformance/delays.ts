@@ -80,5 +80,17 @@ export const delays: Section = {
       assertSameMembers(ran, range(100));
       assert.deepEqual(early, []);
     },
+
+    async "takes a delay that is negative as now, and a Date as that time"(t) {
+      const queue = (await t.bus()).queue("jobs");
+      const later = new Date(Date.now() + 3_600_000);
+      for (const delay of [-1, "-2h", new Date(0), later]) await queue.push(0, { delay });
+      assert.deepEqual(await queue.stats(), counts({ ready: 3, delayed: 1 }));
+      await (await queue.pull()).nack({ delay: -1 });
+      await (await queue.pull()).snooze(-1);
+      await (await queue.pull()).nack({ delay: later });
+      await (await queue.pull()).snooze(later);
+      await untilHolds(t, queue, { ready: 1, delayed: 3 });
+    },
   },
 };

@@ -216,5 +216,27 @@ export const floods: Section = {
       for (const n of range(12_000)) bus.publish(t.subject("n"), n).catch(count("publish"));
       await t.until(() => refusals.publish > 0);
     },
+
+    async "is refused past a count and past a size while the link only stalls"(t) {
+      const route = await t.route();
+      const limits = { maxPendingCalls: 100, maxPendingCallBytes: 1_000_000 };
+      const bus = await t.bus({ transport: route.transport, ...limits });
+      const [queue, topic] = [bus.queue("jobs"), bus.topic("orders")];
+      const large = new Uint8Array(250_000);
+      const floods: [accepted: number, send: () => Promise<unknown>][] = [
+        [100, () => queue.push(0)],
+        [4, () => queue.push(large)],
+        [4, () => topic.publish(large)],
+      ];
+      for (const [accepted, send] of floods) {
+        await send();
+        route.stall();
+        const calls = range(accepted).map(send);
+        await assert.rejects(send(), OverflowError);
+        route.restore();
+        await Promise.all(calls);
+      }
+      assert.equal(await queue.len(), 106);
+    },
   },
 };

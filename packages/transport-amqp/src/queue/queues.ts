@@ -43,7 +43,10 @@ export function amqpQueues(line: Line, { shelf, clock }: StoreConnection): Queue
       }),
     list: (prefix) =>
       line.call(async () => (await shelf.list(prefix)).filter((name) => !name.includes("."))),
-    destroy: (name) => call(name, ({ lanes }, session) => lanes.destroy(session)),
+    async destroy(name) {
+      await call(name, ({ lanes }, session) => lanes.destroy(session));
+      queues.delete(name);
+    },
     append(name, items, limit) {
       if (limit === 0) return call(name, ({ appender }) => appender.refuse(items));
       if (limit !== undefined) return open(name).appendWithin(items, limit);

@@ -150,5 +150,23 @@ export const topicGroups: Section = {
       const { got } = await join(topic, "group");
       await t.untilEqual(() => got, ["anew"]);
     },
+
+    async "keeps an event's `publishedAt` through replays of its dead letter"(t) {
+      const topic = (await t.bus()).topic("orders");
+      const times: number[] = [];
+      await topic.publish("x");
+      await topic.consume(
+        "group",
+        ({ publishedAt }) => (times.push(Number(publishedAt)), Promise.reject(planned())),
+        { attempts: 1 },
+      );
+      for (const round of [1, 2]) {
+        await t.until(() => times.length === round);
+        await untilHolds(t, topic.group("group"), { dead: 1 });
+        await mark(t);
+        await topic.group("group").deadLetters.replayAll();
+      }
+      await t.untilEqual(() => times, [times[0], times[0], times[0]]);
+    },
   },
 };

@@ -1,0 +1,84 @@
+/**
+ * Starts users' handlers a few at a time, so that the event loop turns between slow ones. Fifty
+ * handlers that each block for a second would otherwise run back to back, and no ack or heartbeat
+ * would leave the process until all had ended.
+ *
+ * A handler may block only after its first `await`, when the next has already been started. So the
+ * number of starts in a turn begins at one, and doubles only after a turn that proved quick.
+ */
+import type { Clock } from "../clock.js";
+import { Roster } from "./roster.js";
+
+/** A turn whose handlers took longer than this is slow. */
+const SLICE = 20;
+/** After this long without a start, nothing is known about the next handlers. */
+const MEMORY = 1000;
+
+// Taken now, so that a test's fake timers cannot stop the workers.
+const nextTurn = setImmediate;
+const nextTick = process.nextTick.bind(process);
+
+export class Pacer {
+  private readonly waiting = new Roster<{ start: (late: boolean) => void; weight: number }>();
+  private allowed = 1;
+  private started = 0;
+  /** How long this turn's handlers have held the event loop, the present stretch aside. */
+  private busy = 0;
+  /** When the present stretch of code without a pause began. */
+  private since: number | undefined;
+  private lastTurn = -Infinity;
+
+  /** `afterSlowTurn` is awaited before the next start. */
+  constructor(
+    private readonly clock: Clock,
+    private readonly afterSlowTurn: () => Promise<void>,
+  ) {}
+
+  /** Calls `start` now, or `late` and in order. The tasks of one batch have a `weight` of 1 together. */
+  run(start: (late: boolean) => void, weight = 1): void {
+    if (this.waiting.size === 0 && this.admit(weight)) start(false);
+    else this.waiting.add({ start, weight });
+  }
+
+  private admit(weight: number): boolean {
+    const now = this.clock.monotonic();
+    if (this.started === 0) {
+      if (now - this.lastTurn > MEMORY) this.allowed = 1;
+      this.lastTurn = now;
+      nextTurn(this.endTurn);
+    } else if (this.started >= this.allowed || this.busy + now - (this.since ?? now) > SLICE) {
+      return false;
+    }
+    if (this.since === undefined) {
+      this.since = now;
+      // A tick that is asked for from a promise's callback comes after all of those have run.
+      void Promise.resolve().then(() => nextTick(this.endStretch));
+    }
+    this.started += weight;
+    return true;
+  }
+
+  private readonly endStretch = (): void => {
+    const now = this.clock.monotonic();
+    this.busy += now - (this.since ?? now);
+    this.since = undefined;
+  };
+
+  private readonly endTurn = (): void => {
+    if (this.busy > SLICE) {
+      this.allowed = 1;
+      void this.afterSlowTurn().then(() => nextTurn(this.beginTurn));
+      return;
+    }
+    if (this.started >= this.allowed) this.allowed *= 2;
+    this.beginTurn();
+  };
+
+  private readonly beginTurn = (): void => {
+    this.started = this.busy = 0;
+    for (let next; (next = this.waiting.first) && this.admit(next.member.weight);) {
+      this.waiting.remove(next);
+      next.member.start(true);
+    }
+  };
+}
