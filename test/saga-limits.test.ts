@@ -21,19 +21,29 @@ async function setUp(spec) {
   return { clock, transport, runs, errors };
 }
 
-test("a run that outgrows its journal is undone, with an error that gives the limit", async () => {
-  let undone = false;
+test("a run that outgrows its journal is parked with the limit, and can be finished or undone", async () => {
+  let undone = 0;
+  let steps = Infinity;
   const { runs } = await setUp({
     async run(saga) {
-      await saga.step("first", { do: () => 0, undo: () => (undone = true) });
-      for (let index = 0; ; index++) await saga.step(`step ${index}`, () => index);
+      await saga.step("first", { do: () => 0, undo: () => undone++ });
+      for (let index = 0; index < steps; index++) await saga.step(`step ${index}`, () => index);
     },
   });
   await runs.work();
-  const { cause } = await (await runs.start()).result().catch((error) => error);
-  expect(cause).toBeInstanceOf(OverflowError);
-  expect(cause.message).toMatch(/limit of 25000 entries, at step "step 24998"/);
-  expect(undone).toBe(true);
+  const [fixed, cancelled] = [await runs.start(), await runs.start()];
+  for (const run of [fixed, cancelled]) {
+    const { status, cause } = await run.result().catch((error) => error);
+    expect([status, cause]).toEqual(["stuck", expect.any(OverflowError)]);
+    expect(cause.message).toMatch(/limit of 25000 entries, at step "step 24998"/);
+  }
+  expect(undone).toBe(0);
+  await cancelled.cancel();
+  await expect(cancelled.result()).rejects.toMatchObject({ status: "compensated" });
+  steps = 24_998;
+  await fixed.resume();
+  await fixed.result();
+  expect(undone).toBe(1);
 });
 
 test("a function may briefly await what is no step, but is stuck if that never ends", async () => {

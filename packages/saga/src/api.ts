@@ -9,6 +9,7 @@ import type {
   ListOptions,
   Priority,
   TaskDefinition,
+  Wait,
   Worker,
 } from "@longship/bus-core";
 import type { SagaDefinition } from "./definition.js";
@@ -21,10 +22,15 @@ export interface Saga {
   /** The run's id. */
   readonly id: string;
   /** A step with no undo. */
-  step<Result>(name: string, run: Step<Result>["do"], options?: RetryOptions): Promise<Result>;
+  step<Result>(name: string, run: Step<Result>["do"], options?: StepOptions): Promise<Result>;
   /** Runs `do` until it succeeds or its attempts are used up, and gives its result. */
-  step<Result, UndoSent = unknown>(name: string, step: Step<Result, UndoSent>): Promise<Result>;
-  sleep(name: string, length: Duration): Promise<void>;
+  step<Result, UndoSent = unknown, Seen = Result>(
+    name: string,
+    // TypeScript settles the type that `undo` sees when it comes to `undo`, which may be before `do`.
+    step: Step<Seen, UndoSent> & Pick<Step<Result>, "do">,
+  ): Promise<Result>;
+  /** Waits for so long, or until a `Date`. */
+  sleep(name: string, length: Wait): Promise<void>;
   /** Gives the data of the oldest such event that no step has taken yet. */
   waitFor<Data = unknown>(
     name: string,
@@ -78,8 +84,14 @@ export interface RetryOptions {
   timeout?: Duration | undefined;
 }
 
+/** As `RetryOptions`, for one step. */
+export interface StepOptions extends Omit<RetryOptions, "timeout"> {
+  /** How long one attempt may take, or until when. A `Date` is not for the undo. Default: no limit. */
+  timeout?: Wait | undefined;
+}
+
 /** An effect, and how to take it back. */
-export interface Step<Result, UndoSent = unknown> extends RetryOptions {
+export interface Step<Result, UndoSent = unknown> extends StepOptions {
   do: (context: StepContext) => Result | PromiseLike<Result>;
   undo?: Undo<Result, UndoSent> | undefined;
 }
@@ -111,13 +123,13 @@ export type Undo<Result, Sent = unknown> =
 /** For `saga.waitFor`. */
 export interface WaitOptions {
   /** How long to wait before TimeoutError. Default: no limit. */
-  timeout?: Duration | undefined;
+  timeout?: Wait | undefined;
 }
 
 /** The task's retries are those of its queue's workers. The rest here is for an undo that is a function. */
-export interface RemoteStepOptions<Output, UndoSent> extends Omit<RetryOptions, "attempts"> {
+export interface RemoteStepOptions<Output, UndoSent> extends Omit<StepOptions, "attempts"> {
   /** How long to wait for the task, before it is cancelled. Default: no limit. */
-  timeout?: Duration | undefined;
+  timeout?: Wait | undefined;
   /** Default: none. */
   undo?: Undo<Output, UndoSent> | undefined;
   /** As in `queue.push`. Default: none. */
@@ -147,6 +159,8 @@ export type Received<Event> =
 /** The runs of one saga. */
 export interface SagaRuns<Sent = unknown, Output = unknown> {
   readonly name: string;
+  /** For a saga that needs no input. */
+  start(this: SagaRuns<undefined, Output>): Promise<Run<Output> & { duplicate: boolean }>;
   /** Resolves once the broker has the run. An id that is in use gives that run, as a `duplicate`. */
   start(input: Sent, options?: StartOptions): Promise<Run<Output> & { duplicate: boolean }>;
   /** The run with this id, which need not have started yet. */
@@ -169,8 +183,8 @@ export interface ListRunsOptions extends ListOptions {
 export interface StartOptions extends CallOptions {
   /** Any text. Default: a new uuid. */
   id?: string | undefined;
-  /** A run that has not ended this long after its start is undone. Default: the saga's `deadline`. */
-  deadline?: Duration | undefined;
+  /** A run that has not ended after so long, or by that time, is undone. Default: the saga's `deadline`. */
+  deadline?: Wait | undefined;
   /** Kept with the run, for middleware and `describe`. So is `correlationId`. Default: none. */
   headers?: Headers | undefined;
   /** Default: none. */
@@ -193,13 +207,21 @@ export interface Run<Output = unknown> {
   describe(options?: CallOptions): Promise<RunDescription>;
   /** What the run was started with, as it was sent. */
   input(options?: CallOptions): Promise<unknown>;
+  /** For an event that needs no data. */
+  signal<Sent = unknown>(
+    event: string | EventDefinition<unknown, Sent>,
+    ...data: undefined extends Sent ? [] : [data: NoInfer<Sent>]
+  ): Promise<boolean>;
   /** Keeps an event for `waitFor`. One `id` counts once. False if the run has ended without it. */
   signal<Sent = unknown>(
     event: string | EventDefinition<unknown, Sent>,
-    data?: NoInfer<Sent>,
+    data: NoInfer<Sent>,
     options?: CallOptions & { id?: string | undefined },
   ): Promise<boolean>;
-  /** Stops the run and undoes it. False if it has completed, or is past its point of no return. */
+  /**
+   * Stops the run and undoes it. False if it has completed, or is past its point of no return. If it
+   * is stuck and cannot be undone yet, SagaFailedError says what that waits for.
+   */
   cancel(options?: CallOptions & { reason?: string | undefined }): Promise<boolean>;
   /** Tries a stuck run again, with fresh attempts. False if it is not stuck. */
   resume(options?: CallOptions): Promise<boolean>;
@@ -236,6 +258,8 @@ export interface RunDescription extends Lineage {
   readonly awaits: readonly string[];
   /** What `setState` last gave. */
   readonly state: unknown;
+  /** A cancel that the run has accepted. */
+  readonly cancel?: { readonly at: Date; readonly reason: string | undefined } | undefined;
   /** Why the run is undone, or else why it is stuck. */
   readonly error: Error | undefined;
   readonly stuck: { readonly step: string | undefined; readonly error: Error } | undefined;

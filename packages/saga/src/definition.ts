@@ -36,10 +36,21 @@ export interface SagaOptions<Input, Output, Sent = Input> {
   deadline?: Duration | undefined;
   /** How long an aborted step is waited for before undoing begins. Default `"10s"`. */
   grace?: Duration | undefined;
+  /**
+   * Says whether an error that ends the function undoes the run, or parks it as `stuck`. `usual` is
+   * what happens if it returns nothing. It is asked again on replays. Default: bugs park, and all else
+   * undoes.
+   */
+  onError?: ((error: Error, usual: "undo" | "park") => "undo" | "park" | undefined) | undefined;
   /** Each such event of a topic starts a run, with its data as the input. Default: none. */
   startedBy?: Correlation<NoInfer<Sent>> | undefined;
   /** Events of topics that are passed to their runs, for `waitFor`. Default: none. */
   receives?: readonly Correlation[] | undefined;
+  /**
+   * Types of event that earlier code took from those topics, and that no run needs any more. Others
+   * are kept for a worker that knows them. Default: none.
+   */
+  retiredEvents?: readonly string[] | undefined;
   retention?:
     | {
         /** How long a run is kept after its end, and its id stays in use. Default `"30d"`. */
@@ -85,8 +96,10 @@ const sagaOptions = z.strictObject({
   steps: z.strictObject(retryOptions).default({}),
   deadline: duration(1).optional(),
   grace: duration(0, DAY).default(10_000),
+  onError: callback<(error: Error, usual: "undo" | "park") => unknown>().optional(),
   startedBy: correlation.optional(),
   receives: z.array(correlation).max(255).default([]),
+  retiredEvents: z.array(text).default([]),
   retention: z
     .strictObject({
       runs: z.union([z.literal(Infinity), duration(100)]).default(30 * DAY),

@@ -2,6 +2,8 @@
 export { hostedElsewhere } from "./definition.js";
 export { interceptSteps, type StepAttempt } from "./engine/interception.js";
 export { Rehearsal } from "./engine/rehearsal.js";
+export { UnawaitedError } from "./engine/unawaited.js";
 export type { Entry } from "./journal/entries.js";
 export { draftStart, sendStart } from "./runs/deferred-start.js";
 export { startOptions } from "./runs/start.js";
+export { bugBehind } from "./runs/stuck.js";

@@ -20,7 +20,10 @@ export function openSaga<Input, Output, Sent>(
  * A saga by its name alone, for tools. New runs get the version of the worker that started last, and
  * that worker checks their input.
  */
-export function openSaga(bus: MessageBus, name: string): Omit<SagaRuns, "work">;
+export function openSaga(
+  bus: MessageBus,
+  name: string,
+): { start(): ReturnType<SagaRuns["start"]> } & Omit<SagaRuns, "work">;
 export function openSaga(bus: MessageBus, saga: unknown, ...older: unknown[]): SagaRuns {
   const newest = typeof saga === "string" ? undefined : settingsOf(saga);
   const name = newest?.name ?? saga;
@@ -31,7 +34,7 @@ export function openSaga(bus: MessageBus, saga: unknown, ...older: unknown[]): S
   return {
     name,
 
-    async start(input, given) {
+    async start(input?: unknown, given?: unknown) {
       const options = parseOptions(startOptions, given, "start");
       const { id = uuid(), signal } = options;
       const journal = new Journal(scope, id);

@@ -91,7 +91,9 @@ export class Wakes {
     letter: Letter,
     payload?: Payload,
   ): Promise<Entry | undefined> {
-    await this.post(version, { run: journal.id, letter }, { payload });
+    await this.scope.runtime.backlog.carry(payload?.body.length ?? 0, () =>
+      this.post(version, { run: journal.id, letter }, { payload }),
+    );
     if (letter.type === "started") return journal.deliver(letter, payload, () => letter.uid);
     const entry = await journal.deliver(letter, payload);
     if (entry && journal.state.owned) this.scope.letters.send(journal.token);
@@ -117,6 +119,7 @@ export function readWake({ about, at }: TaskHead): Wake {
     failure: ending === "cancelled" ? cancelled : parsed.data.failure,
     permanent: ["permanent", "invalid", "unreadable", "cancelled"].includes(ending),
     effect: attempts > (ending === "permanent" ? 1 : 0),
+    invalid: ending === "invalid" || ending === "unreadable" || undefined,
   };
   return { run: context.run, letter };
 }

@@ -1,5 +1,5 @@
-import { defineEvent, defineTask, type MessageBus } from "@longship/bus-core";
-import { correlate, defineSaga, openSaga } from "@longship/saga";
+import { defineEvent, defineTask, type MessageBus, type Task } from "@longship/bus-core";
+import { correlate, defineSaga, openSaga, type SagaRuns } from "@longship/saga";
 import { expectTypeOf, test } from "vitest";
 import { z } from "zod";
 
@@ -74,4 +74,58 @@ test("a correlation gets the event's data, and a starting event must fit the inp
   const startedBy = correlate(rejected, ({ code }) => String(code));
   // @ts-expect-error: a rejection is no order
   defineSaga({ name: "wrong", input: Order, startedBy, run: () => 1 });
+});
+
+test("input and data may be left out only where none is needed", async () => {
+  await openSaga(bus, defineSaga({ name: "plain", run: () => 1 })).start();
+  const runs = openSaga(bus, checkout);
+  // @ts-expect-error: it takes an order
+  await runs.start();
+  const take = (any: SagaRuns) => any;
+  take(runs);
+  await openSaga(bus, "by name").start();
+  await openSaga(bus, defineSaga({ name: "optional", run: (_, n?: number) => n })).start();
+  const run = runs.get("a");
+  await run.signal("packed");
+  await run.signal(defineEvent("packed"));
+  await run.signal(defineEvent("noted", z.string().optional()));
+  // @ts-expect-error: the event has data
+  await run.signal(approved);
+});
+
+test("a step gives its result whether `do` or `undo` comes first", () => {
+  defineSaga({
+    name: "order",
+    async run(saga) {
+      await saga.step("no context", {
+        undo: ({ result }) => expectTypeOf(result).toEqualTypeOf<number | undefined>(),
+        do: () => 1,
+      });
+      const key = await saga.step("context", { undo: ({ key }) => key, do: ({ key }) => key });
+      expectTypeOf(key).toEqualTypeOf<string>();
+      await saga.step<string>("named", {
+        undo: ({ result }) => expectTypeOf(result).toEqualTypeOf<string | undefined>(),
+        do: ({ key }) => key,
+      });
+    },
+  });
+});
+
+test("a handler with an output may return what settles its task", async () => {
+  const queue = bus.queue(render);
+  await queue.work((task) => (task.attempt > 1 ? task.snooze("1m") : 7));
+  await queue.work(async (task) => {
+    if (task.attempt === 1) return task.snooze(new Date());
+    if (task.attempt === 2) return await task.nack();
+    return task.attempt === 3 ? task.fail(new Error("no")) : 7;
+  });
+  // @ts-expect-error: the output is missing
+  await queue.work(async () => {});
+  // @ts-expect-error: the output is a number
+  await queue.work(async () => "seven");
+  const task = await queue.pull();
+  expectTypeOf(task.snooze(1)).toExtend<Promise<void>>();
+  const take = (any: Task) => any;
+  take(task);
+  expectTypeOf(async () => {}).toExtend<Task["snooze"]>();
 });

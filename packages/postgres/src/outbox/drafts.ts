@@ -9,6 +9,7 @@ import {
   type Runtime,
   toDefinition,
   uuid,
+  waitFrom,
 } from "@longship/bus-core/internal";
 import { draftStart, startOptions } from "@longship/saga/internal";
 import { logOf, producerOf } from "./destinations.js";
@@ -63,8 +64,8 @@ export function draftTask(
 export function draftRun(runtime: Runtime, saga: unknown, input: unknown, given: unknown): Draft {
   const { id = uuid(), signal, ...options } = parseOptions(startOptions, given, "start");
   const checked = draftStart(saga, input).then(({ name, version, data, payload, ...defined }) => {
-    const deadline = options.deadline ?? defined.deadline;
     const at = runtime.clock.now();
+    const deadline = waitFrom(at, options.deadline, 1) ?? defined.deadline;
     const head = { kind: "run", name, id, at, version, ...options, deadline } as const;
     return { head, payload, data };
   });

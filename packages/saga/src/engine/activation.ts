@@ -21,9 +21,11 @@ import type { Doings, Move } from "./agenda.js";
 import { Attempts } from "./attempts.js";
 import { progressOf, stepOf } from "./failures.js";
 import { tellMiddleware } from "./middleware.js";
+import { MismatchError } from "./mismatch.js";
 import { Outcomes } from "./outcomes.js";
+import { reopenFailures, stuckOn } from "./parking.js";
 import { nextMove } from "./plan.js";
-import { MismatchError, Script } from "./script.js";
+import { Script } from "./script.js";
 
 /** A shorter wait is sat out, since suspending and replaying would cost more. */
 const SHORTEST_SUSPENSION = 50;
@@ -54,9 +56,10 @@ export class Activation {
     this.mine = journal.state.lastWork;
     this.script = new Script(journal, started, saga, onChange);
     this.doings = {
-      attempts: new Attempts(this.script, onChange),
+      attempts: new Attempts(this.script, delivery.queue.pacer, onChange),
       sent: new Set<number>(),
       stopped: new Set<number>(),
+      inherited: journal.state.entries.length - 1,
       describe: (error: unknown) => toFailure(error, failureRoom / 2),
     };
     this.outcomes = new Outcomes(this.script, this.doings, (...entry) => this.write(...entry));
@@ -72,10 +75,11 @@ export class Activation {
     try {
       await this.replay();
       while (!this.over) await this.turn();
+      if (this.journal.state.ended) await this.script.dismiss();
     } catch (error) {
       this.doings.attempts.abandon(toError(error));
       if (!(error instanceof MismatchError)) throw error;
-      await this.insist({ type: "stuck", failure: this.doings.describe(error), step: error.step });
+      await this.insist(stuckOn(this.script, error, this.doings.describe));
     } finally {
       const { attempts } = this.doings;
       if (attempts.straggling) attempts.abandon(new TimeoutError("The step has timed out."));
@@ -92,7 +96,7 @@ export class Activation {
         failure: this.doings.describe(new LeaseLostError(message)),
       });
     }
-    await script.begin();
+    await script.begin(({ parsed, payload }) => this.insist({ type: "claimed", parsed }, payload));
     await script.catchUp();
     for (let mismatch; (mismatch = script.mismatch()); await script.catchUp()) {
       if (script.ending || script.pending.size > 0) throw mismatch;
@@ -112,7 +116,7 @@ export class Activation {
   private async turn(): Promise<void> {
     const { script, journal, doings } = this;
     this.changed = false;
-    await script.catchUp();
+    if (script.isBehind) await script.catchUp();
     if (this.hasMail) {
       this.hasMail = false;
       await journal.refresh();
@@ -128,7 +132,9 @@ export class Activation {
     const { journal, doings } = this;
     switch (move.do) {
       case "write":
-        return this.write(move.fact, move.payload);
+        return move.fact.type === "stuck"
+          ? this.park(move.fact)
+          : this.write(move.fact, move.payload);
       case "run":
         for (const work of move.works) {
           doings.attempts.start(work, progressOf(journal.state, work).retries.length + 1);
@@ -144,6 +150,13 @@ export class Activation {
         return this.outcomes.timeOut(move.work, move.opened);
       case "wait":
         return this.wait(move.until, move.events);
+    }
+  }
+
+  /** If a letter gets in first, it may be a cancel, so the next move is decided again. */
+  private async park(stuck: Fact): Promise<void> {
+    for (const fact of [...(await reopenFailures(this.script)), stuck]) {
+      if (!(await this.write(fact))) return;
     }
   }
 
@@ -215,8 +228,8 @@ export class Activation {
     return true;
   }
 
-  private async insist(fact: Fact): Promise<void> {
-    while (!(await this.write(fact)));
+  private async insist(fact: Fact, payload?: Payload): Promise<void> {
+    while (!(await this.write(fact, payload)));
   }
 
   private checkOwned(): void {

@@ -1,7 +1,8 @@
 /** Gathers what each open step could do now, or is waiting for, and picks one move. */
-import type { Failure, Payload } from "@longship/bus-core/internal";
+import { type Failure, type Payload, waitFrom } from "@longship/bus-core/internal";
 import type { Entry, Fact } from "../journal/entries.js";
 import type { LocalAction, RemoteAction, Work } from "../steps/operation.js";
+import { graceFor } from "../steps/run-scope.js";
 import type { Attempts } from "./attempts.js";
 import { progressOf, stepOf } from "./failures.js";
 import type { Script } from "./script.js";
@@ -24,6 +25,8 @@ export interface Doings {
   /** The tickets of remote steps that it has sent, and that it has stopped. */
   readonly sent: Set<number>;
   readonly stopped: Set<number>;
+  /** The number of the last entry that was there when it took the run. */
+  readonly inherited: number;
   readonly describe: (error: unknown) => Failure;
 }
 
@@ -63,7 +66,7 @@ export class Agenda {
     const { retry, opened, outcome } = progressOf(state, work);
     if (outcome || doings.attempts.running.has(operation.name)) return;
     if (retry && retry.until === undefined) {
-      this.stuck = { type: "stuck", failure: retry.failure, step: operation.name };
+      this.stuck = { type: "stuck", failure: retry.failure, step: operation.name, bug: retry.bug };
       return;
     }
     if (retry && !this.hasCome(retry.until)) return;
@@ -74,7 +77,7 @@ export class Agenda {
       return;
     }
     if (!opened) {
-      const until = action.type === "local" ? undefined : action.timeout;
+      const until = action.type === "local" ? undefined : waitFrom(now, action.timeout);
       const fact: Fact = { type: "opened", ...stepOf(work) };
       return this.offer(-1, write(until === undefined ? fact : { ...fact, until: now + until }));
     }
@@ -100,8 +103,8 @@ export class Agenda {
     return !this.state.replies.has(opened.n) && !this.hasCome(outcome.at + this.graceOf(action));
   }
 
-  graceOf({ timeout = Infinity }: RemoteAction): number {
-    return Math.min(this.script.saga.grace, timeout);
+  graceOf({ timeout }: RemoteAction): number {
+    return graceFor(this.script.saga, timeout);
   }
 
   private isUnsent({ n }: Entry): boolean {

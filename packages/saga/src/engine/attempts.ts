@@ -1,8 +1,14 @@
 /** The attempts that run in this process for one run, and what has become of them. */
 import { TimeoutError } from "@longship/bus-core";
-import { type Deadline, encodePayload, NO_BYTES, type Payload } from "@longship/bus-core/internal";
+import {
+  type Deadline,
+  NO_BYTES,
+  type Pacer,
+  type Payload,
+  waitFrom,
+} from "@longship/bus-core/internal";
 import type { LocalAction, Work } from "../steps/operation.js";
-import { type RunScope, stepKey, stepLabel } from "../steps/run-scope.js";
+import { graceFor, type RunScope, stepKey, stepLabel } from "../steps/run-scope.js";
 import { AttemptContext } from "./attempt-context.js";
 import { checkFits } from "./fits.js";
 import { runAttempt } from "./interception.js";
@@ -30,6 +36,7 @@ export class Attempts {
 
   constructor(
     private readonly runScope: RunScope,
+    private readonly pacer: Pacer,
     private readonly onChange: () => void,
   ) {}
 
@@ -39,8 +46,8 @@ export class Attempts {
 
   start(work: Work<LocalAction>, attempt: number): void {
     const { journal, started } = this.runScope;
-    const { clock, deadlines } = journal.scope.runtime;
-    const { operation, action } = work;
+    const { clock } = journal.scope.runtime;
+    const { operation } = work;
     const context = new AttemptContext(attempt, () => stepKey(started, operation.name));
     const running: Running = {
       work,
@@ -49,10 +56,10 @@ export class Attempts {
       deadline: undefined,
       aborted: false,
     };
-    const { timeout } = action;
-    if (timeout) running.deadline = deadlines.set(timeout, () => this.timeOut(running, timeout));
     this.running.set(operation.name, running);
-    void this.call(running);
+    this.pacer.run(() => {
+      if (this.running.get(operation.name) === running) void this.call(running);
+    });
   }
 
   /** Takes the oldest arrival, once it is in the journal. */
@@ -67,7 +74,7 @@ export class Attempts {
     for (const running of this.running.values()) {
       if (running.work.undo || running.aborted || this.hasArrived(running)) continue;
       this.abort(running, reason);
-      const limit = Math.min(saga.grace, running.work.action.timeout ?? Infinity);
+      const limit = graceFor(saga, running.work.action.timeout);
       const giveUp = () => this.arrive(running, { error: reason });
       running.deadline = journal.scope.runtime.deadlines.set(limit, giveUp);
     }
@@ -84,6 +91,12 @@ export class Attempts {
 
   private async call(running: Running): Promise<void> {
     const { work, context } = running;
+    const { clock, deadlines } = this.runScope.journal.scope.runtime;
+    const { timeout } = work.action;
+    if (timeout && !running.aborted) {
+      const length = waitFrom(clock.now(), timeout, 1);
+      running.deadline = deadlines.set(length, () => this.timeOut(running, length));
+    }
     let outcome;
     try {
       const value = await runAttempt(this.runScope.journal, work, context);
@@ -100,7 +113,7 @@ export class Attempts {
     const { journal } = this.runScope;
     const what = `the result of ${stepLabel(journal, name)}`;
     try {
-      const result = encodePayload(value, what);
+      const result = journal.scope.runtime.codecs.encodeJson(value, what);
       checkFits(journal.scope.runtime, result, name, what);
       return { result };
     } catch (error) {
@@ -127,7 +140,8 @@ export class Attempts {
     this.arrive(running, { error });
     this.abort(running, error);
     this.stragglers.add(running);
-    running.deadline = journal.scope.runtime.deadlines.set(Math.min(saga.grace, timeout), () => {
+    const grace = graceFor(saga, running.work.action.timeout);
+    running.deadline = journal.scope.runtime.deadlines.set(grace, () => {
       this.stragglers.delete(running);
       this.onChange();
     });

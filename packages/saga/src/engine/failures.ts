@@ -9,6 +9,8 @@ export interface Setback {
   readonly final: boolean;
   /** This attempt may have taken effect. */
   readonly effect: boolean;
+  /** Longship refused the step, for a mistake in the saga's code. */
+  readonly bug?: boolean;
   readonly since?: number | undefined;
 }
 
@@ -27,12 +29,12 @@ export function stepOf({ operation, undo }: Work) {
 export function afterSetback(
   state: RunState,
   work: Work<LocalAction | RemoteAction>,
-  { failure, final, effect, since }: Setback,
+  { failure, final, effect, bug, since }: Setback,
   now: number,
 ): Fact {
   const { action, undo } = work;
   const { spent, touched } = progressOf(state, work);
-  const about = { ...stepOf(work), since, failure };
+  const about = { ...stepOf(work), since, failure, bug: bug || undefined };
   const over = !undo && state.closing !== undefined;
   const forward = !undo && state.committed;
   // A task has had its attempts in its own queue.

@@ -1,5 +1,5 @@
 /** What stands around an attempt at a step: the middleware, and then a test bus. */
-import type { Runtime } from "@longship/bus-core/internal";
+import { type Runtime, waitFrom } from "@longship/bus-core/internal";
 import type { StepContext } from "../api.js";
 import type { Kind } from "../journal/entries.js";
 import type { Journal } from "../journal/journal.js";
@@ -36,6 +36,7 @@ function intercept({ scope, id }: Journal, work: Work<LocalAction>, context: Ste
   const interceptor = interceptors.get(scope.runtime);
   if (!interceptor) return action.run(context);
   const { name: step, kind } = operation;
-  const attempt = { saga: scope.name, run: id, step, kind, undo, timeout: action.timeout, context };
+  const timeout = waitFrom(scope.runtime.clock.now(), action.timeout, 1);
+  const attempt = { saga: scope.name, run: id, step, kind, undo, timeout, context };
   return interceptor(attempt, () => action.run(context));
 }

@@ -4,7 +4,7 @@
  *   forward ── the function returns ──▶ closing ──▶ completed
  *      └── it throws, a cancel, the deadline ──▶ closing, undoing ──▶ compensated
  *
- * It is stuck where it can go neither on nor back.
+ * It is stuck where it can go neither on nor back, and where a bug is all that stops it.
  */
 import { CancelledError, OverflowError, TimeoutError } from "@longship/bus-core";
 import { type Failure, quote } from "@longship/bus-core/internal";
@@ -12,8 +12,9 @@ import { LONGEST_JOURNAL } from "../journal/entries.js";
 import { mayHaveEffect, type StepRecord } from "../journal/state.js";
 import type { Work } from "../steps/operation.js";
 import { Agenda, type Doings, type Move, write } from "./agenda.js";
+import { misuse } from "./bugs.js";
 import { progressOf, stepOf } from "./failures.js";
-import type { Script } from "./script.js";
+import type { Halt, Script } from "./script.js";
 
 export function nextMove(script: Script, doings: Doings, now: number): Move {
   return new Plan(script, doings, now).decide();
@@ -34,34 +35,41 @@ class Plan {
 
   decide(): Move {
     const { state, script } = this;
-    const error = state.failure ? undefined : this.reasonToFail();
-    if (error && !state.committed) return this.close(this.doings.describe(error.thrown));
-    if (error) this.agenda.stuck = { type: "stuck", failure: this.doings.describe(error.thrown) };
-    else if (state.closing) this.unwind();
+    const halt = state.failure ? undefined : this.reasonToHalt();
+    if (halt) {
+      const failure = this.doings.describe(halt.error);
+      if (!halt.parks && !state.committed) return this.close(failure);
+      this.agenda.stuck = { type: "stuck", failure, step: halt.step, bug: halt.bug || undefined };
+    } else if (state.closing) this.unwind();
     else if (script.ending) return this.finish();
     else this.goForward();
     return this.agenda.best();
   }
 
-  private reasonToFail(): { thrown: unknown } | undefined {
+  private reasonToHalt(): Halt | undefined {
     const { state, now } = this;
     const { ending, journal, started, pending } = this.script;
     if (state.cancel && !state.committed) {
       const { reason = "" } = state.cancel;
       const message = `The ${journal.label} was cancelled. ${reason}`.trimEnd();
-      return { thrown: new CancelledError(message) };
+      return { error: new CancelledError(message), parks: false };
     }
-    if (ending) return "error" in ending ? { thrown: ending.error } : undefined;
+    if (ending && !("error" in ending)) return undefined;
+    if (ending && !ending.parks) return ending;
     if (!state.committed && this.agenda.hasCome(started.deadline)) {
       const late = now - (started.deadline ?? now);
       const message = `The ${journal.label} had not ended by its deadline, ${late} ms ago.`;
-      return { thrown: new TimeoutError(message) };
+      return { error: new TimeoutError(message), parks: false };
     }
-    if (state.entries.length < LONGEST_JOURNAL) return undefined;
-    const name = [...pending.keys()].find((name) => !state.committed || !state.steps.has(name));
+    if (ending ?? state.entries.length < LONGEST_JOURNAL) return ending;
+    // A step that has begun may end, unless it would go on filling the journal with its retries.
+    const name = [...pending.keys()].find((name) => {
+      const step = state.steps.get(name);
+      return !step || (!state.committed && step.do.retry);
+    });
     if (name === undefined) return undefined;
     const message = `The journal of ${journal.label} is at its limit of ${LONGEST_JOURNAL} entries, at step ${quote(name)}. Split the work among child sagas, or go on in a new run.`;
-    return { thrown: new OverflowError(message) };
+    return this.script.halt(misuse(new OverflowError(message)), name);
   }
 
   private goForward(): void {

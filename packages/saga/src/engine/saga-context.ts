@@ -1,10 +1,12 @@
 import { PayloadTooLargeError } from "@longship/bus-core";
-import { encodePayload } from "@longship/bus-core/internal";
+import type { Payload } from "@longship/bus-core/internal";
 import { v5 as uuidOf } from "uuid";
 import type { Saga } from "../api.js";
+import type { SagaScope } from "../scope.js";
 import { localStep, publishStep } from "../steps/local.js";
 import { callStep, childStep } from "../steps/remote.js";
 import { sleepStep, waitStep } from "../steps/wait.js";
+import { misuse } from "./bugs.js";
 import type { Script } from "./script.js";
 
 const LARGEST_STATE = 16_384;
@@ -32,16 +34,22 @@ export function contextOf(script: Script): Saga {
     now: () => new Date(script.time),
     uuid: () => uuidOf(String(uuids++), started.uid),
     setState(value) {
-      const what = `the state of ${journal.scope.label}`;
-      const payload = encodePayload(value, what);
-      const size = payload.body.length;
-      if (size > LARGEST_STATE) {
-        throw new PayloadTooLargeError(
-          `Cannot keep ${what}: it takes ${size} bytes, and the limit is ${LARGEST_STATE}.`,
-          { size, limit: LARGEST_STATE },
-        );
+      try {
+        script.custom = encodeState(value, journal.scope);
+      } catch (error) {
+        throw misuse(error);
       }
-      script.custom = payload;
     },
   };
+}
+
+function encodeState(value: unknown, { runtime, label }: SagaScope): Payload {
+  const what = `the state of ${label}`;
+  const payload = runtime.codecs.encodeJson(value, what);
+  const size = payload.body.length;
+  if (size <= LARGEST_STATE) return payload;
+  throw new PayloadTooLargeError(
+    `Cannot keep ${what}: it takes ${size} bytes, and the limit is ${LARGEST_STATE}.`,
+    { size, limit: LARGEST_STATE },
+  );
 }

@@ -3,36 +3,26 @@
  * journal's order, so a replay takes the same turns as the first run did. To suspend it is simply
  * to tell it nothing more.
  */
-import { type Codec, LongshipError, ValidationError } from "@longship/bus-core";
+import { ValidationError } from "@longship/bus-core";
 import {
   checkText,
   decodePayload,
-  encodePayload,
   fromFailure,
   type Payload,
-  quote,
-  validate,
+  toError,
 } from "@longship/bus-core/internal";
 import type { SagaSettings } from "../definition.js";
 import type { Entry } from "../journal/entries.js";
 import type { Journal } from "../journal/journal.js";
 import type { Operation } from "../steps/operation.js";
 import { type RunScope, stepLabel } from "../steps/run-scope.js";
+import { isMisuse, isRaisedByRuntime, misuse } from "./bugs.js";
 import { checkFits } from "./fits.js";
+import { findMismatch, MismatchError } from "./mismatch.js";
+import { Rejections } from "./rejections.js";
 import { contextOf } from "./saga-context.js";
-
-/** The code does not do what the journal says that it did. */
-export class MismatchError extends LongshipError {
-  override readonly name = "MismatchError";
-  override readonly code = "MISMATCH";
-
-  constructor(
-    readonly step: string | undefined,
-    problem: string,
-  ) {
-    super(`${problem} Put the code back, or serve the run's own \`version\`, and resume it.`);
-  }
-}
+import { reportUnawaited } from "./unawaited.js";
+import { type Answer, parseValue, readValue, recall, SchemaError } from "./values.js";
 
 interface Question {
   readonly operation: Operation;
@@ -40,91 +30,169 @@ interface Question {
   readonly reject: (error: Error) => void;
 }
 
+/** Why a run cannot go on, and what follows from that. */
+export interface Halt {
+  readonly error: unknown;
+  /** The run is to be stuck, and not undone. */
+  readonly parks: boolean;
+  readonly bug?: boolean;
+  readonly step?: string | undefined;
+}
+
+/** What a replay that only looks on is to find out. */
+interface Inquiry {
+  /** The function does not hear this step's outcome. */
+  readonly withheld?: string;
+  readonly onUnhandled?: (reason: unknown) => void;
+}
+
 // Taken now, so that a test's fake timers cannot stop it.
 const nextTick = process.nextTick.bind(process);
+
+/** A tick that is asked for from a promise's callback comes after all of those have run. */
+const untilFunctionWaits = () => new Promise((resolve) => nextTick(resolve));
 
 export class Script implements RunScope {
   /** Every step that the function has asked for. */
   readonly operations = new Map<string, Operation>();
   /** Those whose outcome it has yet to hear. */
   readonly pending = new Map<string, Question>();
-  ending: { readonly output: Payload } | { readonly error: unknown } | undefined;
+  ending: { readonly output: Payload } | Halt | undefined;
   time: number;
   /** What `setState` gave, until it is journaled. */
   custom: Payload | undefined;
+  /** The run has ended. */
+  private dismissed = false;
+  private readonly rejections = new Rejections(async () => {
+    const reasons: unknown[] = [];
+    await this.rehearse({ onUnhandled: (reason) => reasons.push(reason) });
+    return reasons;
+  });
+  /** The errors that the function has been given, each with its step's name. */
+  private readonly stepOfError = new Map<unknown, string>();
+  /** The function may be in the middle of running. */
+  private stirred = false;
 
   constructor(
     readonly journal: Journal,
     readonly started: Entry<"started">,
     readonly saga: SagaSettings,
     private readonly onChange: () => void,
+    private readonly inquiry?: Inquiry,
   ) {
     this.time = started.at;
+    this.rejections.onUnhandled = inquiry?.onUnhandled;
   }
 
-  async begin(): Promise<void> {
-    const input = await this.read(this.started);
+  /** Calls the function. `catchUp` must follow. `save` journals an input that is parsed only now. */
+  async begin(save?: (input: Answer) => Promise<void>): Promise<void> {
+    let input: unknown;
+    try {
+      input = await this.readInput(save);
+    } catch (error) {
+      if (!(error instanceof SchemaError)) throw error;
+      // An input that steps have already acted on was valid, so it is the schema that has changed.
+      const hasBegun = this.journal.state.steps.size > 0;
+      this.ending = this.halt(hasBegun ? misuse(error.cause) : error.cause);
+      return;
+    }
+    if (this.needsOwnTurn) await this.rejections.enterTurn();
+    this.stir();
     void this.run(input).then(this.onChange);
   }
 
   ask(name: string, create: () => Operation): Promise<never> {
-    const answer = new Promise<never>((resolve, reject) => {
-      checkText(name, "A step's name");
-      if (this.operations.has(name)) {
-        throw new ValidationError(
-          `The name of ${stepLabel(this.journal, name)} is used twice in one run. In a loop, put the index in it.`,
-        );
+    return new Promise<never>((resolve, reject) => {
+      if (this.dismissed) return;
+      this.stirred = true;
+      try {
+        checkText(name, "A step's name");
+        if (this.operations.has(name)) {
+          throw new ValidationError(
+            `The name of ${stepLabel(this.journal, name)} is used twice in one run. In a loop, put the index in it.`,
+          );
+        }
+        const operation = create();
+        this.operations.set(name, operation);
+        this.pending.set(name, { operation, resolve, reject });
+      } catch (error) {
+        this.rejections.own(error);
+        throw misuse(error);
       }
-      const operation = create();
-      this.operations.set(name, operation);
-      this.pending.set(name, { operation, resolve, reject });
       this.onChange();
     });
-    // The function may be busy with another step when this one fails.
-    answer.catch(() => undefined);
-    return answer;
+  }
+
+  /** Whether `catchUp` has anything to do. */
+  get isBehind(): boolean {
+    return this.stirred || (!this.ending && this.nextOutcome() !== undefined);
   }
 
   /** Tells the function all that the journal has for it, and lets it run on until it waits. */
   async catchUp(): Promise<void> {
-    for (;;) {
-      // A tick that is asked for from a promise's callback comes after all of those have run.
-      await new Promise((resolve) => nextTick(resolve));
-      const next = this.ending ? undefined : this.nextOutcome();
-      if (!next) return;
-      const { question, outcome } = next;
-      const failed = outcome.type === "failed";
-      const inline = outcome.type === "done" && outcome.source === undefined && !outcome.form;
-      let value: unknown;
-      if (inline) value = outcome.body.length === 0 ? undefined : decodePayload(outcome);
-      else if (!failed) value = await this.valueOf(question.operation, outcome);
-      this.pending.delete(outcome.step);
-      this.time = Math.max(this.time, outcome.at);
-      if (failed) question.reject(fromFailure(outcome.failure));
-      else question.resolve(value as never);
+    const { rejections } = this;
+    try {
+      for (;;) {
+        if (this.stirred) await untilFunctionWaits();
+        this.stirred = false;
+        const next = this.ending ? undefined : this.nextOutcome();
+        if (!next) return;
+        const { question, outcome } = next;
+        const failed = outcome.type === "failed";
+        const inline = outcome.type === "done" && outcome.source === undefined && !outcome.form;
+        let value: unknown;
+        if (inline) value = outcome.body.length === 0 ? undefined : decodePayload(outcome);
+        else if (!failed) value = await this.valueOf(question.operation, outcome);
+        if (this.needsOwnTurn) await rejections.enterTurn();
+        this.pending.delete(outcome.step);
+        this.time = Math.max(this.time, outcome.at);
+        this.stir();
+        if (failed) question.reject(this.errorOf(outcome));
+        else question.resolve(value as never);
+      }
+    } finally {
+      const leaving = rejections.leaveTurn();
+      if (leaving) await leaving;
+    }
+  }
+
+  /** Whether the function would still reach the journal's other steps, had this one not ended. */
+  async replaysWithout(step: string): Promise<boolean> {
+    return (await this.rehearse({ withheld: step })).mismatch() === undefined;
+  }
+
+  /** Decides between undoing and parking. The saga's `onError` has the last word. */
+  halt(error: unknown, step = this.stepOfError.get(error)): Halt {
+    const bug = isMisuse(error) || (!this.stepOfError.has(error) && isRaisedByRuntime(error));
+    const usual = bug ? "park" : "undo";
+    try {
+      const choice: unknown = this.saga.onError?.(toError(error), usual) ?? usual;
+      if (choice === "park" || choice === "undo")
+        return { error, parks: choice === "park", bug, step };
+      throw new ValidationError(
+        `The onError of ${this.journal.scope.label} must return "undo", "park" or nothing.`,
+        { cause: error },
+      );
+    } catch (thrown) {
+      return { error: thrown, parks: true, bug: true, step };
     }
   }
 
   /** How the journal and the function disagree, once the function has caught up. */
   mismatch(): MismatchError | undefined {
-    for (const { name, kind } of this.journal.state.steps.values()) {
-      const operation = this.operations.get(name);
-      if (operation?.kind === kind) continue;
-      const [other] = this.pending.keys();
-      const instead = other === undefined ? "does not" : `asks for step ${quote(other)} instead`;
-      const code = operation ? `has a ${operation.kind} of that name` : instead;
-      return new MismatchError(
-        name,
-        `The journal of ${this.journal.label} has ${kind} ${quote(name)}, and the code ${code}.`,
-      );
-    }
-    return undefined;
+    const { ending } = this;
+    const [step] = this.pending.keys();
+    return findMismatch(
+      this.journal,
+      this.operations,
+      ending && "error" in ending ? ending : { step },
+    );
   }
 
-  /** Throws ValidationError if the event or reply in `source` is not what the step can take. */
-  async parse(operation: Operation, source: Entry): Promise<unknown> {
-    const value = await this.read(source, operation.codec);
-    return operation.parse ? operation.parse(value, source) : value;
+  /** Once the run has ended, reports whatever its function has dropped. */
+  dismiss(): Promise<void> | undefined {
+    this.dismissed = true;
+    return reportUnawaited(this.journal, this.rejections, this.pending, this.stepOfError);
   }
 
   readonly resultOf = async (name: string): Promise<unknown> => {
@@ -133,18 +201,54 @@ export class Script implements RunScope {
     return operation && outcome?.type === "done" ? this.valueOf(operation, outcome) : undefined;
   };
 
+  private async rehearse(inquiry: Inquiry): Promise<Script> {
+    const script = new Script(this.journal, this.started, this.saga, () => undefined, inquiry);
+    await script.begin();
+    await script.catchUp();
+    return script;
+  }
+
+  private async readInput(save: ((input: Answer) => Promise<void>) | undefined): Promise<unknown> {
+    const { journal, started, saga } = this;
+    if (!started.unchecked || !saga.input) return readValue(journal, started);
+    const known = recall(journal, started, journal.state.parsedInput);
+    if (known) return known;
+    const what = `input for ${journal.scope.label}`;
+    const answer = await parseValue(journal, started, { schema: saga.input, what });
+    if (answer.parsed) await save?.(answer);
+    return answer.value;
+  }
+
   private async run(input: unknown): Promise<void> {
     const { runtime, label } = this.journal.scope;
+    let returned = false;
     try {
-      if (this.started.unchecked)
-        input = await validate(this.saga.input, input, `input for ${label}`);
+      const value = await this.saga.run(contextOf(this), input);
+      returned = true;
       const what = `the output of ${label}`;
-      const output = encodePayload(await this.saga.run(contextOf(this), input), what);
+      const output = runtime.codecs.encodeJson(value, what);
       checkFits(runtime, output, "", what);
       this.ending = { output };
     } catch (error) {
-      this.ending = { error };
+      this.ending = this.halt(returned ? misuse(error) : error);
     }
+  }
+
+  private stir(): void {
+    this.stirred = true;
+    this.rejections.watch();
+  }
+
+  /** Open steps side by side may be helpers'. An inquiry must see each outcome's rejections apart. */
+  private get needsOwnTurn(): boolean {
+    return this.inquiry !== undefined || (this.pending.size > 1 && !this.rejections.inTurn);
+  }
+
+  private errorOf({ step, failure, bug }: Entry<"failed">): Error {
+    const error = fromFailure(failure);
+    this.stepOfError.set(error, step);
+    this.rejections.own(error);
+    return bug ? misuse(error) : error;
   }
 
   private nextOutcome() {
@@ -154,7 +258,8 @@ export class Script implements RunScope {
     for (const question of this.pending.values()) {
       const { name, kind } = question.operation;
       const outcome = steps.get(name)?.do.outcome;
-      if (outcome?.kind !== kind || outcome.n >= earliest) continue;
+      if (outcome?.kind !== kind || outcome.n >= earliest || name === this.inquiry?.withheld)
+        continue;
       next = { question, outcome };
       earliest = outcome.n;
     }
@@ -162,19 +267,18 @@ export class Script implements RunScope {
   }
 
   private async valueOf(operation: Operation, done: Entry<"done">): Promise<unknown> {
+    const { journal } = this;
+    const source = journal.state.entries[done.source ?? -1];
+    const reading = source && operation.readingOf?.(source);
+    if (!source || !reading) return readValue(journal, source ?? done);
     try {
-      const source = this.journal.state.entries[done.source ?? -1];
-      return await (source ? this.parse(operation, source) : this.read(done));
+      const known = recall(journal, source, done, reading.codec);
+      const value = known ? await known : (await parseValue(journal, source, reading)).value;
+      return operation.wrap ? operation.wrap(value, source) : value;
     } catch (error) {
-      if (error instanceof ValidationError) throw new MismatchError(done.step, `${error.message}.`);
-      throw error;
+      if (!(error instanceof SchemaError)) throw error;
+      const { cause } = error;
+      throw new MismatchError(done.step, `${toError(cause).message}.`, { cause });
     }
-  }
-
-  private read(entry: Entry, codec?: Codec): Promise<unknown> {
-    const { persist, scope } = this.journal;
-    if (entry.form === undefined && entry.body.length === 0) return Promise.resolve(undefined);
-    const read = () => scope.runtime.payloads.read(entry, codec);
-    return entry.form?.object === undefined ? read() : persist(read);
   }
 }

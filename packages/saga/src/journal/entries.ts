@@ -56,6 +56,8 @@ const letters = [
     failure: failure.optional(),
     permanent: z.boolean().optional(),
     effect: z.boolean(),
+    /** The task's worker could not read or check its data, or check or store its output. */
+    invalid: z.boolean().optional(),
   }),
   /** A timer has fired, so this time has come, whatever a worker's clock says. */
   shape("due", { until: z.number() }),
@@ -70,24 +72,38 @@ export type Kind = z.output<typeof kind>;
 /** `since` is when the attempt began. */
 const step = { step: z.string(), kind, undo: z.boolean().optional(), since: z.number().optional() };
 
+/** Where to find what a schema made of a value: in the entry that has it as sent, or in this one. */
+const parsed = z.enum(["as sent", "here"]).optional();
+export type Parsed = z.output<typeof parsed>;
+/** The cause is a mistake in the saga's code. */
+const bug = z.boolean().optional();
+
 const fact = z.discriminatedUnion("type", [
   ...letters,
-  shape("claimed", {}),
+  /** With `parsed` it is about an `unchecked` input, and names no owner. */
+  shape("claimed", { parsed }),
   /** The step has begun. Written only where that must be known before its outcome. */
   shape("opened", { ...step, until: z.number().optional() }),
   /** A crash may have cut the step off. */
   shape("cut", step),
-  /** An attempt failed. Without `until`, there is no other before the run is resumed. */
-  shape("retry", { ...step, failure, until: z.number().optional() }),
+  /** An attempt failed. Without `until`, there is no other before the run is resumed. `effect` is false if it had none. */
+  shape("retry", {
+    ...step,
+    failure,
+    until: z.number().optional(),
+    bug,
+    effect: z.boolean().optional(),
+  }),
   /** Body: the result, unless that is the body of the event or reply numbered `source`. */
-  shape("done", { ...step, source: z.int().optional() }),
-  shape("failed", { ...step, failure, effect: z.boolean() }),
+  shape("done", { ...step, source: z.int().optional(), parsed }),
+  shape("failed", { ...step, failure, effect: z.boolean(), bug }),
   /** Body: what `setState` gave. */
   shape("state", {}),
   /** The function is over, and hears of no later outcome. With a `failure`, undoing follows. */
   shape("closing", { failure: failure.optional() }),
   shape("suspended", { until: z.number().optional(), events: z.array(z.string()) }),
-  shape("stuck", { failure, step: z.string().optional() }),
+  /** With `mismatch`, the code cannot replay the journal, and so cannot undo the run either. */
+  shape("stuck", { failure, step: z.string().optional(), bug, mismatch: z.boolean().optional() }),
   /** Body: the output. */
   shape("ended", { failure: failure.optional() }),
   /** Replaces a journal that holds only expired events. Its number is -1. */

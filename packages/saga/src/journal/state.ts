@@ -43,6 +43,7 @@ export class RunState {
   /** The number of the latest entry that an owner wrote. */
   lastWork = -1;
   lastSuspension = -1;
+  lastResume = -1;
   /** An owner went away without suspending the run, so steps may have begun unrecorded. */
   dirty = false;
   /** How often that has happened since the run last got anywhere. */
@@ -65,6 +66,7 @@ export class RunState {
   closing: Entry<"closing"> | undefined;
   failure: Failure | undefined;
   custom: Entry<"state"> | undefined;
+  parsedInput: Entry<"claimed"> | undefined;
 
   get ended(): Entry<"ended"> | undefined {
     return this.resting?.type === "ended" ? this.resting : undefined;
@@ -113,6 +115,7 @@ export class RunState {
         this.cancel = entry;
         break;
       case "resume":
+        this.lastResume = entry.n;
         this.unblock();
         break;
       case "reply":
@@ -134,8 +137,10 @@ export class RunState {
       case "ended":
         this.rest(entry);
         break;
-      case "checked":
       case "claimed":
+        if (entry.parsed) this.parsedInput = entry;
+        break;
+      case "checked":
       case "cleared":
         break;
       default:
@@ -192,10 +197,13 @@ export class RunState {
     progress.retry = undefined;
     if (entry.type === "opened") progress.opened = entry;
     else if (entry.type === "retry") {
+      // One that follows a failure takes it back, because the run is parked for it.
+      progress.outcome = undefined;
+      if (!entry.undo) this.doubtful.delete(step);
       progress.retries.push(entry);
       progress.spent++;
       progress.retry = entry;
-      progress.touched = true;
+      progress.touched ||= entry.effect ?? true;
       progress.opened = undefined;
     } else this.conclude(step, entry);
   }
@@ -214,6 +222,7 @@ export class RunState {
 }
 
 /** Whether a step is to be undone: it succeeded, or nobody knows that it had no effect. */
-export function mayHaveEffect({ do: { outcome } }: StepRecord): boolean {
-  return outcome?.type !== "failed" || outcome.effect;
+export function mayHaveEffect({ do: { outcome, retry, touched } }: StepRecord): boolean {
+  if (outcome) return outcome.type === "done" || outcome.effect;
+  return !retry || touched;
 }

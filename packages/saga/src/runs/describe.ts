@@ -34,6 +34,7 @@ export async function describeRun(
     events: [...state.inbox.values()].map(({ name }) => name),
     awaits: resting?.type === "suspended" ? resting.events : [],
     state: custom && (await journal.scope.runtime.payloads.read(custom)),
+    cancel: state.cancel && { at: new Date(state.cancel.at), reason: state.cancel.reason },
     error: failure && fromFailure(failure),
     stuck: stuck && { step: stuck.step, error: fromFailure(stuck.failure) },
   };

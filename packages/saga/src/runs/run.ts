@@ -1,5 +1,5 @@
 /** `Run` as users call it. */
-import { NotFoundError, SagaFailedError } from "@longship/bus-core";
+import { type EventDefinition, NotFoundError, SagaFailedError } from "@longship/bus-core";
 import {
   callOptions,
   duration,
@@ -13,13 +13,13 @@ import {
 } from "@longship/bus-core/internal";
 import type { Run } from "../api.js";
 import type { SagaSettings } from "../definition.js";
-import type { Entry, Letter } from "../journal/entries.js";
+import type { Entry } from "../journal/entries.js";
 import { Journal } from "../journal/journal.js";
-import { admits } from "../journal/letters.js";
 import type { SagaScope } from "../scope.js";
-import { stuckError } from "../worker/debts.js";
+import { cancelRun } from "./cancel.js";
 import { describeRun } from "./describe.js";
 import { signalRun } from "./signal.js";
+import { stuckError } from "./stuck.js";
 
 const resultOptions = callOptions.extend({ wait: duration(1).optional() });
 const signalOptions = callOptions.extend({ id: text.optional() });
@@ -79,7 +79,7 @@ export function openRun(
       });
     },
 
-    async signal(event, data, given) {
+    async signal(event: string | EventDefinition, data?: unknown, given?: unknown) {
       const { name, schema } = toDefinition("event", event);
       const { id = uuid(), signal } = parseOptions(signalOptions, given, "signal");
       return calls.run(what("signal"), { signal }, async () => {
@@ -90,13 +90,9 @@ export function openRun(
 
     async cancel(given) {
       const { reason, signal } = parseOptions(cancelOptions, given, "cancel");
-      return calls.run(what("cancel"), { signal }, async () => {
-        const [journal, { version }] = await load();
-        const letter: Letter = { type: "cancel", reason };
-        if (admits(journal.state, letter)) await scope.wakes.send(journal, version, letter);
-        const { cancel, failure, committed } = journal.state;
-        return !committed && (cancel ?? failure) !== undefined;
-      });
+      return calls.run(what("cancel"), { signal }, async () =>
+        cancelRun(...(await load()), reason),
+      );
     },
 
     async resume(given) {

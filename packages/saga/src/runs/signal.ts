@@ -1,5 +1,5 @@
 import { OverflowError } from "@longship/bus-core";
-import { encodePayload, quote } from "@longship/bus-core/internal";
+import { quote } from "@longship/bus-core/internal";
 import type { SagaSettings } from "../definition.js";
 import { type Letter, LONGEST_JOURNAL } from "../journal/entries.js";
 import type { Journal } from "../journal/journal.js";
@@ -13,7 +13,7 @@ export async function signalRun(
   { name, id, data }: { name: string; id: string; data: unknown },
 ): Promise<boolean> {
   const { runtime, wakes, label } = journal.scope;
-  const payload = encodePayload(data, `event ${quote(name)} for ${label}`);
+  const payload = runtime.codecs.encodeJson(data, `event ${quote(name)} for ${label}`);
   const letter: Letter = { type: "event", name, id, sent: runtime.clock.now() };
   await journal.refresh();
   if (admits(journal.state, letter)) {

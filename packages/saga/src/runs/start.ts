@@ -1,14 +1,14 @@
 import type { RunContext } from "@longship/bus-core";
 import {
   callOptions,
-  duration,
-  encodePayload,
   headersOption,
   type Marks,
   type Runtime,
   text,
   uuid,
   validate,
+  wait,
+  waitFrom,
 } from "@longship/bus-core/internal";
 import type { SagaSettings } from "../definition.js";
 import type { Letter, Parent } from "../journal/entries.js";
@@ -16,7 +16,9 @@ import type { Journal } from "../journal/journal.js";
 import type { Served } from "../served.js";
 
 interface Start extends Marks {
-  readonly deadline?: number | undefined;
+  readonly deadline?: number | Date | undefined;
+  /** The input has been through the saga's schema already. */
+  readonly parsed?: boolean;
   /** Both are given for a child. */
   readonly parent?: Parent;
   readonly run?: RunContext;
@@ -24,7 +26,7 @@ interface Start extends Marks {
 
 export const startOptions = callOptions.extend({
   id: text.optional(),
-  deadline: duration(1).optional(),
+  deadline: wait(1).optional(),
   headers: headersOption,
   correlationId: text.optional(),
 });
@@ -37,11 +39,15 @@ export async function startRun(
   start: Start = {},
 ): Promise<string | undefined> {
   const { runtime, wakes, outputs, name, label } = journal.scope;
-  const { parent, run, deadline = saga.deadline } = start;
+  const { parent, run } = start;
+  const deadline = start.deadline
+    ? waitFrom(runtime.clock.now(), start.deadline, 1)
+    : saga.deadline;
   const what = `input for ${label}`;
   const defined = "run" in saga;
-  const data = defined && saga.input ? await validate(saga.input, input, what) : input;
-  const payload = encodePayload(data, `the ${what}`);
+  const data =
+    defined && saga.input && !start.parsed ? await validate(saga.input, input, what) : input;
+  const payload = runtime.codecs.encodeJson(data, `the ${what}`);
   const terms = { uid: uuid(), version: saga.version, deadline, parent, checked: defined };
   await runtime.chain.send({ kind: "run", name, id: journal.id, data, run }, start, (marks) => {
     if (!parent) outputs.expect(terms.uid);

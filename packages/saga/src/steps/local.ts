@@ -8,15 +8,14 @@ import {
 import { parseOptions, toDefinition } from "@longship/bus-core/internal";
 import type { z } from "zod";
 import type { SagaEventOptions, StepContext } from "../api.js";
+import { misuse } from "../engine/bugs.js";
 import type { Operation } from "./operation.js";
 import { publishOptions, stepOptions } from "./options.js";
-import { retriesOf, type RunScope, snapshot, stepLabel } from "./run-scope.js";
+import { parseStepOptions, retriesOf, type RunScope, snapshot, stepLabel } from "./run-scope.js";
 import { undoAction } from "./undo.js";
 
 export function localStep(runScope: RunScope, name: string, given: unknown): Operation {
-  const options = isBare(given)
-    ? given
-    : parseOptions(stepOptions, given, stepLabel(runScope.journal, name));
+  const options = isBare(given) ? given : parseStepOptions(runScope, name, stepOptions, given);
   const retries = retriesOf(runScope, options);
   return {
     name,
@@ -50,7 +49,7 @@ export function publishStep(
       await topic.publish(data(), { ...options, id });
     } catch (error) {
       if (!(error instanceof ValidationError || error instanceof PayloadTooLargeError)) throw error;
-      throw new PermanentError(error.message, { cause: error });
+      throw misuse(new PermanentError(error.message, { cause: error }));
     }
   };
   const { backoff } = retriesOf(runScope, {});

@@ -1,5 +1,5 @@
 /** A step as the engine sees it. Each kind of step is one of four actions, and perhaps another to undo it. */
-import type { Codec } from "@longship/bus-core";
+import type { Codec, Schema } from "@longship/bus-core";
 import type { Backoff } from "@longship/bus-core/internal";
 import type { StepContext } from "../api.js";
 import type { Entry, Kind } from "../journal/entries.js";
@@ -9,10 +9,18 @@ export interface Operation {
   readonly kind: Kind;
   readonly do: Action;
   readonly undo?: Action | undefined;
-  /** Reads the output of its task, if that has a codec of its own. */
+  /** How to read and check the event or reply that ends it. */
+  readonly readingOf?: ((source: Entry) => Reading) | undefined;
+  /** What the function gets for that value, if not the value itself. */
+  readonly wrap?: ((value: unknown, source: Entry) => unknown) | undefined;
+}
+
+/** How to read and check the body of a `started`, `event` or `reply` entry. */
+export interface Reading {
+  readonly schema: Schema | undefined;
   readonly codec?: Codec | undefined;
-  /** What the function gets for a stored value, which `source` holds. May throw ValidationError. */
-  readonly parse?: ((value: unknown, source: Entry) => unknown) | undefined;
+  /** Names the value in an error. */
+  readonly what: string;
 }
 
 export type Action = LocalAction | RemoteAction | WaitAction | { readonly type: "mark" };
@@ -22,7 +30,7 @@ export interface LocalAction {
   readonly type: "local";
   readonly attempts: number;
   readonly backoff: Backoff;
-  readonly timeout: number | undefined;
+  readonly timeout: number | Date | undefined;
   /** It starts only once the journal says so. */
   readonly announced?: boolean;
   readonly run: (context: StepContext) => unknown;
@@ -33,8 +41,9 @@ export interface RemoteAction {
   readonly type: "remote";
   /** For sending it again, past the point of no return. Without it, a failure stands even there. */
   readonly backoff: Backoff | undefined;
-  readonly timeout: number | undefined;
-  readonly send: (opened: Entry<"opened">) => Promise<void>;
+  readonly timeout: number | Date | undefined;
+  /** `again`: an earlier send may have got through. */
+  readonly send: (opened: Entry<"opened">, again: boolean) => Promise<void>;
   readonly stop?: (opened: Entry<"opened">) => Promise<void>;
   /** What the step fails with, for the error in a reply. */
   readonly explain: (cause: Error) => Error;
@@ -44,7 +53,7 @@ export interface RemoteAction {
 interface WaitAction {
   readonly type: "wait";
   readonly events: readonly string[];
-  readonly timeout: number | undefined;
+  readonly timeout: number | Date | undefined;
 }
 
 /** One of an operation's two actions. */

@@ -5,6 +5,7 @@ import {
   duration,
   eventOptions,
   taskOptions,
+  wait,
 } from "@longship/bus-core/internal";
 import { z } from "zod";
 import type { StepContext, UndoContext } from "../api.js";
@@ -15,7 +16,10 @@ export const retryOptions = {
   backoff: backoffOption.unwrap().optional(),
   timeout: duration(1).optional(),
 };
-export type RetrySettings = z.output<z.ZodObject<typeof retryOptions>>;
+
+/** A step's own timeout may be computed, unlike the saga's default for it. */
+const stepRetries = { ...retryOptions, timeout: wait(1).optional() };
+export type RetrySettings = z.output<z.ZodObject<typeof stepRetries>>;
 
 const undo = z
   .union(
@@ -32,16 +36,16 @@ const undo = z
 export type UndoSettings = z.output<typeof undo>;
 
 export const stepOptions = z.strictObject({
-  ...retryOptions,
+  ...stepRetries,
   do: callback<(context: StepContext) => unknown>(),
   undo,
 });
 
 export const remoteOptions = taskOptions
   .pick({ key: true, priority: true, headers: true })
-  .extend({ ...retryOptions, undo })
+  .extend({ ...stepRetries, undo })
   .omit({ attempts: true });
 
-export const waitOptions = z.strictObject({ timeout: duration().optional() });
-export const sleepLength = duration();
+export const waitOptions = z.strictObject({ timeout: wait().optional() });
+export const sleepLength = wait();
 export const publishOptions = eventOptions.pick({ type: true, key: true, headers: true });

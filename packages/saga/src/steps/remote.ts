@@ -1,6 +1,6 @@
 /** The steps that other workers carry out: `call` and `child`. */
 import { SagaFailedError, type TaskDefinition } from "@longship/bus-core";
-import { parseOptions, toDefinition, validate } from "@longship/bus-core/internal";
+import { toDefinition } from "@longship/bus-core/internal";
 import { settingsOf } from "../definition.js";
 import { runContext } from "../engine/middleware.js";
 import { Journal } from "../journal/journal.js";
@@ -8,7 +8,14 @@ import { startRun } from "../runs/start.js";
 import { SagaScope } from "../scope.js";
 import type { Operation, RemoteAction } from "./operation.js";
 import { remoteOptions } from "./options.js";
-import { retriesOf, type RunScope, snapshot, stepKey, stepLabel } from "./run-scope.js";
+import {
+  parseStepOptions,
+  retriesOf,
+  type RunScope,
+  snapshot,
+  stepKey,
+  stepLabel,
+} from "./run-scope.js";
 import { taskAction } from "./task.js";
 import { undoAction } from "./undo.js";
 
@@ -18,7 +25,7 @@ export function callStep(
   call: { task: string | TaskDefinition; data: unknown; options: unknown },
 ): Operation {
   const label = stepLabel(runScope.journal, name);
-  const options = parseOptions(remoteOptions, call.options, label);
+  const options = parseStepOptions(runScope, name, remoteOptions, call.options);
   const task = toDefinition("task", call.task);
   const data = snapshot(call.data, `the task of ${label}`);
   const retries = retriesOf(runScope, options);
@@ -27,8 +34,11 @@ export function callStep(
     kind: "call",
     do: taskAction(runScope, name, { ...options, ...retries, task, data }),
     undo: undoAction(runScope, name, options.undo, retries),
-    codec: task.outputCodec ?? task.codec,
-    parse: (output) => validate(task.output, output, `output of ${label}`),
+    readingOf: () => ({
+      schema: task.output,
+      codec: task.outputCodec ?? task.codec,
+      what: `output of ${label}`,
+    }),
   };
 }
 
@@ -72,7 +82,12 @@ export function childStep(
   return {
     name,
     kind: "child",
-    do: remote(({ n }) => start(open(), n)),
+    do: remote(async ({ n }, again) => {
+      const run = open();
+      // The input's schema is not asked twice, since it might now refuse what the child has.
+      if (again) await run.refresh();
+      if (!run.state.started) await start(run, n);
+    }),
     undo: remote(({ n }) => undo(n)),
   };
 }

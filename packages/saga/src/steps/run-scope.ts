@@ -1,5 +1,13 @@
-import { backoffOption, decodePayload, encodePayload, quote } from "@longship/bus-core/internal";
+import {
+  backoffOption,
+  decodePayload,
+  encodePayload,
+  isAmbiguous,
+  parseOptions,
+  quote,
+} from "@longship/bus-core/internal";
 import { v5 as uuidOf } from "uuid";
+import type { z } from "zod";
 import type { SagaSettings } from "../definition.js";
 import type { Entry } from "../journal/entries.js";
 import type { Journal } from "../journal/journal.js";
@@ -26,6 +34,32 @@ export function stepLabel({ scope }: Journal, name: string): string {
   return `step ${quote(name)} of ${scope.label}`;
 }
 
+/** As `parseOptions`. A step that is in the journal with a duration such as "1M" took it for minutes. */
+export function parseStepOptions<Schema extends z.ZodType>(
+  { journal }: RunScope,
+  name: string,
+  schema: Schema,
+  given: unknown,
+): z.output<Schema> {
+  const options = journal.state.steps.has(name) ? inMinutes(given) : given;
+  return parseOptions(schema, options, stepLabel(journal, name));
+}
+
+function inMinutes(given: unknown): unknown {
+  if (isAmbiguous(given)) return given.toLowerCase();
+  if (typeof given !== "object" || given === null) return given;
+  const fields = given as Record<string, unknown>;
+  const changes = ["timeout", "backoff", "initial", "max"]
+    .map((key) => [key, inMinutes(fields[key])] as const)
+    .filter(([key, value]) => !Object.is(value, fields[key]));
+  return changes.length === 0 ? given : { ...given, ...Object.fromEntries(changes) };
+}
+
+/** How long a step that was aborted is waited for. */
+export function graceFor({ grace }: SagaSettings, timeout: number | Date | undefined): number {
+  return typeof timeout === "number" ? Math.min(grace, timeout) : grace;
+}
+
 /** The step's own settings, then its saga's, then the defaults. */
 export function retriesOf({ saga: { steps }, journal }: RunScope, given: RetrySettings) {
   const backoff = given.backoff ?? steps.backoff ?? DEFAULT_BACKOFF;
@@ -35,6 +69,8 @@ export function retriesOf({ saga: { steps }, journal }: RunScope, given: RetrySe
     undoAttempts: given.undoAttempts ?? steps.undoAttempts ?? attempts,
     backoff: journal.scope.runtime.jitter ? backoff : { ...backoff, jitter: 0 },
     timeout: given.timeout ?? steps.timeout,
+    // The time that a step had until is past when its undo begins.
+    undoTimeout: typeof given.timeout === "number" ? given.timeout : steps.timeout,
   };
 }
 

@@ -8,6 +8,7 @@ import {
   QueueScope,
   quote,
   type TaskHead,
+  uuid,
   validate,
 } from "@longship/bus-core/internal";
 import { runContext } from "../engine/middleware.js";
@@ -19,7 +20,7 @@ interface TaskSettings extends Pick<TaskHead, "key" | "priority" | "headers"> {
   readonly task: TaskDefinition;
   readonly data: () => unknown;
   readonly backoff: Backoff;
-  readonly timeout: number | undefined;
+  readonly timeout: number | Date | undefined;
 }
 
 export function taskAction(runScope: RunScope, name: string, given: TaskSettings): RemoteAction {
@@ -27,30 +28,35 @@ export function taskAction(runScope: RunScope, name: string, given: TaskSettings
   const { runtime, wakes, journals } = journal.scope;
   const { task, data, backoff, timeout, key, priority, headers } = given;
   const what = `task for queue ${quote(task.name)}`;
-  const queue = runtime.once(`saga calls ${task.name}`, () => {
+  const queue = runtime.shared(`saga calls ${task.name}`, () => {
     const owner = { source: "queue", name: task.name } as const;
     return new Queue(new QueueScope(runtime, owner, queueOptions.parse({}), {}));
   });
   const idOf = ({ undo }: Entry<"opened">) => stepKey(started, name) + (undo ? "-undo" : "");
 
-  async function send(opened: Entry<"opened">): Promise<void> {
+  async function send(opened: Entry<"opened">, again: boolean): Promise<void> {
     const value = await data();
-    await validate(task.input, value, what);
+    // The first send may have got through, and a check against the clock could now refuse it.
+    if (!again) await validate(task.input, value, what);
     const parcel = { name: task.name, id: idOf(opened), data: value, run: runContext(journal) };
     await runtime.chain.send({ kind: "task", ...parcel }, { headers }, (marks) =>
-      store(opened, value, marks),
+      store(opened, value, { ...marks, about: again ? { resend: uuid() } : undefined }),
     );
   }
 
-  async function store(opened: Entry<"opened">, value: unknown, marks: Marks): Promise<void> {
+  async function store(
+    opened: Entry<"opened">,
+    value: unknown,
+    fields: Marks & Pick<TaskHead, "about">,
+  ): Promise<void> {
     const { n: ticket, at } = opened;
     const context = { run: journal.id, uid: started.uid, ticket };
-    const fields = { type: "reply", uid: started.uid, ticket };
-    const receipt = { space: journals.name, key: journal.key, fields };
+    const answer = { type: "reply", uid: started.uid, ticket };
+    const receipt = { space: journals.name, key: journal.key, fields: answer };
     const reply = { queue: wakes.queue(started.version).scope.name, context, receipt };
     // The id stays, for the handler to tell a repeat by. Only a repeat of this very send is dropped.
     const uid = `${started.uid}-${ticket}`;
-    const head: TaskHead = { id: idOf(opened), uid, at, key, priority, ...marks, reply };
+    const head: TaskHead = { id: idOf(opened), uid, at, key, priority, ...fields, reply };
     const payload = runtime.codecs.encode(value, `a ${what}`, task.codec);
     const { bytes, form } = await runtime.payloads.record(head, payload, `a ${what}`);
     const appended = await queue.producer.store({ body: bytes, id: `step-${uid}`, priority }, key);

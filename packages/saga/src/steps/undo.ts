@@ -10,7 +10,7 @@ export function undoAction(
   runScope: RunScope,
   name: string,
   undo: UndoSettings,
-  { undoAttempts: attempts, backoff, timeout }: ReturnType<typeof retriesOf>,
+  { undoAttempts: attempts, backoff, undoTimeout: timeout }: ReturnType<typeof retriesOf>,
 ): Action | undefined {
   if (undo === undefined) return undefined;
   if (typeof undo === "function") {

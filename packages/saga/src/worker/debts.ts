@@ -1,9 +1,10 @@
 /** What a run owes others once it has come to rest. The wake that brought it there sees to that. */
-import { NotFoundError, SagaFailedError } from "@longship/bus-core";
-import { fromFailure, quote } from "@longship/bus-core/internal";
+import { NotFoundError } from "@longship/bus-core";
+import { LONGEST_DELAY, quote } from "@longship/bus-core/internal";
 import type { Entry, Letter, Parent } from "../journal/entries.js";
 import type { Journal } from "../journal/journal.js";
 import { newsOf } from "../runs/outputs.js";
+import { stuckError } from "../runs/stuck.js";
 import { SagaScope } from "../scope.js";
 
 export async function settleDebts(journal: Journal, wake: string): Promise<void> {
@@ -17,7 +18,10 @@ export async function settleDebts(journal: Journal, wake: string): Promise<void>
   }
   if (state.owner !== wake || !resting || resting.type === "suspended") return;
   scope.ends.send(journal.token, newsOf(started, resting));
-  if (resting.type === "stuck") return scope.report(stuckError(journal, resting), id);
+  if (resting.type === "stuck") {
+    scope.report(stuckError(journal, resting), id);
+    return resumeAtDeadline(journal, started, resting);
+  }
 
   if (scope.index.needsTidying(state)) await persist(() => scope.index.tidy(journal));
   if (state.cancel?.parent) await answerParent(journal, state.cancel.parent);
@@ -26,6 +30,16 @@ export async function settleDebts(journal: Journal, wake: string): Promise<void>
   const names = [...new Set([...state.inbox.values()].map(({ name }) => quote(name)))];
   const message = `The ${journal.label} has ended, and never waited for event ${names.slice(0, 5).join(", ")}.`;
   scope.report(new NotFoundError(message), id);
+}
+
+/** No timer wakes a stuck run, but its deadline must still undo it. */
+async function resumeAtDeadline(journal: Journal, started: Entry<"started">, stuck: Entry) {
+  const { scope, state, id } = journal;
+  const { deadline = 0, version } = started;
+  if (deadline <= stuck.at || state.failure || state.committed) return;
+  const resume = { run: id, letter: { type: "resume", stuck: stuck.n } } as const;
+  const due = Math.min(deadline, stuck.at + LONGEST_DELAY);
+  await journal.persist(() => scope.wakes.post(version, resume, { due }));
 }
 
 /** With `ended`, it gives a child's outcome. Without, it says that nothing is left to undo. */
@@ -44,15 +58,5 @@ export async function answerParent(journal: Journal, parent: Parent, ended?: Ent
   await journal.persist(async () => {
     const payload = ended && (await runtime.payloads.load({ form: ended.form, body: ended.body }));
     await SagaScope.of(bus, saga).wakes.post(version, { run, letter }, { payload });
-  });
-}
-
-export function stuckError(journal: Journal, { step, failure }: Entry<"stuck">): SagaFailedError {
-  const where = step === undefined ? "" : ` at step ${quote(step)}`;
-  const { failure: first } = journal.state;
-  const why = first ? ` (It is being undone because of: ${first.message})` : "";
-  return new SagaFailedError(`The ${journal.label} is stuck${where}: ${failure.message}${why}`, {
-    status: "stuck",
-    cause: fromFailure(failure),
   });
 }

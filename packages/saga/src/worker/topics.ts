@@ -3,6 +3,7 @@ import {
   type EventDefinition,
   NotFoundError,
   PermanentError,
+  type Topic,
   type TopicEvent,
   ValidationError,
 } from "@longship/bus-core";
@@ -50,24 +51,27 @@ export async function routeEvent(
   { id, type, data }: TopicEvent,
 ): Promise<void> {
   const what = `event ${quote(type)} for ${scope.label}`;
-  // A newer worker has added this type, and may get the event at its next attempt.
-  if (!route) throw new NotFoundError(`This worker has no correlation for ${what}.`);
-  const journalFor = async ({ event, runId }: Correlation) => {
-    const run = runId(await validate(event.schema, data, what));
+  if (!route && saga.retiredEvents.includes(type)) return;
+  if (!route) {
+    // A worker that knows the type may get the event at its next attempt.
+    const message = `This worker has no correlation for ${what}, so it is kept for one that has. If no run needs that type any more, list it in \`retiredEvents\`.`;
+    throw Object.assign(new NotFoundError(message), { unknownType: type });
+  }
+  const correlated = async ({ event, runId }: Correlation) => {
+    const parsed = await validate(event.schema, data, what);
+    const run = runId(parsed);
     checkText(run, `The run's id in ${what}`);
-    return new Journal(scope, run);
+    return { journal: new Journal(scope, run), parsed };
   };
   try {
     if (route.starts) {
-      const journal = await journalFor(route.starts);
-      await startRun(
-        journal,
-        saga,
-        saga.input ? data : await validate(route.starts.event.schema, data, what),
-      );
+      const { journal, parsed } = await correlated(route.starts);
+      // One schema is asked once, so that a generated id is the same in the input as in the run's id.
+      const reuse = !saga.input || saga.input === route.starts.event.schema;
+      await startRun(journal, saga, reuse ? parsed : data, { parsed: reuse });
     }
     if (!route.receives) return;
-    const journal = await journalFor(route.receives);
+    const { journal } = await correlated(route.receives);
     if (await signalRun(journal, saga, { name: type, id, data })) return;
     const message = `Event ${quote(type)} with id ${quote(id)} came after ${journal.label} had ended.`;
     scope.report(new NotFoundError(message), journal.id);
@@ -75,5 +79,21 @@ export async function routeEvent(
     throw error instanceof ValidationError
       ? new PermanentError(error.message, { cause: error })
       : error;
+  }
+}
+
+/** Takes back the events that became dead letters because no worker knew their type, if this one does. */
+export async function reclaimEvents(
+  { deadLetters }: ReturnType<Topic["group"]>,
+  routes: ReadonlyMap<string, Route>,
+  signal: AbortSignal,
+): Promise<void> {
+  for await (const { id, error } of deadLetters.list({ signal })) {
+    const { unknownType } = error as { unknownType?: string };
+    if (unknownType === undefined || !routes.has(unknownType)) continue;
+    await deadLetters.replay(id, { signal }).catch((thrown: unknown) => {
+      // Another worker was first.
+      if (!(thrown instanceof NotFoundError)) throw thrown;
+    });
   }
 }

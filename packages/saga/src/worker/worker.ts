@@ -1,4 +1,4 @@
-import type { CloseOptions, Worker } from "@longship/bus-core";
+import type { CloseOptions, TopicEvent, Worker } from "@longship/bus-core";
 import {
   count,
   deliveryOptions,
@@ -12,7 +12,7 @@ import type { SagaScope } from "../scope.js";
 import { noteServed } from "../served.js";
 import { followRestarts, noteRestart } from "./restarts.js";
 import { sweep } from "./retention.js";
-import { routeEvent, routesOf, typesOf } from "./topics.js";
+import { reclaimEvents, routeEvent, routesOf, typesOf } from "./topics.js";
 import { WakeHandler } from "./wake-handler.js";
 
 const workOptions = z.strictObject({
@@ -57,20 +57,16 @@ export async function startWorker(
       worker.alsoAwait(runtime.repeat({ source: "saga", name }, worker.stopping, sweeping));
     }
     for (const [topic, routes] of routesOf(versions)) {
-      const member = await scope.bus
-        .topic(topic)
-        .consume(
-          `saga ${name}`.slice(0, 1024),
-          (event) => routeEvent(scope, newest, routes.get(event.type), event),
-          {
-            types: typesOf(routes),
-            attempts: 20,
-            concurrency,
-            lease,
-            signal,
-          },
-        );
-      workers.push(member);
+      const group = `saga ${name}`.slice(0, 1024);
+      const events = scope.bus.topic(topic);
+      const route = (event: TopicEvent) => routeEvent(scope, newest, routes.get(event.type), event);
+      // During a deploy, other workers may need types that this one has never heard of.
+      const types = { types: typesOf(routes), keepTypes: { except: newest.retiredEvents } };
+      const delivery = { attempts: 20, concurrency, lease, signal };
+      workers.push(await events.consume(group, route, { ...types, ...delivery }));
+      reclaimEvents(events.group(group), routes, runtime.closing).catch((error: unknown) => {
+        scope.report(error);
+      });
     }
   } catch (error) {
     await close({ grace: 0 });

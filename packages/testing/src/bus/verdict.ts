@@ -6,6 +6,7 @@ import {
   LeaseLostError,
   ValidationError,
 } from "@longship/bus-core";
+import { bugBehind } from "@longship/saga/internal";
 import type { ErrorPattern } from "./api.js";
 
 const MOST_CAUSES = 8;
@@ -28,7 +29,7 @@ export class Verdict {
     if (this.lenient || (echo && this.disturbed())) return;
     if (this.patterns.some((pattern) => fits(pattern, error))) return;
     this.unexpected.push(error);
-    if (!this.holding) for (const reject of this.waits) reject(error);
+    if (!this.holding) for (const reject of this.waits) reject(toThrow(error));
   }
 
   expect(pattern: ErrorPattern): void {
@@ -43,7 +44,7 @@ export class Verdict {
   check(): void {
     if (this.holding) return;
     const [first] = this.unexpected.splice(0);
-    if (first) throw first;
+    if (first) throw toThrow(first);
   }
 
   /**
@@ -53,7 +54,7 @@ export class Verdict {
   interrupt<T>(wait: Promise<T>): Promise<T> {
     return new Promise((resolve, reject) => {
       const [first] = this.unexpected;
-      if (first && !this.holding) reject(first);
+      if (first && !this.holding) reject(toThrow(first));
       this.waits.add(reject);
       void wait.then(resolve, reject).finally(() => this.waits.delete(reject));
     });
@@ -72,6 +73,9 @@ export class Verdict {
     throw new AssertionError({ message: `The test expected an error that never came: ${name}` });
   }
 }
+
+/** A bug that parked a run fails the test as itself, so that the runner shows where it is. */
+const toThrow = (error: Error) => bugBehind(error) ?? error;
 
 function fits(pattern: ErrorPattern, error: unknown, depth = 0): boolean {
   if (!(error instanceof Error) || depth > MOST_CAUSES) return false;

@@ -1,7 +1,7 @@
 import { admission } from "./admission.js";
 import { badOptions } from "./bad-options.js";
 import { batches } from "./batches.js";
-import { blockedWorker } from "./blocked-worker.js";
+import { blockedWorker, busyWorker } from "./blocked-worker.js";
 import { closing } from "./closing.js";
 import { contracts } from "./contracts.js";
 import { deadLetters } from "./dead-letters.js";
@@ -20,6 +20,7 @@ import { names } from "./names.js";
 import { objects } from "./objects/index.js";
 import { floods, outages } from "./outages.js";
 import { payloads } from "./payloads.js";
+import { poison } from "./poison.js";
 import { leasingPort } from "./ports/leasing.js";
 import { pubsubPort } from "./ports/pubsub.js";
 import { queuesPort } from "./ports/queues.js";
@@ -45,7 +46,9 @@ export const sections: readonly Section[] = [
   tasks,
   leases,
   blockedWorker,
+  busyWorker,
   failures,
+  poison,
   deadLetters,
   admission,
   delays,

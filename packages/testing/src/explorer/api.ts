@@ -18,7 +18,7 @@ export interface ExploreOptions<Fakes, Input, Output, Sent, Events extends reado
   events?: { readonly [At in keyof Events]: Arrival<Events[At]> } | undefined;
   /** How the run must end when nothing goes wrong. Default `"completed"`. */
   ends?: "completed" | "compensated" | undefined;
-  /** Whether a run may be stuck by its own errors. Default false. */
+  /** Whether a run may be stuck by its own errors, bugs apart. Default false. */
   allowStuck?: boolean | undefined;
   /** The most faults that are combined in one run. Default 2. */
   maxFaults?: number | undefined;

@@ -52,8 +52,8 @@ export class Execution {
       const method: Method = (name, ...rest) => {
         const args = this.note(kind, name, rest);
         const answer = (saga[kind] as Method)(name, ...args);
-        this.jobs.park(() => answer).catch(() => undefined);
-        return answer;
+        // A handler of ours on the function's own promise would hide a forgotten `await`.
+        return this.jobs.park(() => answer);
       };
       Object.assign(context, { [kind]: method });
     }

@@ -1,6 +1,7 @@
 /** One run of the saga on a bus of its own, with some faults, from its start to the verdict. */
 import { DAY, fromFailure, quote } from "@longship/bus-core/internal";
 import { openSaga } from "@longship/saga";
+import { UnawaitedError } from "@longship/saga/internal";
 import type { TestBus } from "../bus/api.js";
 import type { Invoke } from "../bus/handlers.js";
 import { Rig } from "../bus/test-bus.js";
@@ -136,8 +137,11 @@ class Trial {
       }
       if (await this.gates.openNext()) continue;
 
+      const dropped = this.bus.errors.find(({ error }) => error instanceof UnawaitedError)?.error;
+      if (dropped) return { claim: "drops work", detail: dropped.message, cause: dropped };
       const stuck = runs.find(({ state }) => state.resting?.type === "stuck");
-      if (stuck && !this.attempts.failedOnPurpose) return this.stuckAt(stuck);
+      if (stuck && (isParkedByBug(stuck) || !this.attempts.failedOnPurpose))
+        return this.stuckAt(stuck);
       if (stuck) await this.resume(stuck);
       else if (this.root.state.ended) {
         const going = ++progress.timers < SILENCE.timers;
@@ -158,7 +162,7 @@ class Trial {
   }
 
   private stuckAt({ state: { resting } }: WatchedRun): Problem | "over" {
-    if (this.settings.allowStuck || resting?.type !== "stuck") return "over";
+    if (resting?.type !== "stuck" || (this.settings.allowStuck && !resting.bug)) return "over";
     const cause = fromFailure(resting.failure);
     const where = resting.step === undefined ? "" : ` at step ${quote(resting.step)}`;
     return { claim: `gets stuck${where}`, detail: describeError(cause), cause };
@@ -173,6 +177,10 @@ class Trial {
     const status = run.status === "compensated" ? "compensated" : "stuck";
     return { ...known, status, output: undefined };
   }
+}
+
+function isParkedByBug({ state: { resting } }: WatchedRun): boolean {
+  return resting?.type === "stuck" && resting.bug === true;
 }
 
 function endless(runs: readonly WatchedRun[]): Problem {

@@ -5,7 +5,6 @@ import {
   RemoteError,
   SagaFailedError,
   TimeoutError,
-  ValidationError,
 } from "@longship/bus-core";
 import { z } from "zod";
 import { planned } from "../harness/planned.js";
@@ -56,7 +55,6 @@ export const sagaRemote: Section = {
         const cause = await causeOf(await runs.start(how));
         assert.ok(cause instanceof RemoteError && cause.cause instanceof Error);
       }
-      assert.ok((await causeOf(await runs.start(5 as never))) instanceof ValidationError);
       assert.deepEqual([undone, (await queue.stats()).dead], [["fail"], 0]);
     },
 

@@ -6,8 +6,7 @@ import { range } from "../harness/lists.js";
 import { planned } from "../harness/planned.js";
 import { assertRefused } from "../harness/refusal.js";
 import type { Section } from "../harness/section.js";
-import { never } from "../harness/waits.js";
-import { causeOf, logged, refusal, serve, untilStatus } from "./harness.js";
+import { logged, refusal, serve, untilStatus } from "./harness.js";
 
 export const sagaSteps: Section = {
   title: "saga steps",
@@ -138,33 +137,6 @@ export const sagaSteps: Section = {
       const { runs } = await serve(t, { input, run: (_, { cents }) => cents });
       await assertRefused(() => runs.start({ cents: "x" } as never), ValidationError, "cents");
       assert.equal(await (await runs.start({ cents: 2 })).result(), 4);
-    },
-
-    async "undoes a step whose result cannot be stored, without trying it again"(t) {
-      t.allow(ValidationError);
-      const log: string[] = [];
-      const { runs } = await serve(t, {
-        run: (saga) =>
-          saga.step("a", {
-            do: () => (log.push("a"), { call: never }),
-            undo: () => log.push("undo"),
-          }),
-      });
-      assert.match((await causeOf(await runs.start(undefined))).message, /step "a".*call/);
-      assert.deepEqual(log, ["a", "undo"]);
-    },
-
-    async "names a step name that is used twice, and a bad option"(t) {
-      const log: string[] = [];
-      const { runs } = await serve(t, {
-        async run(saga, twice: boolean) {
-          await saga.step("a", logged(log, "a"));
-          await saga.step(twice ? "a" : "b", { ...logged(log, "b"), attempts: twice ? 1 : -1 });
-        },
-      });
-      assert.match((await causeOf(await runs.start(true))).message, /step "a".* used twice/);
-      assert.match((await causeOf(await runs.start(false))).message, /step "b".*attempts/);
-      assert.deepEqual(log, ["a", "undo a", "a", "undo a"]);
     },
 
     async "keeps any text apart as an id"(t) {

@@ -182,6 +182,7 @@ export const sagaUpkeep: Section = {
     },
 
     async "shows a small state"(t) {
+      t.allow(SagaFailedError);
       const { runs } = await serve(t, {
         async run(saga) {
           for (const index of range(2)) {
@@ -199,7 +200,7 @@ export const sagaUpkeep: Section = {
         });
         await run.signal("next");
       }
-      assert.ok((await causeOf(run)) instanceof PayloadTooLargeError);
+      assert.ok((await causeOf(run, "stuck")) instanceof PayloadTooLargeError);
     },
 
     async "offloads large values, and removes them with the run"(t) {
@@ -249,12 +250,12 @@ export const sagaUpkeep: Section = {
     },
 
     async "refuses large values without offload, and names the option"(t) {
-      t.allow(PayloadTooLargeError);
+      t.allow(PayloadTooLargeError, SagaFailedError);
       const large = Buffer.alloc(1_200_000);
       const saga = defineSaga({ name: "flow", run: (saga) => saga.step("a", () => large) });
       const { runs } = await serve(t, saga);
       await assertRefused(() => runs.start(large), PayloadTooLargeError, "objectOffload");
-      assert.match((await causeOf(await runs.start(undefined))).message, /step "a".*objectOffload/);
+      assert.match((await causeOf(await runs.start(), "stuck")).message, /step "a".*objectOffload/);
     },
   },
 };

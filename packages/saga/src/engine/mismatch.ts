@@ -1,0 +1,57 @@
+import { LongshipError } from "@longship/bus-core";
+import { quote } from "@longship/bus-core/internal";
+import type { Journal } from "../journal/journal.js";
+import { mayHaveEffect, type StepRecord } from "../journal/state.js";
+import type { Operation } from "../steps/operation.js";
+
+/** The code does not do what the journal says that it did. */
+export class MismatchError extends LongshipError {
+  override readonly name = "MismatchError";
+  override readonly code = "MISMATCH";
+  readonly #problem: string;
+
+  constructor(
+    readonly step: string | undefined,
+    problem: string,
+    options?: ErrorOptions,
+  ) {
+    super(
+      `${problem} Put the code back, or serve the run's own \`version\`, and resume it.`,
+      options?.cause === undefined ? undefined : options,
+    );
+    this.#problem = problem;
+  }
+
+  get problem(): string {
+    return this.#problem;
+  }
+}
+
+/**
+ * The first step of the journal that the function has not asked for. A cancelled run needs only the
+ * steps that may have an undo, unless a crash may have cut off one that the journal does not show.
+ */
+export function findMismatch(
+  { state, label }: Journal,
+  operations: ReadonlyMap<string, Operation>,
+  instead: { readonly step: string | undefined } | { readonly error: unknown },
+): MismatchError | undefined {
+  const onlyUndos = state.cancel && !state.committed && !state.dirty;
+  for (const step of state.steps.values()) {
+    const { name, kind } = step;
+    const operation = operations.get(name);
+    if (operation?.kind === kind || (onlyUndos && !mayNeedUndo(step))) continue;
+    let code = "does not";
+    if (operation) code = `has a ${operation.kind} of that name`;
+    else if ("error" in instead) code = "throws before it";
+    else if (instead.step !== undefined) code = `asks for step ${quote(instead.step)} instead`;
+    const problem = `The journal of ${label} has ${kind} ${quote(name)}, and the code ${code}.`;
+    return new MismatchError(name, problem, "error" in instead ? { cause: instead.error } : {});
+  }
+  return undefined;
+}
+
+function mayNeedUndo(step: StepRecord): boolean {
+  const undoable = step.kind === "step" || step.kind === "call" || step.kind === "child";
+  return undoable && mayHaveEffect(step) && !step.undo.outcome;
+}

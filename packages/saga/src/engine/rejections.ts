@@ -1,0 +1,164 @@
+/**
+ * Keeps a saga's unhandled rejections from ending the process. A function may start an async helper
+ * and await it later. If the helper fails meanwhile, Node sees a rejection with no handler, and every
+ * worker that replays the run would die of it.
+ *
+ * The helper's promise is out of our reach, and `AsyncLocalStorage` would slow every promise of the
+ * process. So a rejection is known as a run's own in one of three ways:
+ *
+ * - Its error is one that Longship gave to the function.
+ * - It comes in a turn of the function's own: one `setImmediate` callback, with the promise callbacks
+ *   that follow from it. Node reports those rejections before the next callback. Turns are slow, so
+ *   they are for functions that are likely to need them.
+ * - It comes just after the function ran, and comes again when the function is replayed in turns.
+ *
+ * They are taken in `process.emit`, because a listener would neither hide them from the application's
+ * own listeners, nor leave Node's default in place for all other rejections.
+ */
+import { toError } from "@longship/bus-core/internal";
+
+// Taken now, so that a test's fake timers cannot stop them.
+const nextTurn = setImmediate;
+const nextTick = process.nextTick.bind(process);
+
+/** Turns that are asked for together end together, so that their runs' next writes share a batch. */
+interface Round {
+  readonly turns: [Rejections, () => void][];
+  readonly ended: Promise<void>;
+}
+
+let gathering: Round | undefined;
+let turnOwner: Rejections | undefined;
+/** The functions that have run outside a turn since the event loop last moved on. */
+let recent: Rejections[] = [];
+/** By error, and by rejected promise. */
+const ownerOf = new WeakMap<object, Rejections>();
+/** Promises whose owner is being looked for, with whether they have got a handler meanwhile. */
+const inDoubt = new Map<object, boolean>();
+/** The reasons of rejections that have proved to be no saga's, while they are passed on. */
+const foreign = new Set<unknown>();
+
+/** The rejections of one call of a saga's function. */
+export class Rejections {
+  /** Those that still have no handler, by promise. */
+  readonly unhandled = new Map<object, unknown>();
+  /** Gets each one that comes from now on. */
+  onUnhandled: ((reason: unknown) => void) | undefined;
+  private round: Round | undefined;
+
+  /** `replay` gives the reasons of the rejections that the function has when it is run again. */
+  constructor(readonly replay: () => Promise<unknown[]>) {}
+
+  get inTurn(): boolean {
+    return turnOwner === this;
+  }
+
+  /** To be called whenever the function is about to run. */
+  watch(): void {
+    if (this.inTurn || recent.push(this) > 1) return;
+    interceptEvents();
+    nextTurn(() => (recent = []));
+  }
+
+  /** Resolves in a turn of this function's own. It lasts until the event loop moves on. */
+  enterTurn(): Promise<void> {
+    const { turns } = (this.round = gathering ??= newRound());
+    return new Promise((resolve) => turns.push([this, resolve]));
+  }
+
+  /** Resolves once the latest turn is over, and its rejections are known. */
+  leaveTurn(): Promise<void> | undefined {
+    const { round } = this;
+    this.round = undefined;
+    return round?.ended;
+  }
+
+  own(error: unknown): void {
+    if (error instanceof Error) ownerOf.set(error, this);
+  }
+
+  adopt(promise: object, reason: unknown): void {
+    ownerOf.set(promise, this);
+    this.unhandled.set(promise, reason);
+    this.onUnhandled?.(reason);
+  }
+}
+
+/** Its callbacks are queued in one go, so that no other code gets between them. */
+function newRound(): Round {
+  const turns: Round["turns"] = [];
+  const ended = new Promise<void>((resolve) => {
+    nextTick(() => {
+      gathering = undefined;
+      for (const turn of turns) nextTurn(handOver, ...turn);
+      nextTurn(handOver, undefined, resolve);
+    });
+  });
+  return { turns, ended };
+}
+
+function handOver(owner: Rejections | undefined, resolve: () => void): void {
+  turnOwner = owner;
+  if (owner) interceptEvents();
+  resolve();
+}
+
+async function findOwner(promise: object, reason: unknown, candidates: Set<Rejections>) {
+  const { message } = toError(reason);
+  inDoubt.set(promise, false);
+  const replays = [...candidates].map(async (candidate) => {
+    const reasons = await candidate.replay().catch(() => []);
+    return reasons.some((other) => toError(other).message === message) ? candidate : undefined;
+  });
+  const owner = (await Promise.all(replays)).find(Boolean);
+  const handled = inDoubt.get(promise);
+  inDoubt.delete(promise);
+  if (!owner) nextTurn(passOn, promise, reason);
+  else if (!handled) owner.adopt(promise, reason);
+}
+
+/** Does what Node would have done: tells the listeners, and without any, applies its default. */
+function passOn(promise: object, reason: unknown): void {
+  foreign.add(reason);
+  nextTurn(() => foreign.delete(reason));
+  if (process.emit("unhandledRejection", reason, promise as Promise<unknown>)) return;
+  void Promise.reject(reason);
+}
+
+/** Says whether an event of `process` is about a saga's rejection, and so goes no further. */
+function take(event: unknown, [first, second]: unknown[]): boolean {
+  if (event === "rejectionHandled") {
+    const promise = first as object;
+    if (!inDoubt.has(promise)) return ownerOf.get(promise)?.unhandled.delete(promise) ?? false;
+    inDoubt.set(promise, true);
+    return true;
+  }
+  // With --unhandled-rejections=strict, two events about an uncaught exception come first.
+  const isUncaught = event === "uncaughtException" || event === "uncaughtExceptionMonitor";
+  if (event !== "unhandledRejection" && !(isUncaught && second === "unhandledRejection")) {
+    return false;
+  }
+  const owner = turnOwner ?? ownerOf.get(first as object);
+  if (!owner && (recent.length === 0 || foreign.has(first))) return false;
+  if (isUncaught) return true;
+  if (owner) owner.adopt(second as object, first);
+  else void findOwner(second as object, first, new Set(recent));
+  return true;
+}
+
+/** Copies of Longship in one process share one wrapper through this. */
+const TAKERS = Symbol.for("longship.rejectionTakers");
+type Emit = ((event: unknown, ...args: unknown[]) => boolean) & { [TAKERS]?: Set<typeof take> };
+
+/** Called often, since other libraries replace `process.emit` too, and later put back what they found. */
+function interceptEvents(): void {
+  const target = process as unknown as { emit: Emit };
+  const { emit } = target;
+  if (emit[TAKERS]?.add(take)) return;
+  const takers = new Set([take]);
+  target.emit = function (this: unknown, event, ...args) {
+    for (const takes of takers) if (takes(event, args)) return true;
+    return emit.call(this, event, ...args);
+  };
+  target.emit[TAKERS] = takers;
+}

@@ -1,0 +1,73 @@
+/**
+ * Reads the values that a run's function is given. A schema may generate a default or look at the
+ * clock, so it is asked once, and the journal keeps its answer for every replay.
+ */
+import { isDeepStrictEqual } from "node:util";
+import { type Codec, PayloadTooLargeError } from "@longship/bus-core";
+import { encodeParsed, type Payload, validate } from "@longship/bus-core/internal";
+import type { Entry, Parsed } from "../journal/entries.js";
+import type { Journal } from "../journal/journal.js";
+import type { Reading } from "../steps/operation.js";
+import { checkFits } from "./fits.js";
+
+/** With no `parsed`, the journal cannot hold the value, and the schema is asked on each replay. */
+export interface Answer {
+  readonly value: unknown;
+  readonly parsed?: Parsed;
+  readonly payload?: Payload;
+}
+
+/** The schema refused a value, or threw. The run's owner decides what that means. */
+export class SchemaError extends Error {
+  constructor(override readonly cause: unknown) {
+    super("A schema did not take a value.");
+  }
+}
+
+export async function readValue(journal: Journal, entry: Entry, codec?: Codec): Promise<unknown> {
+  if (entry.form === undefined && entry.body.length === 0) return undefined;
+  return journal.scope.runtime.codecs.decode(await load(journal, entry), codec);
+}
+
+/** What the schema made of `source`, if `record` says that the journal has that. */
+export function recall(
+  journal: Journal,
+  source: Entry,
+  record: Entry<"done" | "claimed"> | undefined,
+  codec?: Codec,
+): Promise<unknown> | undefined {
+  return record?.parsed && readValue(journal, record.parsed === "here" ? record : source, codec);
+}
+
+/** Asks the schema, and says what to journal under the name `step`. */
+export async function parseValue(
+  journal: Journal,
+  source: Entry,
+  { schema, codec, what }: Reading,
+  step = "",
+): Promise<Answer> {
+  const { runtime } = journal.scope;
+  const sent = await load(journal, source);
+  const isEmpty = sent.form === undefined && sent.body.length === 0;
+  // A schema may change the copy that it is given.
+  const decode = () => (isEmpty ? undefined : runtime.codecs.decode(sent, codec));
+  if (!schema) return { value: decode(), parsed: "as sent" };
+  const value = await validate(schema, decode(), what).catch((error: unknown) => {
+    throw new SchemaError(error);
+  });
+  if (isDeepStrictEqual(value, decode())) return { value, parsed: "as sent" };
+  const payload = encodeParsed(runtime.codecs, value, sent, codec);
+  if (!payload) return { value };
+  try {
+    checkFits(runtime, payload, step, what);
+    return { value, parsed: "here", payload };
+  } catch (error) {
+    if (error instanceof PayloadTooLargeError) return { value };
+    throw error;
+  }
+}
+
+function load({ persist, scope }: Journal, entry: Entry): Payload | Promise<Payload> {
+  if (entry.form?.object === undefined) return entry;
+  return persist(() => scope.runtime.payloads.load(entry));
+}

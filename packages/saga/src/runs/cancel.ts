@@ -1,0 +1,57 @@
+import { SagaFailedError } from "@longship/bus-core";
+import { fromFailure, scoped } from "@longship/bus-core/internal";
+import type { Entry, Letter } from "../journal/entries.js";
+import type { Journal } from "../journal/journal.js";
+import { admits } from "../journal/letters.js";
+import { stuckError } from "./stuck.js";
+
+/** Says whether the run will be undone. If that waits for a person, it throws and says for what. */
+export async function cancelRun(
+  journal: Journal,
+  { version }: Entry<"started">,
+  reason: string | undefined,
+): Promise<boolean> {
+  const { wakes } = journal.scope;
+  const stuck = stuckEntry(journal);
+  const letter: Letter = { type: "cancel", reason };
+  const isBlocked = () => !journal.state.failure && !journal.state.committed;
+  if (admits(journal.state, letter)) await wakes.send(journal, version, letter);
+  // An earlier cancel found code that could not undo the run, and that may have been put right.
+  else if (stuck && isBlocked())
+    await wakes.send(journal, version, { type: "resume", stuck: stuck.n });
+  if (stuck && isBlocked() && (stuck.mismatch ?? stuck.failure.name === "MismatchError")) {
+    await awaitWorker(journal);
+  }
+
+  const { cancel, failure, committed } = journal.state;
+  if (committed || (cancel ?? failure) === undefined) return false;
+  const still = stuckEntry(journal);
+  if (!still) return true;
+  throw new SagaFailedError(
+    `The run will be undone only after it is put right and resumed. ${stuckError(journal, still).message}`,
+    { status: "stuck", cause: fromFailure(still.failure) },
+  );
+}
+
+function stuckEntry({ state: { resting } }: Journal): Entry<"stuck"> | undefined {
+  return resting?.type === "stuck" ? resting : undefined;
+}
+
+/** Only a worker can find out whether its code reaches the undos. There may be none, so this gives up. */
+async function awaitWorker(journal: Journal): Promise<void> {
+  const { runtime, ends } = journal.scope;
+  const look = async () => {
+    await journal.refresh();
+    return journal.state.failure ?? journal.state.resting;
+  };
+  await scoped([], async (waiting) => {
+    const stop = runtime.clock.setTimer(runtime.timeout / 2, () => waiting.abort(null));
+    try {
+      await ends.until(journal.token, look, waiting.signal);
+    } catch (error) {
+      if (!waiting.signal.aborted) throw error;
+    } finally {
+      stop();
+    }
+  });
+}
