@@ -2,29 +2,7 @@ import { createBus, defineSaga, defineTask, openSaga } from "longship";
 import { memoryTransport } from "longship/memory";
 import { expect, test, vi } from "vitest";
 import { z } from "zod";
-
-/** Time passes only in `block`. As on the real clock, timers fire only when the event loop turns. */
-function blockableClock() {
-  const timers = new Set();
-  let time = 1_700_000_000_000;
-  const fireDue = () => {
-    for (const timer of [...timers]) if (timer.due <= time && timers.delete(timer)) timer.fire();
-  };
-  return {
-    now: () => time,
-    monotonic: () => time,
-    setTimer(delay, fire) {
-      const timer = { due: time + delay, fire };
-      timers.add(timer);
-      setImmediate(fireDue);
-      return () => void timers.delete(timer);
-    },
-    block(length) {
-      time += length;
-      setImmediate(fireDue);
-    },
-  };
-}
+import { manualClock } from "../manual-clock.js";
 
 const concurrency = 100;
 const onQueue =
@@ -58,7 +36,7 @@ const kinds = {
 
 for (const [kind, start] of Object.entries(kinds)) {
   test.each([50, 500])(`%i ${kind}, of 700 ms each, all run once`, async (length) => {
-    const clock = blockableClock();
+    const clock = manualClock();
     const bus = await createBus({ transport: memoryTransport({ clock }), timeout: "1h" });
     const errors = [];
     bus.on("error", (error) => errors.push(error));

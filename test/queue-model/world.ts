@@ -4,25 +4,8 @@ import { createBus, defineTask } from "longship";
 import { memoryTransport } from "longship/memory";
 import { inProcessBroker } from "longship/testing";
 import { z } from "zod";
+import { manualClock } from "../manual-clock.js";
 import { ATTEMPTS, LEASE, Model, WINDOW } from "./model.js";
-
-function manualClock() {
-  const timers = new Set();
-  let time = 1_700_000_000_000;
-  return {
-    now: () => time,
-    monotonic: () => time,
-    setTimer(delay, fire) {
-      const timer = { due: time + delay, fire };
-      timers.add(timer);
-      return () => void timers.delete(timer);
-    },
-    advance(length) {
-      time += length;
-      for (const timer of [...timers]) if (timer.due <= time && timers.delete(timer)) timer.fire();
-    },
-  };
-}
 
 /** The fields of a task that the first release knows. It drops any other when it puts a task back. */
 const FIRST_FIELDS =
