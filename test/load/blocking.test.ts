@@ -34,6 +34,23 @@ const kinds = {
   ),
 };
 
+test("handlers that have all begun, and then block in a row, get their acks out meanwhile", async () => {
+  const clock = manualClock();
+  await using bus = await createBus({ transport: memoryTransport({ clock }), timeout: "1h" });
+  const queue = bus.queue("jobs");
+  const waiting = [];
+  await queue.pushMany(Array.from({ length: 20 }, (_, data) => ({ data })));
+  await queue.work(() => new Promise((resolve) => waiting.push(resolve)), { concurrency });
+  await vi.waitFor(() => expect(waiting).toHaveLength(20), { timeout: 60_000 });
+  // Promise callbacks and ticks run between them, as between I/O callbacks, but the loop never turns.
+  for (const resolve of waiting) {
+    clock.block(700);
+    resolve();
+    await new Promise((ticked) => process.nextTick(ticked));
+  }
+  expect((await queue.stats()).active).toBeLessThanOrEqual(2);
+});
+
 for (const [kind, start] of Object.entries(kinds)) {
   test.each([50, 500])(`%i ${kind}, of 700 ms each, all run once`, async (length) => {
     const clock = manualClock();

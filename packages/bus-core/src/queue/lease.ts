@@ -16,6 +16,8 @@ import { atMost } from "../runtime/signals.js";
 import type { QueueScope } from "./scope.js";
 
 const RETRY_PAUSE = 100;
+/** How long a settlement waits for the event loop to turn, before the next one takes it along. */
+const LONGEST_HOLD_UP = 100;
 
 export interface Held {
   readonly lease: Lease;
@@ -33,6 +35,7 @@ export class Leases {
   private cancelTimer: (() => void) | undefined;
   /** When the next heartbeat is due. */
   private beatDue = Infinity;
+  private unsentSince: number | undefined;
   private renewing: Promise<void> | undefined;
   private readonly loseAll = () => {
     for (const held of this.held) this.lose(held);
@@ -73,10 +76,9 @@ export class Leases {
   async settle(held: Held, next?: Item): Promise<void> {
     const settling = this.settlements.add({ held, lease: held.lease, next });
     // Handlers that block one after another keep timers from firing, but each ends here.
-    if (this.now() >= this.beatDue) {
-      this.settlements.hurry();
-      this.beat();
-    }
+    const now = this.now();
+    if (now - (this.unsentSince ??= now) > LONGEST_HOLD_UP) this.settlements.hurry();
+    if (now >= this.beatDue) this.beat();
     if (await settling) return this.release(held);
     this.lose(held);
     throw this.lostError();
@@ -161,6 +163,7 @@ export class Leases {
   }
 
   private sendSettlements(batch: (Settlement & { held: Held })[]): Promise<boolean[]> {
+    this.unsentSince = undefined;
     return this.scope.runtime.link.send(async ({ queues }) => {
       const valid = batch.map(({ held }) => this.isHeld(held));
       const live = batch.filter((_, index) => valid[index]);
