@@ -3,6 +3,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { natsAvailable, redisAvailable } from "@longship/servers";
 import { afterAll, describe, expect, test } from "vitest";
+import { isDue } from "../../test/tiers/due.js";
 import { npmStart, runExample } from "./run-example.js";
 
 const available = await natsAvailable("2.15");
@@ -48,12 +49,14 @@ describe("the order example", { timeout: 180_000 }, () => {
     },
   );
 
-  test.skipIf(!hasRedis)("balances on Redis although a worker is killed", async () => {
-    const result = await runExample("orders", { args: ["--transport", "redis"] });
-    expectSampleFulfilled(result);
-    expect(result.stdout).toContain("on Redis, with 3 worker processes");
-    expect(result.stdout).toMatch(/Killed worker \d/);
-  });
+  if (isDue("the order example on Redis", false)) {
+    test.skipIf(!hasRedis)("balances on Redis although a worker is killed", async () => {
+      const result = await runExample("orders", { args: ["--transport", "redis"] });
+      expectSampleFulfilled(result);
+      expect(result.stdout).toContain("on Redis, with 3 worker processes");
+      expect(result.stdout).toMatch(/Killed worker \d/);
+    });
+  }
 
   test("runs the same saga in memory", async () => {
     const result = await runExample("orders", { args: ["--transport", "memory"] });

@@ -8,6 +8,7 @@ import {
   startRedis,
 } from "@longship/servers";
 import { describe, expect, test } from "vitest";
+import { isDue } from "../tiers/due.js";
 
 /** Runs a load in a process with 256 MB of heap, which fails the test if it runs out. */
 async function run(load, url = "", onStall = () => undefined) {
@@ -40,6 +41,7 @@ for (const [name, available, start] of [
   ["NATS", await natsAvailable(), startNats],
   ["Redis", await redisAvailable(), startRedis],
 ]) {
+  if (!isDue(`a small heap on ${name}`, false)) continue;
   describe.skipIf(!available)(`on ${name}`, () => {
     test("a burst of 60,000 pushes is stored, and a flood on a stalled link is refused", async () => {
       await using server = await start();

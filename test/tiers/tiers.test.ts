@@ -54,7 +54,9 @@ test("a share's run loads every file that has cases of the second tier", () => {
     if (/\b(dueCases|dueItems|isDue)\(/.test(text)) return true;
     const helpers = [...text.matchAll(/from "(\.\/[^"]+)\.js"/g)];
     const paths = helpers.map(([, path]) => join(dirname(file), `${path}.ts`));
-    return paths.filter(existsSync).some((path) => /\bdueCases\(/.test(readFileSync(path, "utf8")));
+    return paths
+      .filter(existsSync)
+      .some((path) => /\b(dueCases|isDue)\(/.test(readFileSync(path, "utf8")));
   };
   const folders = ["packages", "tools"].flatMap((parent) =>
     readdirSync(join(root, parent)).map((name) => `${parent}/${name}/test`),

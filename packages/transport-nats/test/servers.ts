@@ -1,12 +1,14 @@
 import { natsServers, type NatsServerOptions, startNats, startProxy } from "@longship/servers";
 import { connect, type ConnectionOptions } from "nats";
 import { describe, onTestFinished } from "vitest";
+import { isDue } from "../../../test/tiers/due.js";
 
 const servers = await natsServers();
 
 /** Declares the same tests for each supported server. What they start ends with the test. */
 export function onEachVersion(what: string, declare: (on: ReturnType<typeof kit>) => void): void {
   for (const { version, available } of servers) {
+    if (!isDue(`${what} on NATS ${version}`, version !== "2.14")) continue;
     describe.skipIf(!available)(`${what} on NATS ${version}`, () => declare(kit(version)));
   }
 }
