@@ -72,9 +72,10 @@ test("a share's run loads every file that has cases of the second tier", () => {
 });
 
 test.each([
-  ["test", 0],
-  ["test.skip", 1],
-])("where skips are failures, a run with a %s exits with %i", (declare, code) => {
+  ['test("two", () => {})', 0],
+  ['test.skip("two", () => {})', 1],
+  ['describe.skip("a", () => describe.skip("b", () => test("two", () => {})))', 1],
+])("where skips are failures, a run with %s exits with %i", (declare, code) => {
   const folder = mkdtempSync(join(tmpdir(), "longship-skips-"));
   try {
     const reporter = JSON.stringify(join(root, "test/tiers/no-skips.ts"));
@@ -83,11 +84,11 @@ test.each([
       `import { noSkips } from ${reporter};
        export default { test: { globals: true, reporters: [noSkips] } };`,
     );
-    writeFileSync(join(folder, "a.test.js"), `test("one", () => {}); ${declare}("two", () => {});`);
+    writeFileSync(join(folder, "a.test.js"), `test("one", () => {}); ${declare};`);
     const vitest = join(root, "node_modules/vitest/vitest.mjs");
     const { status, stderr } = spawnSync(process.execPath, [vitest, "run"], { cwd: folder });
     expect(status, String(stderr)).toBe(code);
-    expect(String(stderr).includes("a.test.js: two")).toBe(code === 1);
+    expect(/a\.test\.js: .*two/.test(stderr)).toBe(code === 1);
   } finally {
     rmSync(folder, { recursive: true });
   }
