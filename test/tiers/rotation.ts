@@ -14,7 +14,7 @@ export const SHARES = 5;
 export const ROTATING_FILES = [
   "test/conformance/{nats-2.14,nats-2.9,rabbitmq,redis,redis-cluster}.test.ts",
   "packages/testing/test/real-brokers.test.ts",
-  "packages/transport-nats/test/{auth,buckets,cluster,connection,native-clients,restart,stranding,streams}.test.ts",
+  "packages/transport-nats/test/{auth,buckets,cluster,connection,native-clients,new-streams,restart,stranding,streams}.test.ts",
   "examples/test/orders.test.ts",
   "test/load/small-heap.test.ts",
   "test/saga-crashes/crashes.test.ts",

@@ -27,9 +27,10 @@ const REFUSED = new HeaderBlock(headerLine("Nats-Expected-Stream", "~none"));
 const SHORTEST_SPAN = 100;
 
 /**
- * An older server frees a stream's name first and removes its folder afterwards. A stream that is
- * created in between loses its files: it confirms writes, and can never read them. So whoever finds
- * a stream gone waits this long, and whoever deletes one also deletes any that came too soon.
+ * The server frees a stream's name first and removes its folder afterwards. A stream that is created
+ * in between loses its files: 2.9 confirms writes that it can never read, and 2.15 leaves them
+ * unanswered. So a process that finds one of its streams gone waits this long before creating it
+ * again, and one that deletes a stream also deletes any that was created too soon.
  */
 const REMOVAL_TIME = 1000;
 
@@ -64,7 +65,7 @@ export class Streams {
         if (found && this.mayLackStore(found, blueprint)) await this.reach(blueprint.layout);
         await this.update(name, info, blueprint);
         if (info.cluster?.name && !found?.cluster?.leader) await this.reach(blueprint.layout);
-        if (this.removesLate) this.defined.add(name);
+        this.defined.add(name);
         return;
       } catch (error) {
         // A delete may take the folder away in which the server is creating a stream.
@@ -91,7 +92,7 @@ export class Streams {
 
   /** Leaves alone a stream of that name that has another layout. */
   async destroy(name: string, layout: Blueprint["layout"]): Promise<void> {
-    for (let left = this.removesLate ? RACES : 1; left > 0; left--) {
+    for (let left = RACES; left > 0; left--) {
       if (!listensAs(await this.find(name), layout)) return;
       try {
         await this.jetstream.call("STREAM.DELETE", [name]);
@@ -118,10 +119,6 @@ export class Streams {
     const { state, created } = info;
     const isNew = state.last_seq === 0 && Date.now() - Date.parse(created) < STILL_NEW;
     return isNew && this.jetstream.showsStreamsEarly && listensAs(info, layout);
-  }
-
-  private get removesLate(): boolean {
-    return !this.jetstream.line.serverIsAtLeast(2, 14);
   }
 
   private async findAfterRemoval(name: string): Promise<StreamInfo | undefined> {
