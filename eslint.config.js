@@ -22,6 +22,8 @@ const importsOnly = (folder, allowed) => ({
 });
 
 const core = "@longship/bus-core";
+/** A built-in transport uses only what an outside one can. */
+const publicCore = [`${core}$`, `${core}/transport`];
 
 /** Linted without types. The benchmark's peers are not in the main install, so may have none. */
 export const untyped = ["**/test/**", "**/*.test.ts", "**/*.js", "*.ts", "bench/compare/peers/*"];
@@ -50,10 +52,10 @@ export default defineConfig(
     rules: { "no-undef": "off" },
   },
   importsOnly("bus-core", []),
-  importsOnly("transport-memory", [core]),
-  importsOnly("transport-nats", [core, "nats"]),
-  importsOnly("transport-redis", [core, "ioredis"]),
-  importsOnly("transport-amqp", [core, "amqplib"]),
+  importsOnly("transport-memory", publicCore),
+  importsOnly("transport-nats", [...publicCore, "nats"]),
+  importsOnly("transport-redis", [...publicCore, "ioredis"]),
+  importsOnly("transport-amqp", [...publicCore, "amqplib"]),
   importsOnly("postgres", [core, "@longship/saga", "pg"]),
   importsOnly("objstore", [core]),
   importsOnly("saga", [core]),
@@ -63,9 +65,10 @@ export default defineConfig(
   importsOnly("dashboard", [`${core}$`, "@longship/objstore$", "@longship/saga$"]),
   // The command may use only what users can: a package's main entry.
   importsOnly("cli", ["@longship/[\\w-]+$"]),
+  importsOnly("conformance", [core, "@longship/objstore", "@longship/saga"]),
   importsOnly("testing", [
     core,
-    "@longship/objstore",
+    "@longship/conformance",
     "@longship/saga",
     "@longship/transport-memory",
   ]),

@@ -1,4 +1,4 @@
-/** No module of a package may need, at run time, one that needs it. */
+/** No module of a package may import one that imports it, not even for its types. */
 import { readdirSync, readFileSync } from "node:fs";
 import { join, posix, sep } from "node:path";
 import { fileURLToPath } from "node:url";
@@ -24,21 +24,17 @@ function readSources() {
   );
 }
 
-/** `import { type A }` counts, since `verbatimModuleSyntax` keeps it. `import type` does not. */
-function valueImports(path, text) {
-  return ts
-    .createSourceFile(path, text, ts.ScriptTarget.Latest)
-    .statements.filter((it) => it.moduleSpecifier && !(it.importClause ?? it).isTypeOnly)
-    .flatMap(({ moduleSpecifier: { text: target } }) => {
-      if (target.startsWith(".")) return moduleOf(posix.join(posix.dirname(path), target));
-      const [scope, name, entry = "index"] = target.split("/");
-      return scope === "@longship" ? `${name}/src/${entry}` : [];
-    });
+function importsOf(path, text) {
+  return ts.preProcessFile(text).importedFiles.flatMap(({ fileName: target }) => {
+    if (target.startsWith(".")) return moduleOf(posix.join(posix.dirname(path), target));
+    const [scope, name, entry = "index"] = target.split("/");
+    return scope === "@longship" ? `${name}/src/${entry}` : [];
+  });
 }
 
 function cyclesIn(sources) {
   const imports = new Map(
-    Object.entries(sources).map(([path, text]) => [moduleOf(path), valueImports(path, text)]),
+    Object.entries(sources).map(([path, text]) => [moduleOf(path), importsOf(path, text)]),
   );
   const seen = new Set();
   function follow(module, trail) {
@@ -51,7 +47,7 @@ function cyclesIn(sources) {
   return [...imports.keys()].flatMap((module) => follow(module, []));
 }
 
-test("the packages have no cycle of value imports", () => {
+test("the packages have no cycle of imports", () => {
   expect(cyclesIn(readSources())).toEqual([]);
 });
 
@@ -60,8 +56,9 @@ test.each([
   ['import { type Queue } from "./queue/queue.js";', true],
   ['export * from "./queue/queue.js";', true],
   ['import "@longship/saga";', true],
-  ['import type { Queue } from "./queue/queue.js";', false],
-  ['export type * from "./queue/queue.js";', false],
+  ['import type { Queue } from "./queue/queue.js";', true],
+  ['export type * from "./queue/queue.js";', true],
+  ['import { quote } from "./names.js";', false],
 ])("adding %s to the errors makes a cycle: %s", (line, cyclic) => {
   const cycles = cyclesIn({
     "bus-core/src/errors.ts": line,

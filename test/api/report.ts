@@ -18,6 +18,11 @@ function signatureOf(node, checker) {
     if (part.kind === ts.SyntaxKind.ExportKeyword || part.kind === ts.SyntaxKind.AsyncKeyword) {
       return cut(part.getStart(), part.end);
     }
+    // Whether it is a generator, or keeps a parameter in a private field, is no promise either.
+    if (part === part.parent.asteriskToken) return cut(part.getStart(), part.end, " ");
+    if (ts.isModifier(part) && ts.isParameter(part.parent) && isPrivateParameter(part.parent)) {
+      return cut(part.getStart(), part.end);
+    }
     if (part === part.parent.body) return cut(part.pos, part.end, ";");
     if (ts.isParameter(part) && part.initializer) {
       const name = ts.isIdentifier(part.name) ? part.name.text : "options";
@@ -37,6 +42,8 @@ function signatureOf(node, checker) {
   }
   return text + source.slice(at, node.end);
 }
+
+const isPrivateParameter = ({ modifiers }) => modifiers[0].kind === ts.SyntaxKind.PrivateKeyword;
 
 const typeOf = (node, checker) =>
   node.type?.getText() ??

@@ -10,9 +10,8 @@ import { fill, parseTemplate, valuesOf } from "../../packages/bus-core/src/bus/t
 import { fromPacket, toPacket } from "../../packages/bus-core/src/bus/wire.js";
 import { fromFailure } from "../../packages/bus-core/src/codec/failure.js";
 import { decodePayload, encodePayload } from "../../packages/bus-core/src/codec/payload.js";
-import { encodeRecord } from "../../packages/bus-core/src/codec/record.js";
 import { durableName, toToken } from "../../packages/bus-core/src/names.js";
-import { decodeTask } from "../../packages/bus-core/src/queue/record.js";
+import { taskFormat } from "../../packages/bus-core/src/queue/record.js";
 import { decodeDescription, toInfo } from "../../packages/objstore/src/description.js";
 import { addressOf, descriptionKey } from "../../packages/objstore/src/layout.js";
 import { decodeEntry } from "../../packages/saga/src/journal/entries.js";
@@ -162,7 +161,9 @@ describe("data", () => {
 describe("stored records", () => {
   it("reads back a task with any id, key and headers", () => {
     holds(text, text, pairs, fc.uint8Array(), (id, key, headers, bytes) => {
-      const { head, body } = decodeTask(encodeRecord({ id, at: 1, key, headers }, bytes));
+      const { head, body } = taskFormat.decode(
+        taskFormat.encode({ id, at: 1, key, headers }, bytes),
+      );
       expect([head, [...body]]).toMatchObject([{ id, key, headers }, [...bytes]]);
     });
   });
@@ -183,7 +184,7 @@ describe("stored records", () => {
       reply: { queue: "q", context: 1, receipt },
     };
     holds(damaged(task, "\n{}"), (bytes) => {
-      const head = unlessRefused(() => decodeTask(bytes))?.head;
+      const head = unlessRefused(() => taskFormat.decode(bytes))?.head;
       if (!head) return;
       unlessRefused(() => readWake(head));
       if (head.reply) expect(head.reply.receipt.key).toMatch(KEY);
@@ -222,7 +223,7 @@ describe("stored records", () => {
   it("tells a newer format from damage", () => {
     holds(fc.integer({ min: 2 }), json, (v, id) => {
       const bytes = Buffer.from(`${JSON.stringify({ v, id })}\n`);
-      expect(() => decodeTask(bytes)).toThrow(/Upgrade Longship/);
+      expect(() => taskFormat.decode(bytes)).toThrow(/Upgrade Longship/);
       expect(() => decodeEntry(bytes, "it")).toThrow(/Upgrade Longship/);
     });
   });

@@ -1,5 +1,5 @@
 /** Nobody installs or loads what they do not use. */
-import { open, readdir } from "node:fs/promises";
+import { open, readdir, readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { freePort, natsAvailable, startNats } from "@longship/servers";
 import { expect, test } from "vitest";
@@ -82,6 +82,13 @@ export function libraryLoadCases(project, subpaths) {
   test("importing the library loads nothing of the command or the dashboard", async () => {
     const library = subpaths.filter((subpath) => subpath !== "longship/dashboard");
     expect(await toolsLoadedBy(...importing(library))).toEqual([]);
+  });
+
+  test("importing the test kit does not load the conformance suite", async () => {
+    const { files } = await recordLoads(project, ...importing(["longship/testing"]));
+    const sources = (await Promise.all(files.map((file) => readFile(file, "utf8")))).join("");
+    expect(sources).toContain("// packages/conformance/src/test-transport.ts");
+    expect(sources).not.toContain("// packages/conformance/src/suite/");
   });
 
   test("the dashboard and the command are each loaded when asked for", async () => {

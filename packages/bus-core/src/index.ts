@@ -7,8 +7,8 @@ export {
   type RequestDefinition,
 } from "./bus/contracts.js";
 export { createBus } from "./bus/create-bus.js";
+export type { BusOptions } from "./bus/bus-options.js";
 export type {
-  BusOptions,
   CloseOptions,
   PublishOptions,
   RequestOptions,
@@ -35,11 +35,10 @@ export { listQueues, listTopics } from "./discovery.js";
 export * from "./errors.js";
 export type * from "./middleware/api.js";
 export { lineage } from "./middleware/lineage.js";
-export type { ForwardTarget } from "./middleware/forward.js";
+export type { ForwardTarget } from "./middleware/forward-target.js";
 export type { CallOptions, Duration, Wait } from "./options.js";
-export type { StoreProvider } from "./pairing/ports.js";
-export type { Priority, Transport } from "./ports.js";
-export type { BackoffOptions } from "./queue/backoff.js";
+export type { Priority, StoreProvider, Transport } from "./ports.js";
+export type { BackoffOptions } from "./queue/retry/backoff.js";
 export type {
   BatchOptions,
   DeliveryOptions,

@@ -4,7 +4,6 @@ export { closeOptions } from "./bus/options.js";
 export { isInternalSubject } from "./bus/subject.js";
 export { fill } from "./bus/template.js";
 export { fromPacket } from "./bus/wire.js";
-export { sleep, systemClock } from "./clock.js";
 export { codecOption } from "./codec/codec.js";
 export { Codecs } from "./codec/codecs.js";
 export {
@@ -24,18 +23,18 @@ export {
   NO_BYTES,
   type Payload,
   payloadForm,
-  plainBytes,
 } from "./codec/payload.js";
-export type { Lifetime, PayloadStore } from "./codec/payloads.js";
-export { decodeRecord, encodeRecord, type StoredRecord, unlessUnreadable } from "./codec/record.js";
+export { type Lifetime, offloadedFormat, type PayloadStore } from "./codec/payloads.js";
+export {
+  keepingUnknownFields,
+  readHead,
+  RecordFormat,
+  type StoredRecord,
+  unlessUnreadable,
+} from "./codec/record.js";
 export { schemaOption, toDefinition, validate } from "./definitions.js";
-export { BrokerClock } from "./drivers/broker-clock.js";
-export { intervalOption, maxPayloadOption, rootNameOption, urlsOption } from "./drivers/options.js";
-export { PublishBacklog } from "./drivers/publish-backlog.js";
-export { reconnectPauses, staggered } from "./drivers/reconnect.js";
-export { noReplyError, noRespondersError } from "./drivers/requests.js";
 export { uuid } from "./ids.js";
-export { markFields, type Marks, showMarks } from "./middleware/marks.js";
+export { metadataFields, type Metadata, publicMetadata } from "./middleware/metadata.js";
 export { checkText, durableName, namespacePrefix, quote, toToken } from "./names.js";
 export {
   callback,
@@ -44,22 +43,18 @@ export {
   count,
   DAY,
   describeIssues,
-  type Duration,
-  duration,
   instant,
   isAmbiguous,
   limit,
-  parseOptions,
   retentionTime,
   signal,
   text,
   wait,
   waitFrom,
 } from "./options.js";
-export { noStoreError } from "./pairing/no-store.js";
-export { type Backoff, backoffDelay, backoffOption } from "./queue/backoff.js";
-export { BrokerQueue } from "./queue/broker-queue.js";
-export { Delivery } from "./queue/delivery.js";
+export { type Backoff, backoffDelay, backoffOption } from "./queue/retry/backoff.js";
+export { BrokerQueue } from "./queue/tracking/broker-queue.js";
+export { Delivery } from "./queue/consume/delivery.js";
 export {
   attemptsOption,
   delay,
@@ -74,18 +69,15 @@ export {
 export { Queue } from "./queue/queue.js";
 export { type TaskHead, toItem, tryDecodeTask, uidOf } from "./queue/record.js";
 export { QueueScope } from "./queue/scope.js";
-export { UserTask } from "./queue/user-task.js";
-export { QueueWorker } from "./queue/worker.js";
-export { Batcher } from "./runtime/batcher.js";
-export { Bell } from "./runtime/bell.js";
-export { type Deadline, Deadlines } from "./runtime/deadlines.js";
+export { deadLetterFormat } from "./queue/outcomes/dead-letter-record.js";
+export { fullError } from "./queue/produce/append-task.js";
+export { QueueWorker } from "./queue/worker/worker.js";
 export { listNames } from "./runtime/directory.js";
 export { isOutage } from "./runtime/link.js";
-export { Notices } from "./runtime/notices.js";
+export { Notifications } from "./runtime/notifications.js";
 export type { Pacer } from "./runtime/pacer.js";
-export { Place, Roster } from "./runtime/roster.js";
 export { CLOSING_STEP, Runtime, runtimeOf } from "./runtime/runtime.js";
-export { atMost, either, scoped, sharedController, whenAborted } from "./runtime/signals.js";
+export { eitherSignal } from "./util/abort.js";
 export { Space } from "./runtime/space.js";
 export { EventLog } from "./topic/event-log.js";
 export { eventOptions } from "./topic/options.js";

@@ -26,8 +26,8 @@ export function isAmbiguous(value: unknown): value is `${number}M` {
   return typeof value === "string" && CAPITAL_M.test(value);
 }
 
-/** A `Duration` within bounds, as whole milliseconds. */
-export function duration(min = 0, max = LONGEST_DURATION) {
+/** The Zod schema of a `Duration` within bounds. It gives whole milliseconds. */
+export function durationOption(min = 0, max = LONGEST_DURATION): z.ZodType<number> {
   return z.unknown().transform((value, context) => {
     const length = lengthOf(value);
     if (length >= min && length <= max) return Math.ceil(length);
@@ -85,7 +85,7 @@ const unlimited = z.literal(Infinity).transform(() => 0);
 export const limit = z.union([unlimited, count], {
   error: "expected a whole number from 1, or Infinity",
 });
-export const retentionTime = z.union([unlimited, duration(100)], {
+export const retentionTime = z.union([unlimited, durationOption(100)], {
   error: 'expected a duration of at least 100 ms, such as "7d", or Infinity',
 });
 
@@ -93,7 +93,7 @@ export function callback<Fn>() {
   return z.custom<Fn>((value) => typeof value === "function", "expected a function");
 }
 
-/** Checks the options of the call named `what`, and names each bad one. */
+/** Parses the options of the call named `what`. Throws ValidationError, naming each bad one. */
 export function parseOptions<Schema extends z.ZodType>(
   schema: Schema,
   options: unknown,

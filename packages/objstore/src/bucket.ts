@@ -1,6 +1,7 @@
 /** A bucket as its user sees it: arguments are checked here, and each call gets its limits. */
 import { type CallOptions, PayloadTooLargeError, ValidationError } from "@longship/bus-core";
-import { callOptions, checkText, parseOptions } from "@longship/bus-core/internal";
+import { callOptions, checkText } from "@longship/bus-core/internal";
+import { parseOptions } from "@longship/bus-core/transport";
 import type { Bucket, LinkTarget, ObjectInfo } from "./api.js";
 import type { BucketSpace } from "./bucket-space.js";
 import { collect } from "./collect.js";

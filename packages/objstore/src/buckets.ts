@@ -1,9 +1,9 @@
 import type { MessageBus } from "@longship/bus-core";
-import { parseOptions, runtimeOf } from "@longship/bus-core/internal";
-import { BUCKET_PREFIX } from "@longship/bus-core/transport";
+import { runtimeOf } from "@longship/bus-core/internal";
+import { BUCKET_PREFIX, parseOptions } from "@longship/bus-core/transport";
 import type { Bucket } from "./api.js";
-import { BucketSpace } from "./bucket-space.js";
 import { bucketOn } from "./bucket.js";
+import { BucketSpace } from "./bucket-space.js";
 import { addressAt, addressOf, bucketPrefix } from "./layout.js";
 import {
   type BucketOptions,

@@ -4,10 +4,10 @@
  * that time either committed before it, and is found among the descriptions, or never will.
  */
 import { FormatError } from "@longship/bus-core";
-import { encodeRecord } from "@longship/bus-core/internal";
 import type { Collected } from "./api.js";
 import type { BucketSpace } from "./bucket-space.js";
 import type { Described } from "./description.js";
+import { EMPTY_RECORD } from "./empty-record.js";
 import {
   chunkKey,
   CHUNKS,
@@ -86,7 +86,7 @@ async function findGarbage(space: BucketSpace, now: number, { grace, signal }: S
 async function brokerTime(space: BucketSpace): Promise<number> {
   const key = `${marksOf(newNuid(DEFAULT_UPLOAD_LEASE))}clock`;
   const fallback = space.runtime.clock.now();
-  if ((await space.append({ key, body: encodeRecord({}) })) === "full") return fallback;
+  if ((await space.append({ key, body: EMPTY_RECORD })) === "full") return fallback;
   const probe = await space.last(key);
   await space.drop(key);
   return probe?.time ?? fallback;

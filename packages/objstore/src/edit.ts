@@ -1,7 +1,7 @@
 /** Changes to an object that leave its bytes alone: update, rename and delete. */
-import { encodeRecord } from "@longship/bus-core/internal";
 import type { BucketSpace } from "./bucket-space.js";
 import { type Described, tombstone, withFields } from "./description.js";
+import { EMPTY_RECORD } from "./empty-record.js";
 import { BucketFullError } from "./errors.js";
 import { randomId } from "./layout.js";
 import type { Fields } from "./options.js";
@@ -41,8 +41,7 @@ export async function renameObject(
     checkCondition(space, target, { ifAbsent: true });
 
     const mark = renameMarks(live.description.nuid || "none") + randomId();
-    if ((await space.append({ key: mark, body: encodeRecord({}) })) === "full")
-      throw space.full(to);
+    if ((await space.append({ key: mark, body: EMPTY_RECORD })) === "full") throw space.full(to);
     const written = await writeSlot(space, target, { ...live.description, name: to });
     const moved = written && (await vacate(space, slot));
     const undone =

@@ -11,12 +11,12 @@ import {
 } from "@longship/bus-core";
 import {
   type Lifetime,
-  parseOptions,
   type PayloadStore,
   quote,
   type Runtime,
   runtimeOf,
 } from "@longship/bus-core/internal";
+import { parseOptions } from "@longship/bus-core/transport";
 import type { z } from "zod";
 import { BucketSpace } from "./bucket-space.js";
 import { collect } from "./collect.js";

@@ -3,13 +3,13 @@ import {
   callback,
   count,
   DAY,
-  duration,
   headersOption,
   limit,
   retentionTime,
   signal,
   text,
 } from "@longship/bus-core/internal";
+import { durationOption } from "@longship/bus-core/transport";
 import { z } from "zod";
 import type { TransferProgress } from "./api.js";
 
@@ -76,7 +76,7 @@ export const bucketOptions = z.strictObject({
   ttl: retentionTime.optional(),
   maxObjectSize: limit.optional(),
   maxBytes: limit.optional(),
-  uploadLease: duration(100, DAY).default(DEFAULT_UPLOAD_LEASE),
+  uploadLease: durationOption(100, DAY).default(DEFAULT_UPLOAD_LEASE),
   signal,
 });
 
@@ -132,7 +132,7 @@ export interface TransferOptions extends CallOptions {
 }
 
 const transfer = z.strictObject({
-  timeout: duration(1).default(Infinity),
+  timeout: durationOption(1).default(Infinity),
   onProgress: callback<(progress: TransferProgress) => void>().optional(),
   signal,
 });
@@ -224,7 +224,10 @@ export interface CollectOptions extends CallOptions {
   grace?: Duration | undefined;
 }
 
-export const collectOptions = z.strictObject({ grace: duration().default(DEFAULT_GRACE), signal });
+export const collectOptions = z.strictObject({
+  grace: durationOption().default(DEFAULT_GRACE),
+  signal,
+});
 
 /** For `objectOffload`. */
 export interface ObjectOffloadOptions extends StorageOptions {
@@ -242,6 +245,6 @@ export const offloadOptions = z.strictObject({
   ...storage,
   threshold: bytes.optional(),
   maxSize: count.default(DEFAULT_MAX_SIZE),
-  messageTtl: duration(1).default(600_000),
+  messageTtl: durationOption(1).default(600_000),
   gzip: z.boolean().default(false),
 });

@@ -5,7 +5,7 @@
  */
 import { isDeepStrictEqual } from "node:util";
 import { FormatError, ValidationError } from "@longship/bus-core";
-import { decodeRecord, encodeRecord, toToken } from "@longship/bus-core/internal";
+import { keepingUnknownFields, RecordFormat, toToken } from "@longship/bus-core/internal";
 import type { SpaceSettings } from "@longship/bus-core/transport";
 import { z } from "zod";
 import type { BucketSpace } from "./bucket-space.js";
@@ -15,6 +15,7 @@ const NOTE = "\nlongship:";
 const MAX_DESCRIPTION = 4096;
 
 const note = z.object({ name: z.string().optional(), maxObjectSize: z.int().optional() });
+const noteFormat = new RecordFormat("a bucket's settings", 1, keepingUnknownFields(note));
 
 type Wanted = Omit<z.output<typeof bucketOptions>, "bare" | "uploadLease" | "signal">;
 
@@ -23,7 +24,7 @@ export function readNote(space: BucketSpace): z.output<typeof note> & { descript
   const at = description.lastIndexOf(NOTE);
   if (at < 0) return { description };
   const record = Buffer.from(`${description.slice(at + NOTE.length)}\n`);
-  const { head } = decodeRecord(record, note, `the settings of ${space.label()}`);
+  const { head } = noteFormat.decode(record, `the settings of ${space.label()}`);
   return { ...head, description: description.slice(0, at) };
 }
 
@@ -61,15 +62,16 @@ export async function provide(space: BucketSpace, wanted: Wanted): Promise<void>
 
 function describe(space: BucketSpace, wanted: Wanted): string {
   const { name, bare } = space.address;
-  const current = readNote(space);
+  const { description, ...current } = readNote(space);
   const noted = {
+    ...current,
     name: bare || toToken(name) === name ? current.name : name,
     maxObjectSize: (wanted.maxObjectSize ?? current.maxObjectSize) || undefined,
   };
-  let text = wanted.description ?? current.description;
+  let text = wanted.description ?? description;
   // Text that looks like a note is made harmless by a real one after it.
-  if (noted.name !== undefined || noted.maxObjectSize !== undefined || text.includes(NOTE)) {
-    text += NOTE + Buffer.from(encodeRecord(noted)).toString().trimEnd();
+  if (Object.values(noted).some((value) => value !== undefined) || text.includes(NOTE)) {
+    text += NOTE + Buffer.from(noteFormat.encode(noted)).toString().trimEnd();
   }
   const size = Buffer.byteLength(text);
   if (size <= MAX_DESCRIPTION) return text;

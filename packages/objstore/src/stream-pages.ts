@@ -3,8 +3,8 @@
  * watch waits for good for entries that are gone, so a silence is looked into.
  */
 import { NotFoundError } from "@longship/bus-core";
-import { atMost, isOutage } from "@longship/bus-core/internal";
-import type { Entry } from "@longship/bus-core/transport";
+import { isOutage } from "@longship/bus-core/internal";
+import { type Entry, waitAtMost } from "@longship/bus-core/transport";
 import type { BucketSpace } from "./bucket-space.js";
 import { ignore } from "./transfer.js";
 
@@ -53,7 +53,7 @@ async function unlessStuck(space: BucketSpace, key: string, after: number, next:
   let settled = false;
   const page = next.finally(() => (settled = true));
   for (let patience = SUSPICIOUS_SILENCE; ; patience *= 2) {
-    await atMost(clock, Math.min(patience, giveUp - clock.monotonic()), page);
+    await waitAtMost(clock, Math.min(patience, giveUp - clock.monotonic()), page);
     if (settled) break;
     if (clock.monotonic() >= giveUp || !(await space.first(key, after))) return [];
   }

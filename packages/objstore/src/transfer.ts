@@ -1,6 +1,7 @@
 /** What puts and gets share: how they end, and how bytes pass through zlib. */
 import { pipeline, Readable, type Transform } from "node:stream";
-import { atMost, CLOSING_STEP, type Runtime } from "@longship/bus-core/internal";
+import { CLOSING_STEP, type Runtime } from "@longship/bus-core/internal";
+import { waitAtMost } from "@longship/bus-core/transport";
 
 interface Limits {
   readonly signal?: AbortSignal | undefined;
@@ -23,7 +24,7 @@ export async function longCall<T>(
     return await runtime.calls.run(what, { signal, timeout }, () => (running = work(ended.signal)));
   } catch (error) {
     ended.abort(error);
-    if (running) await atMost(runtime.clock, CLOSING_STEP, running);
+    if (running) await waitAtMost(runtime.clock, CLOSING_STEP, running);
     throw error;
   }
 }

@@ -4,9 +4,9 @@
  * takes only chunks whose lease has run out, and a writer whose lease ran out never commits.
  */
 import { LeaseLostError } from "@longship/bus-core";
-import { encodeRecord } from "@longship/bus-core/internal";
 import type { Write, Written } from "@longship/bus-core/transport";
 import type { BucketSpace } from "./bucket-space.js";
+import { EMPTY_RECORD } from "./empty-record.js";
 import { marksOf, newNuid } from "./layout.js";
 import { ignore } from "./transfer.js";
 
@@ -73,7 +73,7 @@ export class UploadLease {
   }
 
   private mark(): Promise<Written> {
-    const written = this.append({ key: this.key, body: encodeRecord({}), replace: true });
+    const written = this.append({ key: this.key, body: EMPTY_RECORD, replace: true });
     this.marking = written.catch(ignore);
     return written;
   }

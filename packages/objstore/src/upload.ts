@@ -7,8 +7,8 @@ import {
   PayloadTooLargeError,
   ValidationError,
 } from "@longship/bus-core";
-import { isOutage, scoped } from "@longship/bus-core/internal";
-import { STORAGE_OVERHEAD } from "@longship/bus-core/transport";
+import { isOutage } from "@longship/bus-core/internal";
+import { STORAGE_OVERHEAD, withAbortScope } from "@longship/bus-core/transport";
 import type { TransferProgress } from "./api.js";
 import type { BucketSpace } from "./bucket-space.js";
 import { type Description, ownFields } from "./description.js";
@@ -42,7 +42,7 @@ export async function upload<T>(space: BucketSpace, plan: UploadPlan, commit: Co
   const lease = new UploadLease(space, plan.name, plan.lease);
   let committing = false;
   try {
-    const description = await scoped([plan.signal], (scope) =>
+    const description = await withAbortScope([plan.signal], (scope) =>
       storeChunks(space, plan, chunkSize, lease, scope),
     );
     return await commit(description, async () => {

@@ -1,6 +1,6 @@
 import { ClosedError, FormatError, NotFoundError } from "@longship/bus-core";
-import { isOutage, scoped, sleep } from "@longship/bus-core/internal";
-import type { Entry } from "@longship/bus-core/transport";
+import { isOutage } from "@longship/bus-core/internal";
+import { type Entry, sleep, withAbortScope } from "@longship/bus-core/transport";
 import type { z } from "zod";
 import type { ObjectChange, ObjectWatcher } from "./api.js";
 import type { BucketSpace } from "./bucket-space.js";
@@ -24,7 +24,7 @@ export async function watchObjects(
   async function* changes(): AsyncGenerator<ObjectChange, void> {
     const ended = new Promise((resolve) => stop.signal.addEventListener("abort", resolve));
     if (stop.signal.aborted) return;
-    void scoped([signal, runtime.closing], (scope) => {
+    void withAbortScope([signal, runtime.closing], (scope) => {
       if (scope.signal.aborted) stop.abort();
       scope.signal.addEventListener("abort", () => stop.abort());
       return ended;

@@ -11,13 +11,12 @@ import {
   codecOption,
   DAY,
   delay,
-  duration,
-  parseOptions,
   quote,
   schemaOption,
   text,
   toDefinition,
 } from "@longship/bus-core/internal";
+import { durationOption, parseOptions } from "@longship/bus-core/transport";
 import { z } from "zod";
 import type { RetryOptions, Saga } from "./api.js";
 import { retryOptions } from "./steps/options.js";
@@ -94,15 +93,15 @@ const sagaOptions = z.strictObject({
   input: schemaOption,
   run: callback<(saga: Saga, input: unknown) => unknown>(),
   steps: z.strictObject(retryOptions).default({}),
-  deadline: duration(1).optional(),
-  grace: duration(0, DAY).default(10_000),
+  deadline: durationOption(1).optional(),
+  grace: durationOption(0, DAY).default(10_000),
   onError: callback<(error: Error, usual: "undo" | "park") => unknown>().optional(),
   startedBy: correlation.optional(),
   receives: z.array(correlation).max(255).default([]),
   retiredEvents: z.array(text).default([]),
   retention: z
     .strictObject({
-      runs: z.union([z.literal(Infinity), duration(100)]).default(30 * DAY),
+      runs: z.union([z.literal(Infinity), durationOption(100)]).default(30 * DAY),
       earlyEvents: delay.default(DAY),
     })
     .prefault({}),

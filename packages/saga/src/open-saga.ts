@@ -1,5 +1,6 @@
 import { type MessageBus, ValidationError } from "@longship/bus-core";
-import { checkText, parseOptions, uuid } from "@longship/bus-core/internal";
+import { checkText, uuid } from "@longship/bus-core/internal";
+import { parseOptions } from "@longship/bus-core/transport";
 import type { SagaRuns } from "./api.js";
 import { type SagaDefinition, type SagaSettings, settingsOf } from "./definition.js";
 import { Journal } from "./journal/journal.js";

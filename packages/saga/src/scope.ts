@@ -1,6 +1,6 @@
 import type { MessageBus } from "@longship/bus-core";
 import {
-  type Notices,
+  type Notifications,
   quote,
   type Runtime,
   runtimeOf,
@@ -19,9 +19,9 @@ export class SagaScope {
   readonly wakes: Wakes;
   readonly outputs = new Outputs(this);
   /** Hints, by run, that it has ended or is stuck. */
-  readonly ends: Notices;
+  readonly ends: Notifications;
   /** Hints, by run, that its owner has a letter to read. */
-  readonly letters: Notices;
+  readonly letters: Notifications;
 
   private constructor(
     readonly bus: MessageBus,
@@ -37,12 +37,12 @@ export class SagaScope {
       this.report(error),
     );
     this.wakes = new Wakes(this);
-    this.ends = runtime.notices(this.index.space);
-    this.letters = runtime.notices(this.journals);
+    this.ends = runtime.notifications(this.index.space);
+    this.letters = runtime.notifications(this.journals);
   }
 
   static of(bus: MessageBus, name: string): SagaScope {
-    return runtimeOf(bus).once(`saga ${name}`, () => new SagaScope(bus, name));
+    return runtimeOf(bus).singleton(`saga ${name}`, () => new SagaScope(bus, name));
   }
 
   report(error: unknown, id?: string, handler?: boolean): void {

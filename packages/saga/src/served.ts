@@ -1,11 +1,12 @@
 /** Workers say which version new runs get, for whoever knows a saga by its name alone. */
 import { NotFoundError } from "@longship/bus-core";
-import { decodeRecord, encodeRecord, toToken } from "@longship/bus-core/internal";
+import { RecordFormat, toToken } from "@longship/bus-core/internal";
 import { z } from "zod";
 import type { SagaScope } from "./scope.js";
 
 const served = z.object({ version: z.string(), deadline: z.number().optional() });
 export type Served = z.output<typeof served>;
+const servedFormat = new RecordFormat("a saga's newest version", 1, served);
 
 const keyOf = ({ name }: SagaScope) => `saga.${toToken(name)}.served`;
 
@@ -19,7 +20,7 @@ export async function noteServed(
   until: AbortSignal,
 ): Promise<void> {
   const { control, events } = scope.runtime;
-  const body = encodeRecord({ version: saga.version, deadline: saga.deadline });
+  const body = servedFormat.encode({ version: saga.version, deadline: saga.deadline });
   const write = (expect?: number) =>
     control
       .tryAppend({ key: keyOf(scope), body, replace: true, expect })
@@ -32,7 +33,7 @@ export async function noteServed(
 
 export async function readServed(scope: SagaScope): Promise<Served> {
   const entry = await scope.runtime.control.last(keyOf(scope));
-  if (entry) return decodeRecord(entry.body, served, `the version of ${scope.label}`).head;
+  if (entry) return servedFormat.decode(entry.body, `the version of ${scope.label}`).head;
   throw new NotFoundError(
     `No worker has served ${scope.label}, so its version is not known. Start one, or open the saga with its definition.`,
   );

@@ -41,6 +41,10 @@ const SETTINGS = {
   backoff: backoffOption.parse({ initial: 250 }),
 };
 
+/** An unreadable wake is kept too, since a worker of a newer release may be able to read it. */
+const HOOKS = { internal: true, retryUnreadableAfter: 60_000 };
+const TRACKING = { plain: true, watchRestarts: true };
+
 export class Wakes {
   private readonly queues = new Map<string, Queue>();
 
@@ -53,7 +57,7 @@ export class Wakes {
     let queue = this.queues.get(key);
     if (!queue) {
       const owner = { source: "saga", name, version } as const;
-      queue = new Queue(new QueueScope(runtime, owner, { ...SETTINGS, lease }, { raw: true }));
+      queue = new Queue(new QueueScope(runtime, owner, { ...SETTINGS, lease }), HOOKS, TRACKING);
       this.queues.set(key, queue);
     }
     return queue;
@@ -70,15 +74,14 @@ export class Wakes {
     const { runtime, label } = this.scope;
     const id = about.letter?.type === "started" ? about.letter.uid : uuid();
     const head: TaskHead = { id, at: runtime.clock.now(), about };
-    const value = payload ?? { body: NO_BYTES };
-    const { bytes, form } =
-      runtime.payloads.inline(head, value) ??
-      (await runtime.payloads.record(head, value, `a value for ${label}`));
     const newWork = about.letter?.type === "started" && !about.letter.parent;
-    // Running runs are listed by their wakes.
-    const item = { body: bytes, due, newWork, shown: true };
-    const appended = await this.queue(version).broker.append(item);
-    if (appended !== "stored") await runtime.payloads.release(form);
+    const appended = await this.queue(version).producer.enqueue({
+      head,
+      payload: payload ?? { body: NO_BYTES },
+      // Running runs are listed by their wakes.
+      item: { due, newWork, shown: true },
+      what: `a value for ${label}`,
+    });
     if (appended === "full") {
       throw new QueueFullError(`Cannot wake a run of ${label}: the broker has no room.`);
     }
@@ -91,7 +94,7 @@ export class Wakes {
     letter: Letter,
     payload?: Payload,
   ): Promise<Entry | undefined> {
-    await this.scope.runtime.backlog.carry(payload?.body.length ?? 0, () =>
+    await this.scope.runtime.pending.count(payload?.body.length ?? 0, () =>
       this.post(version, { run: journal.id, letter }, { payload }),
     );
     if (letter.type === "started") return journal.deliver(letter, payload, () => letter.uid);

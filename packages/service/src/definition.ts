@@ -1,5 +1,6 @@
 import { type BusOptions, type Duration, ValidationError } from "@longship/bus-core";
-import { checkText, DAY, duration, parseOptions, quote, text } from "@longship/bus-core/internal";
+import { checkText, DAY, quote, text } from "@longship/bus-core/internal";
+import { durationOption, parseOptions } from "@longship/bus-core/transport";
 import { z } from "zod";
 import type { Hooks } from "./hooks.js";
 import { description } from "./options.js";
@@ -43,7 +44,7 @@ export interface ServiceDefinition {
   readonly hooks: readonly Hooks[];
 }
 
-export const graceOption = duration(0, DAY);
+export const graceOption = durationOption(0, DAY);
 
 const serviceOptions = routerOptions.extend({
   name: text,

@@ -1,4 +1,5 @@
-import { callback, parseOptions } from "@longship/bus-core/internal";
+import { callback } from "@longship/bus-core/internal";
+import { parseOptions } from "@longship/bus-core/transport";
 import { z } from "zod";
 import type { Context, Essentials } from "./api.js";
 import { type Dependencies, lastingUse, type None } from "./dependencies/definition.js";

@@ -1,12 +1,12 @@
 import type { ConnectionOptions } from "node:tls";
+import type { Duration } from "@longship/bus-core";
 import {
-  duration,
-  type Duration,
+  durationOption,
   maxPayloadOption,
   parseOptions,
   rootNameOption,
   urlsOption,
-} from "@longship/bus-core/internal";
+} from "@longship/bus-core/transport";
 import { z } from "zod";
 
 /** For `amqpTransport`. */
@@ -79,7 +79,7 @@ const schema = z
   .strictObject({
     url: urlsOption.transform((urls, context) => urls.map((url) => toAddress(url, context))),
     vhost: z.string().min(1).optional(),
-    pingInterval: duration(1000, 3_600_000)
+    pingInterval: durationOption(1000, 3_600_000)
       .refine((length) => length % 1000 === 0, "expected whole seconds")
       .optional(),
     connectionName: z.string().max(1024).optional(),

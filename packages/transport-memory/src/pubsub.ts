@@ -1,5 +1,11 @@
-import { noReplyError, noRespondersError } from "@longship/bus-core/internal";
-import { matchesSubject, type Packet, packetSize, type PubSub } from "@longship/bus-core/transport";
+import {
+  matchesSubject,
+  noReplyError,
+  noRespondersError,
+  type Packet,
+  packetSize,
+  type PubSub,
+} from "@longship/bus-core/transport";
 import { closedError, type Session } from "./session.js";
 
 interface Listener {

@@ -1,5 +1,9 @@
-import { parseOptions } from "@longship/bus-core/internal";
-import { type Clock, systemClock, type Transport } from "@longship/bus-core/transport";
+import {
+  type Clock,
+  parseOptions,
+  systemClock,
+  type Transport,
+} from "@longship/bus-core/transport";
 import { z } from "zod";
 import { Exchange, memoryPubSub } from "./pubsub.js";
 import type { MemoryQueue } from "./queue.js";

@@ -1,6 +1,11 @@
 import { createHash } from "node:crypto";
-import { noRespondersError, plainBytes, PublishBacklog } from "@longship/bus-core/internal";
-import type { Packet, PubSub } from "@longship/bus-core/transport";
+import {
+  asUint8Array,
+  noRespondersError,
+  type Packet,
+  PublishBacklog,
+  type PubSub,
+} from "@longship/bus-core/transport";
 import type { Msg } from "nats";
 import { headerBlock, headerLine, isNoResponders, readHeaders } from "./client/headers.js";
 import type { Line } from "./client/line.js";
@@ -70,7 +75,7 @@ function toPacket(message: Msg): Packet {
   return {
     subject: message.subject,
     headers: readHeaders(message),
-    body: plainBytes(message.data),
+    body: asUint8Array(message.data),
     replyTo: message.reply || undefined,
   };
 }

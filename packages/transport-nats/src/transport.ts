@@ -59,6 +59,10 @@ class Connector implements NatsTransport {
       get maxPayload() {
         return line.maxPayload;
       },
+      // A lone server that is killed can forget its latest deliveries.
+      get capabilities() {
+        return { store: true, forgetsDeliveries: !line.clustered };
+      },
       get incarnation() {
         return line.clustered ? undefined : client.connection.info?.server_id;
       },

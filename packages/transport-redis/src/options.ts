@@ -1,11 +1,11 @@
+import type { Duration } from "@longship/bus-core";
 import {
-  type Duration,
   intervalOption,
   maxPayloadOption,
   parseOptions,
   rootNameOption,
   urlsOption,
-} from "@longship/bus-core/internal";
+} from "@longship/bus-core/transport";
 import type { Cluster, Redis, RedisOptions } from "ioredis";
 import { z } from "zod";
 

@@ -12,9 +12,10 @@ import { openQueue } from "../queue/task-queue.js";
 import { Events } from "../runtime/events.js";
 import { bindRuntime, Runtime } from "../runtime/runtime.js";
 import { openTopic } from "../topic/topic.js";
+import { type BusOptions, busOptions } from "./bus-options.js";
 import { type MessageDefinition, toContract } from "./contracts.js";
 import { Messenger } from "./messenger.js";
-import { type BusOptions, busOptions, closeOptions, subscribeOptions } from "./options.js";
+import { closeOptions, subscribeOptions } from "./options.js";
 import { Subscriber } from "./subscriber.js";
 
 /** Connects to the broker. Rejects with ConnectionError if it cannot within `timeout`. */
@@ -59,7 +60,7 @@ export async function createBus(options: BusOptions): Promise<MessageBus> {
     payloadStore,
     codecs,
     middleware,
-    backlog: settings,
+    pending: settings,
   });
   const bus = assemble(runtime);
   bindRuntime(bus, runtime);

@@ -7,7 +7,7 @@ import { RemoteError } from "../errors.js";
 import { uuid } from "../ids.js";
 import { packetSize } from "../limits.js";
 import type { Parcel } from "../middleware/chain.js";
-import type { Marks } from "../middleware/marks.js";
+import type { Metadata } from "../middleware/metadata.js";
 import { quote } from "../names.js";
 import { parseOptions, waitFrom } from "../options.js";
 import type { Packet } from "../ports.js";
@@ -33,7 +33,7 @@ export class Messenger {
     if (replyTo !== undefined) checkSubject(replyTo, "reply subject");
     const payload = this.encode(name, data, contract.codec);
     if (contract.input) await validate(contract.input, data, `message on ${quote(name)}`);
-    const send = (marks: Marks) => this.send(name, id, marks, payload, replyTo);
+    const send = (marks: Metadata) => this.send(name, id, marks, payload, replyTo);
     const what = () => `publish to ${quote(name)}`;
     const limits = { signal: options.signal, bytes: payload.body.length };
     return calls.run(what, limits, () => chain.send(parcel, options, send));
@@ -49,7 +49,7 @@ export class Messenger {
     const { name, id } = parcel;
     const payload = this.encode(name, data, contract.codec);
     if (contract.input) await validate(contract.input, data, `request on ${quote(name)}`);
-    const ask = async (marks: Marks) => {
+    const ask = async (marks: Metadata) => {
       const packing = this.pack(name, id, marks, payload);
       const packet = packing instanceof Promise ? await packing : packing;
       const answer = await link.send((ports) => ports.pubsub.request(packet, timeout));

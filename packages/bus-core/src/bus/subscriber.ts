@@ -7,9 +7,9 @@ import { type Forward, forwarder } from "../middleware/forward.js";
 import { quote, toToken } from "../names.js";
 import { parseOptions } from "../options.js";
 import type { Packet } from "../ports.js";
-import { Bell } from "../runtime/bell.js";
 import type { Runtime } from "../runtime/runtime.js";
-import { atMost } from "../runtime/signals.js";
+import { waitAtMost } from "../util/abort.js";
+import { Condition } from "../util/condition.js";
 import type { MessageDefinition } from "./contracts.js";
 import { type Messenger, templateOf } from "./messenger.js";
 import { type CloseOptions, closeOptions, type subscribeOptions } from "./options.js";
@@ -35,7 +35,7 @@ export class Subscriber implements Subscription {
   private busy = 0;
   private stopped = false;
   private draining: "no" | "under way" | "over" = "no";
-  private readonly idle = new Bell();
+  private readonly idle = new Condition();
   private end: Promise<(() => Promise<void>) | undefined> = Promise.resolve(undefined);
   private readonly disown: () => void;
   private readonly forward: Forward | undefined;
@@ -51,7 +51,7 @@ export class Subscriber implements Subscription {
     this.pattern = fill(contract, options.params, "*");
     checkPattern(this.pattern);
     this.forward = options.forward && forwarder(runtime.bus, options.forward, contract.parts);
-    this.disown = runtime.adopt(this);
+    this.disown = runtime.drainOnClose(this);
   }
 
   get running(): boolean {
@@ -97,11 +97,11 @@ export class Subscriber implements Subscription {
     if (this.draining === "no") this.draining = "under way";
     const finish = async () => {
       await this.leave();
-      while (this.busy > 0 && this.draining !== "over") await this.idle.next();
+      while (this.busy > 0 && this.draining !== "over") await this.idle.wait();
     };
-    await atMost(this.runtime.clock, grace, finish());
+    await waitAtMost(this.runtime.clock, grace, finish());
     this.draining = "over";
-    this.idle.ring();
+    this.idle.notifyAll();
     this.drop(this.pending);
     this.discard();
   }
@@ -162,7 +162,7 @@ export class Subscriber implements Subscription {
       await this.handle(packet);
     }
     if (--this.busy > 0) return;
-    this.idle.ring();
+    this.idle.notifyAll();
     if (this.stopped) this.disown();
   }
 

@@ -9,7 +9,7 @@ import type { HeaderPairs } from "../codec/headers.js";
 import { type Payload, payloadForm } from "../codec/payload.js";
 import { FormatError } from "../errors.js";
 import { uuid } from "../ids.js";
-import { markFields } from "../middleware/marks.js";
+import { metadataFields } from "../middleware/metadata.js";
 import type { Packet } from "../ports.js";
 
 const ID = "Longship-Id";
@@ -25,7 +25,7 @@ const PLAIN_VALUE = /^[!-~]([ -~]*[!-~])?$/;
 
 /** What does not fit an ordinary header, as JSON. */
 const extras = z.object({
-  ...markFields,
+  ...metadataFields,
   form: payloadForm.optional(),
   failure: failure.optional(),
 });

@@ -53,7 +53,7 @@ export function asBuffer(bytes: Uint8Array): Buffer {
   return Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
 }
 
-/** The same memory, never as a `Buffer`: drivers give one or not, and its `slice` does not copy. */
-export function plainBytes({ buffer, byteOffset, length }: Uint8Array): Uint8Array {
+/** A view of the same memory that is never a `Buffer`, whose `slice` behaves differently. */
+export function asUint8Array({ buffer, byteOffset, length }: Uint8Array): Uint8Array {
   return new Uint8Array(buffer, byteOffset, length);
 }

@@ -4,7 +4,7 @@ import { STORAGE_OVERHEAD } from "../limits.js";
 import type { Codec } from "./codec.js";
 import type { Codecs } from "./codecs.js";
 import { NO_BYTES, type Payload, type PayloadForm, payloadForm } from "./payload.js";
-import { decodeRecord, encodeRecord } from "./record.js";
+import { RecordFormat } from "./record.js";
 import { SizeLimit } from "./size-limit.js";
 
 /** How long an offloaded object stays: until it is removed, as a message may need it, or so many ms. */
@@ -40,7 +40,17 @@ interface Fit {
   readonly lifetime: Lifetime;
 }
 
-const offloaded = z.object({ form: payloadForm.optional() });
+/** The head of a record whose body is a payload. */
+interface Carrier {
+  readonly form?: PayloadForm | undefined;
+}
+
+/** The content of an offloaded payload's object. */
+export const offloadedFormat = new RecordFormat(
+  "an offloaded payload",
+  1,
+  z.object({ form: payloadForm.optional() }),
+);
 const REFERENCE_SIZE = 256;
 const SMALL = 16_384;
 const USE_OFFLOAD =
@@ -81,31 +91,40 @@ export class Payloads {
     const store = this.store();
     const rest = size - payload.body.length - JSON.stringify(payload.form ?? {}).length;
     if (!store || rest + REFERENCE_SIZE > limit) throw this.tooLarge(what, size, limit);
-    const object = await store.put(encodeRecord({ form: payload.form }, payload.body), lifetime);
+    const object = await store.put(
+      offloadedFormat.encode({ form: payload.form }, payload.body),
+      lifetime,
+    );
     return { form: { object }, body: NO_BYTES };
   }
 
   /** A record of `head` and a payload, which is offloaded if it must be, by default as "kept". */
-  async record(head: object, payload: Payload, what: string, lifetimeOf?: () => Promise<Lifetime>) {
-    const bytes = this.join(head, payload);
+  async record<Head extends Carrier>(
+    format: RecordFormat<Head>,
+    head: Head,
+    payload: Payload,
+    what: string,
+    lifetimeOf?: () => Promise<Lifetime>,
+  ) {
+    const bytes = this.join(format, head, payload);
     const limit = this.recordLimit;
     if (this.fits(payload, bytes.length, limit)) return { bytes, form: payload.form };
     const lifetime = (await lifetimeOf?.()) ?? "kept";
     const { form } = await this.offload(payload, { what, size: bytes.length, limit, lifetime });
-    return { bytes: encodeRecord({ ...head, form }), form };
+    return { bytes: format.encode({ ...head, form }), form };
   }
 
   /** As `record`, but at once, and only for a small payload that needs no object. */
-  inline(head: object, payload: Payload) {
+  inline<Head extends Carrier>(format: RecordFormat<Head>, head: Head, payload: Payload) {
     if (payload.body.length > SMALL) return undefined;
-    const bytes = this.join(head, payload);
+    const bytes = this.join(format, head, payload);
     const fits = this.fits(payload, bytes.length, this.recordLimit);
     return fits ? { bytes, form: payload.form } : undefined;
   }
 
-  /** Refuses now what `record` would refuse for want of an object store. */
+  /** Throws now if `record` would throw for want of an object store. Every kind of head takes the same room. */
   checkSize(head: object, { form, body }: Payload, what: string): void {
-    const size = encodeRecord({ ...head, form }).length + body.length;
+    const size = offloadedFormat.encode({ ...head, form }).length + body.length;
     if (size > this.recordLimit && !this.offloads)
       throw this.tooLarge(what, size, this.recordLimit);
   }
@@ -114,7 +133,7 @@ export class Payloads {
   async load(payload: Payload): Promise<Payload> {
     if (payload.form?.object === undefined) return payload;
     const bytes = await this.needStore().get(payload.form.object);
-    const { head, body } = decodeRecord(bytes, offloaded, "an offloaded payload");
+    const { head, body } = offloadedFormat.decode(bytes);
     return { form: head.form, body };
   }
 
@@ -140,8 +159,12 @@ export class Payloads {
     return this.store() !== undefined;
   }
 
-  private join(head: object, { form, body }: Payload): Uint8Array {
-    return encodeRecord(form || "form" in head ? { ...head, form } : head, body);
+  private join<Head extends Carrier>(
+    format: RecordFormat<Head>,
+    head: Head,
+    { form, body }: Payload,
+  ): Uint8Array {
+    return format.encode(form || "form" in head ? { ...head, form } : head, body);
   }
 
   private tooLarge(what: string, size: number, limit: number): PayloadTooLargeError {

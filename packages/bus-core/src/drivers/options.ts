@@ -1,6 +1,6 @@
-/** The options that transports and stores have in common. */
+/** Zod schemas for the options that transports and stores have in common, for `parseOptions`. */
 import { z } from "zod";
-import { duration } from "../options.js";
+import { durationOption } from "../options.js";
 
 const MiB = 1_048_576;
 
@@ -9,12 +9,13 @@ export const urlsOption = z
   .union([z.string(), z.array(z.string()).min(1)], "expected a URL, or several")
   .transform((urls) => [urls].flat());
 
-/** The name under which a transport keeps to itself on a broker: a prefix, or an exchange. */
+/** The key prefix or exchange name that separates Longship's data from others'. Default "longship". */
 export const rootNameOption = z
   .string()
   .regex(/^[\w.:-]{1,64}$/, "expected 1 to 64 of the characters A-Z a-z 0-9 _ . : -")
   .default("longship");
 
+/** The largest message, from 4 KiB to 8 MiB. Default 1 MiB. */
 export const maxPayloadOption = z
   .int()
   .min(4096)
@@ -22,4 +23,4 @@ export const maxPayloadOption = z
   .default(MiB);
 
 /** The time between pings, polls or sweeps. */
-export const intervalOption = duration(10, 3_600_000);
+export const intervalOption = durationOption(10, 3_600_000);

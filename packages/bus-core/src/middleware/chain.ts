@@ -7,7 +7,7 @@ import { quote } from "../names.js";
 import { parseOptions } from "../options.js";
 import type { ErrorContext } from "../runtime/events.js";
 import type { Incoming, Middleware, Outcome, Outgoing } from "./api.js";
-import { type Marks, showMarks } from "./marks.js";
+import { type Metadata, publicMetadata } from "./metadata.js";
 
 const HOOKS = ["start", "send", "handle", "observe"] as const;
 
@@ -27,7 +27,7 @@ const changedMarks = z.object({
 });
 
 /** A send, but for what middleware may change. */
-export type Parcel = Omit<Outgoing, keyof Marks>;
+export type Parcel = Omit<Outgoing, keyof Metadata>;
 
 const ignore = () => undefined;
 
@@ -59,9 +59,9 @@ export class Chain {
   }
 
   /** Reaches `send` in the caller's own turn unless a middleware awaits first, so order is kept. */
-  send<T>(parcel: Parcel, marks: Marks, send: (marks: Marks) => Promise<T>): Promise<T> {
+  send<T>(parcel: Parcel, marks: Metadata, send: (marks: Metadata) => Promise<T>): Promise<T> {
     if (!this.sends) return send(marks);
-    const outgoing = { ...parcel, ...showMarks(marks) };
+    const outgoing = { ...parcel, ...publicMetadata(marks) };
     const step = async (index: number): Promise<T> => {
       const middleware = this.senders[index];
       if (!middleware) return send(parseOptions(changedMarks, outgoing, "a middleware's send"));

@@ -1,22 +1,10 @@
 /** Sends a handler's result on, before its task is acknowledged or its request answered. */
-import { z } from "zod";
 import type { MessageBus } from "../api.js";
 import type { MessageDefinition, Params } from "../bus/contracts.js";
 import { checkSubject } from "../bus/subject.js";
-import type { EventDefinition, TaskDefinition } from "../definitions.js";
 import { ValidationError } from "../errors.js";
 import { quote, toToken } from "../names.js";
-
-/** Text and a message's definition are subjects. An event's is a topic, and a task's a queue. */
-export type ForwardTarget = string | MessageDefinition | EventDefinition | TaskDefinition;
-
-const KINDS: unknown[] = ["message", "event", "task"];
-const target = z.custom<ForwardTarget>(
-  (value) => typeof value === "string" || KINDS.includes((value as { kind?: unknown })?.kind),
-  "expected a subject, or what defineMessage, defineEvent or defineTask returns",
-);
-
-export const forwardOption = z.array(target).min(1).max(100).optional();
+import type { ForwardTarget } from "./forward-target.js";
 
 interface Source {
   /** The same at each attempt, so that a topic or queue takes a repeat for a duplicate. */

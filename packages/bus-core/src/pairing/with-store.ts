@@ -1,7 +1,7 @@
-import type { ConnectOptions, Transport } from "../ports.js";
-import { checkIsBroker } from "./check-broker.js";
+import type { ConnectOptions, StoreProvider, Transport } from "../ports.js";
+import { capabilitiesOf } from "../runtime/capabilities.js";
 import { warn } from "../runtime/events.js";
-import type { StoreProvider } from "./ports.js";
+import { checkIsBroker } from "./check-broker.js";
 
 const STRANDS_RUNS =
   "The memory transport is paired with a durable store. Its queues end with this process, so a restart loses every task, and strands every open saga run and key. Use a broker, or leave `store` out.";
@@ -13,7 +13,7 @@ const STRANDS_RUNS =
 export function withStore(transport: Transport, provider: StoreProvider): Transport {
   return {
     async connect(options) {
-      if (transport.volatile && !("volatile" in provider)) warn(STRANDS_RUNS);
+      if (transport.volatile && !provider.volatile) warn(STRANDS_RUNS);
       const down = new Set<object>();
       const optionsOf = (part: object): ConnectOptions => ({
         ...options,
@@ -28,13 +28,17 @@ export function withStore(transport: Transport, provider: StoreProvider): Transp
       try {
         const broker = await transport.connect({ ...optionsOf(transport), paired });
         await checkIsBroker(broker);
-        const { pubsub, queues, clock, maxPayload } = broker;
+        const { pubsub, queues, tracked, clock, maxPayload } = broker;
         const close = (signal: AbortSignal) =>
           broker.close(signal).then(() => paired.close(signal));
         return {
           pubsub,
           queues,
+          tracked,
           store: paired.store,
+          get capabilities() {
+            return { ...capabilitiesOf(broker), store: true };
+          },
           clock,
           maxPayload,
           close,

@@ -1,14 +1,14 @@
 import { z } from "zod";
 import { type Headers, headersOption } from "../codec/headers.js";
 import { ValidationError } from "../errors.js";
-import { forwardOption, type ForwardTarget } from "../middleware/forward.js";
+import { forwardOption, type ForwardTarget } from "../middleware/forward-target.js";
 import {
   callback,
   type CallOptions,
   count,
   DAY,
   type Duration,
-  duration,
+  durationOption,
   instant,
   retentionTime,
   signal,
@@ -18,13 +18,13 @@ import {
   waitFrom,
 } from "../options.js";
 import type { Priority } from "../ports.js";
-import { backoffOption, type BackoffOptions } from "./backoff.js";
+import { backoffOption, type BackoffOptions } from "./retry/backoff.js";
 
 // Types that are inferred from `workOptions` would otherwise name it by way of index.ts, a cycle.
 export type { ForwardTarget };
 
 export const LONGEST_DELAY = 366 * DAY;
-export const delay = duration(0, LONGEST_DELAY);
+export const delay = durationOption(0, LONGEST_DELAY);
 export const taskDelay = wait(0, LONGEST_DELAY);
 export const priority = z.enum(["high", "normal", "low"]).optional();
 
@@ -56,11 +56,11 @@ export const attemptsOption = z.union([count, z.literal(Infinity)], {
 });
 
 export const deliveryOptions = {
-  lease: duration(100, DAY).default(30_000),
+  lease: durationOption(100, DAY).default(30_000),
   attempts: attemptsOption.default(5),
   backoff: backoffOption,
-  timeout: duration(1).optional(),
-  rateLimit: z.strictObject({ max: count, per: duration(1, LONGEST_DELAY) }).optional(),
+  timeout: durationOption(1).optional(),
+  rateLimit: z.strictObject({ max: count, per: durationOption(1, LONGEST_DELAY) }).optional(),
 };
 
 /** For `bus.queue`. */
@@ -85,7 +85,7 @@ export const queueOptions = z.strictObject({
   maxLength: count.optional(),
   retention: z
     .strictObject({
-      ids: duration(100, LONGEST_DELAY).optional(),
+      ids: durationOption(100, LONGEST_DELAY).optional(),
       results: retentionTime.optional(),
       deadLetters: retentionTime.optional(),
     })
@@ -129,7 +129,7 @@ export const taskOptions = z.strictObject({
   priority,
   headers: headersOption,
   correlationId: text.optional(),
-  timeout: duration(1).optional(),
+  timeout: durationOption(1).optional(),
   keepResult: z.boolean().optional(),
 });
 export type TaskSettings = z.output<typeof taskOptions>;
@@ -144,7 +144,7 @@ export interface ResultOptions extends CallOptions {
 }
 
 export const resultOptions = z.strictObject({
-  wait: duration(1).optional(),
+  wait: durationOption(1).optional(),
   onProgress: callback<(value: unknown) => void>().optional(),
   signal,
 });
@@ -158,7 +158,7 @@ export interface PullOptions extends CallOptions {
   wait?: Duration | undefined;
 }
 
-export const pullOptions = z.strictObject({ wait: duration().optional(), signal });
+export const pullOptions = z.strictObject({ wait: durationOption().optional(), signal });
 
 /** For `nack`. */
 export interface NackOptions extends CallOptions {
@@ -196,7 +196,7 @@ export interface BatchOptions extends WorkOptions {
 
 export const batchOptions = workOptions.extend({
   size: count.max(10_000),
-  wait: duration(0, DAY).default(100),
+  wait: durationOption(0, DAY).default(100),
 });
 
 /** A page of a list. */
@@ -243,7 +243,7 @@ export const scheduleOptions = pushOptions
   .extend({
     cron: text.optional(),
     timeZone: text.optional(),
-    every: duration(100, LONGEST_DELAY).optional(),
+    every: durationOption(100, LONGEST_DELAY).optional(),
     missed: z.enum(["latest", "skip", "all"]).default("latest"),
     data: z.unknown().optional(),
   });

@@ -1,140 +1,129 @@
 import type { QueueControls, QueueStats } from "../api.js";
 import { callOptions, type CallOptions, parseOptions } from "../options.js";
-import { noteName } from "../runtime/directory.js";
 import { Pacer } from "../runtime/pacer.js";
-import { lostError } from "../runtime/provision.js";
-import { Roster } from "../runtime/roster.js";
-import { sharedController } from "../runtime/signals.js";
-import { BrokerQueue } from "./broker-queue.js";
-import { Control } from "./control.js";
-import { DeadLetterStore } from "./dead-letters.js";
-import type { Delivery } from "./delivery.js";
-import { Intake } from "./intake.js";
-import { KeyLines } from "./keys.js";
-import { Leases } from "./lease.js";
-import { Outcomes } from "./outcomes.js";
-import { ParsedData } from "./parsed-data.js";
-import { Producer } from "./producer.js";
+import { sharedAbortController } from "../util/abort.js";
+import { LinkedList } from "../util/linked-list.js";
+import { Admission } from "./consume/admission.js";
+import type { Delivery } from "./consume/delivery.js";
+import { Fetcher } from "./consume/fetcher.js";
+import { LeaseKeeper } from "./consume/leases.js";
+import { ReleasedPayloads } from "./consume/released-payloads.js";
+import { Settler } from "./consume/settler.js";
+import { ControlFeed } from "./control/feed.js";
+import { Pause } from "./control/pause.js";
+import { RateLimiter } from "./control/rate-limit.js";
+import type { QueueHooks } from "./hooks.js";
+import { DeadLetterStore } from "./outcomes/dead-letters.js";
+import { Results } from "./outcomes/results.js";
+import { Producer } from "./produce/producer.js";
 import { ownedForm, tryDecodeTask } from "./record.js";
-import { Results } from "./results.js";
-import { Scheduler } from "./scheduler.js";
+import { ParsedData } from "./retry/parsed-data.js";
+import { Suspects } from "./retry/suspects.js";
+import { TaskNotes } from "./retry/task-notes.js";
+import { Scheduler } from "./schedule/scheduler.js";
 import type { QueueScope } from "./scope.js";
-import { StepCopies } from "./step-copies.js";
-import { Suspects } from "./suspects.js";
-import { TaskNotes } from "./task-notes.js";
-import { Traces } from "./traces.js";
+import { openTrackedQueue, type TrackingOptions } from "./tracking/open.js";
+import type { TrackedQueue } from "./tracking/tracked-queue.js";
 
-/** The parts of one queue, put together. Task queues, topics' groups and sagas all run on this. */
+/** The parts of one queue, put together. Everything that has workers runs on this. */
 export class Queue {
-  readonly broker: BrokerQueue;
-  readonly keys: KeyLines;
-  readonly traces: Traces;
-  readonly stepCopies: StepCopies;
-  readonly notes: TaskNotes;
-  readonly suspects: Suspects;
-  readonly parsedData: ParsedData;
+  readonly tracked: TrackedQueue;
+  readonly feed: ControlFeed;
+  readonly pause: Pause;
   readonly results: Results;
   readonly producer: Producer;
-  readonly deadLetters: DeadLetterStore;
-  readonly control: Control;
-  readonly leases: Leases;
+  readonly leases: LeaseKeeper;
   readonly pacer: Pacer;
-  readonly outcomes = new Outcomes(this);
-  readonly intake: Intake;
+  readonly fetcher: Fetcher;
+  readonly admission: Admission;
   /** The unsettled tasks that this bus holds, through any handle of the queue. */
-  readonly deliveries: Roster<Delivery>;
+  readonly deliveries: LinkedList<Delivery>;
+  private readonly deadLetters: DeadLetterStore;
+  private readonly notes: TaskNotes;
   private readonly scheduler: Scheduler;
-  private attendants = 0;
-  private stopAttending: (() => void) | undefined;
+  private watchers = 0;
+  private stopWatching: (() => void) | undefined;
 
-  constructor(readonly scope: QueueScope) {
+  constructor(
+    readonly scope: QueueScope,
+    hooks: QueueHooks = {},
+    tracking: TrackingOptions = {},
+  ) {
     const { runtime, name, settings } = scope;
-    const onLost = () => {
-      scope.report(lostError(name));
-      this.keys.restore().catch((error: unknown) => scope.report(error));
-    };
-    this.broker = new BrokerQueue(runtime.link, name, {
-      dedupeWindow: settings.retention.ids,
-      beforeDefine: () => noteName(runtime, scope.context),
-      onLost,
-    });
-    this.keys = new KeyLines(scope, this.broker);
-    this.traces = new Traces(scope);
-    this.stepCopies = new StepCopies(scope, this.traces);
-    this.notes = new TaskNotes(scope);
-    this.suspects = new Suspects(scope, this.notes);
-    this.parsedData = new ParsedData(scope, this.notes);
-    this.results = new Results(scope);
-    this.producer = new Producer(scope, this.broker, this.keys, this.results);
-    this.deadLetters = new DeadLetterStore(scope, this.producer, this.results);
-    this.leases = new Leases(scope);
-    this.pacer = new Pacer(runtime.clock, () => this.leases.catchUp());
-    this.intake = new Intake(this);
-    this.deliveries = runtime.shared(`deliveries ${name}`, () => new Roster());
-    this.scheduler = new Scheduler(scope, this.producer);
-    this.control = new Control(scope, {
-      onCancel: () => {
-        for (const delivery of this.deliveries) delivery.checkCancelled();
-      },
-      onSchedules: (entries, whole) => this.scheduler.update(entries, whole),
-      isEmpty: async () => {
-        const { ready, active, delayed } = await this.stats();
-        return ready + active + delayed === 0;
-      },
-    });
+    const deliveries = (this.deliveries = runtime.cached(`deliveries ${name}`, newList));
+    const feed = (this.feed = new ControlFeed(scope));
+    const pause = (this.pause = new Pause(scope, feed));
+    const tracked = (this.tracked = openTrackedQueue(scope, feed, tracking, () => {
+      for (const delivery of deliveries) delivery.abortIfCancelled();
+    }));
+    const results = (this.results = new Results(scope));
+    this.producer = new Producer(scope, tracked, results);
+    const deadLetters = (this.deadLetters = new DeadLetterStore(scope, tracked, results));
+    this.scheduler = new Scheduler(scope, feed, this.producer);
+
+    const leases = (this.leases = new LeaseKeeper(scope, tracked));
+    const pacer = (this.pacer = new Pacer(runtime.clock, () => leases.renewIfDue()));
+    const notes = (this.notes = new TaskNotes(scope));
+    const suspects = new Suspects(scope, notes);
+    const parsedData = new ParsedData(scope, notes);
+    const released = new ReleasedPayloads(scope);
+    const limiter = settings.rateLimit && new RateLimiter(scope, settings.rateLimit);
+    const common = { scope, hooks, tracked, leases, results, parsedData, released };
+    const settler = new Settler({ ...common, deadLetters, notes });
+    this.fetcher = new Fetcher({ scope, tracked, leases, feed, pause, limiter });
+    const consuming = { settler, suspects, deliveries, pacer, feed, pause, limiter };
+    this.admission = new Admission({ ...common, ...consuming });
   }
 
   /** Follows pauses, cancels and schedules until the returned function is called or the bus closes. */
-  attend(): () => void {
+  watch(): () => void {
     const { closing } = this.scope.runtime;
-    if (this.attendants++ === 0 && !closing.aborted) {
-      const attending = sharedController();
+    if (this.watchers++ === 0 && !closing.aborted) {
+      const watching = sharedAbortController();
       const stop = () => {
         closing.removeEventListener("abort", stop);
-        attending.abort(null);
+        watching.abort(null);
       };
       closing.addEventListener("abort", stop);
-      this.stopAttending = stop;
-      this.control.follow(attending.signal);
-      this.scheduler.run(attending.signal);
+      this.stopWatching = stop;
+      for (const part of [this.feed, this.tracked, this.scheduler]) part.run(watching.signal);
     }
     return () => {
-      if (--this.attendants === 0) this.stopAttending?.();
+      if (--this.watchers === 0) this.stopWatching?.();
     };
   }
 
-  /** Resolves once tasks may be taken. Someone must attend the queue. */
+  /** Resolves once tasks may be leased. `watch` must have been called. */
   async ready(signal: AbortSignal): Promise<void> {
-    await this.broker.ensure();
-    await this.control.ready(signal);
+    await this.tracked.ensure();
+    await this.feed.ready(signal);
   }
 
   async stats(): Promise<QueueStats> {
-    const [{ ready, active, delayed }, backlog, dead] = await Promise.all([
-      this.broker.count(),
-      this.keys.backlog(),
+    const [{ ready, active, delayed, blocked }, dead] = await Promise.all([
+      this.tracked.count(),
       this.deadLetters.space.describe(),
     ]);
-    return { ready, active, delayed: delayed + backlog, dead: dead?.entries ?? 0 };
+    return { ready, active, delayed: delayed + blocked, dead: dead?.entries ?? 0 };
   }
 
   async destroy(): Promise<void> {
-    const { payloads } = this.scope.runtime;
-    await this.control.destroy();
+    const { runtime, name } = this.scope;
+    const { payloads } = runtime;
+    // Other processes see writes to the control space, but not drops.
+    if (await this.pause.read()) await this.pause.set(false);
+    await this.scheduler.destroy();
     const forms = [];
-    for (const records of payloads.offloads ? [this.broker.peek(), this.keys.scan()] : []) {
-      for await (const { body } of records) {
-        const form = ownedForm(tryDecodeTask(body)?.head);
-        if (form?.object !== undefined) forms.push(form);
-      }
+    for await (const body of payloads.offloads ? this.tracked.scan() : []) {
+      const form = ownedForm(tryDecodeTask(body)?.head);
+      if (form?.object !== undefined) forms.push(form);
     }
-    await this.keys.destroy();
-    await this.broker.destroy();
+    await this.tracked.destroy();
     for (const form of forms) await payloads.release(form);
     if (payloads.offloads) await this.deadLetters.purge();
     await this.deadLetters.space.destroy();
     await this.results.destroy();
-    await this.traces.destroy();
+    await this.scope.dedupeRecords().drop(`${name}.`);
     await this.notes.destroy();
   }
 
@@ -147,10 +136,14 @@ export class Queue {
   get controls(): QueueControls {
     return {
       deadLetters: this.deadLetters,
-      pause: (options) => this.call("pause", options, () => this.control.setPaused(true)),
-      resume: (options) => this.call("resume", options, () => this.control.setPaused(false)),
-      isPaused: (options) => this.call("look at", options, () => this.control.isPaused()),
-      taken: (options) => this.call("count", options, () => this.broker.taken()),
+      pause: (options) => this.call("pause", options, () => this.pause.set(true)),
+      resume: (options) => this.call("resume", options, () => this.pause.set(false)),
+      isPaused: (options) => this.call("look at", options, () => this.pause.read()),
+      taken: (options) => this.call("count", options, () => this.tracked.taken()),
     };
   }
+}
+
+function newList(): LinkedList<Delivery> {
+  return new LinkedList();
 }

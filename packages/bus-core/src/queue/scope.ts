@@ -6,10 +6,12 @@ import type { Runtime } from "../runtime/runtime.js";
 import type { Space, SpaceOptions } from "../runtime/space.js";
 import type { QueueSettings } from "./options.js";
 
-/** Whose tasks a queue holds: a user's, a topic's group's, or a saga's. */
-interface QueueOwner extends Pick<ErrorContext, "name" | "group"> {
-  readonly source: "queue" | "topic" | "saga";
-  /** Each version of a saga has a queue of its own. */
+/** How long a deduplication record is kept. */
+export const DEDUPE_RECORD_AGE = 3_600_000;
+
+/** Whose queue it is. That decides its name on the broker, and the context of its errors. */
+export interface QueueOwner extends Pick<ErrorContext, "source" | "name" | "group"> {
+  /** For an owner that has one queue for each of its versions. */
   readonly version?: string | undefined;
 }
 
@@ -20,8 +22,6 @@ export interface QueueSchemas {
   /** The codecs of the definition, likewise. */
   readonly codec?: (type: string | undefined) => Codec | undefined;
   readonly outputCodec?: Codec | undefined;
-  /** The handler gets no data, and reads the stored task itself. */
-  readonly raw?: boolean | undefined;
 }
 
 /** What all parts of one queue know: its names and its settings. */
@@ -30,21 +30,37 @@ export class QueueScope {
   readonly name: string;
   /** Its name in an error message. */
   readonly label: string;
+  /** What middleware is told that it holds. */
+  readonly kind: "task" | "event";
 
   constructor(
     readonly runtime: Runtime,
     readonly context: QueueOwner,
     readonly settings: QueueSettings,
-    readonly schemas: QueueSchemas,
+    readonly schemas: QueueSchemas = {},
   ) {
     const { source, name, group } = context;
     this.name = this.nameOf("");
+    this.kind = group === undefined ? "task" : "event";
     this.label = `${group === undefined ? "" : `group ${quote(group)} of `}${source} ${quote(name)}`;
   }
 
   /** A space of this queue's own, which exists only once it is written to. */
   space(part: string, options?: SpaceOptions): Space {
     return this.runtime.space(this.nameOf(`-${part}`), this.context, options);
+  }
+
+  /** A space that all queues share. Each key in it starts with a queue's name and a dot. */
+  sharedSpace(name: string, options?: SpaceOptions): Space {
+    return this.runtime.space(this.runtime.nameOf(name), this.context, options);
+  }
+
+  /**
+   * The shared space for records by which a second copy of a task is recognised. A broker's own
+   * deduplication is not enough for that: its window is short, and a restart may clear it.
+   */
+  dedupeRecords(): Space {
+    return this.sharedSpace("traces", { defaults: { maxAge: DEDUPE_RECORD_AGE } });
   }
 
   report(error: unknown, id?: string): void {

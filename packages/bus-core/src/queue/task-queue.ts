@@ -5,9 +5,9 @@ import { type TaskDefinition, toDefinition } from "../definitions.js";
 import { LeaseLostError, ValidationError } from "../errors.js";
 import { checkText, quote } from "../names.js";
 import { type CallOptions, checkHandler, parseOptions } from "../options.js";
-import { forgetName } from "../runtime/directory.js";
+import { replyHooks } from "../reply/reply-hooks.js";
+import { unregisterName } from "../runtime/directory.js";
 import type { Runtime } from "../runtime/runtime.js";
-import { Batches } from "./batch.js";
 import {
   batchOptions,
   pullOptions,
@@ -19,12 +19,13 @@ import {
   type TaskSettings,
   workOptions,
 } from "./options.js";
-import { Puller } from "./pull.js";
 import { Queue } from "./queue.js";
-import { ScheduleStore } from "./schedules.js";
+import { ScheduleStore } from "./schedule/schedules.js";
 import { QueueScope } from "./scope.js";
-import { surround } from "./surround.js";
-import { QueueWorker } from "./worker.js";
+import { Batches } from "./worker/batch.js";
+import { Puller } from "./worker/pull.js";
+import { QueueWorker } from "./worker/worker.js";
+import { wrapHandler } from "./worker/wrap-handler.js";
 
 /** Tasks of `pushMany` that are on their way at once. Each such part has its own deadline. */
 const PUSH_WINDOW = 1000;
@@ -41,9 +42,9 @@ export function openQueue(
   runtime.checkStore("open a queue");
   const key = `queue ${JSON.stringify([name, settings])}`;
   const own = (input ?? output ?? outputCodec) && definition;
-  return runtime.handle(key, own, () => {
+  return runtime.cachedHandle(key, own, () => {
     const scope = new QueueScope(runtime, { source: "queue", name }, settings, schemas);
-    return runtime.keepWith(scope, taskQueue(new Queue(scope)));
+    return runtime.retainWith(scope, taskQueue(new Queue(scope, replyHooks(scope))));
   });
 }
 
@@ -58,7 +59,9 @@ function taskQueue(queue: Queue): TaskQueue {
   function push(data: unknown, options: TaskSettings & CallOptions): Promise<Pushed> {
     const draft = producer.draft(data, options);
     const limits = { signal: options.signal, bytes: draft.payload.body.length };
-    return calls.run(pushing, limits, () => producer.offer(draft, producer.check(data)));
+    return calls.run(pushing, limits, () =>
+      producer.pushThroughMiddleware(draft, producer.check(data)),
+    );
   }
 
   function result(id: string, given: unknown): Promise<unknown> {
@@ -100,7 +103,7 @@ function taskQueue(queue: Queue): TaskQueue {
         const part = drafts.slice(start, start + PUSH_WINDOW);
         const bytes = part.reduce((sum, { payload }) => sum + payload.body.length, 0);
         const store = () =>
-          runtime.backlog.carry(bytes, () => allOrFirstError(producer.offerEach(part)));
+          runtime.pending.count(bytes, () => allOrFirstError(producer.pushEach(part)));
         pushed.push(...(await queue.call("push to", options, store)));
       }
       return pushed;
@@ -126,7 +129,7 @@ function taskQueue(queue: Queue): TaskQueue {
       checkText(id, "A task's id");
       await queue.call("cancel a task of", options, async () => {
         const at = runtime.clock.now();
-        await queue.control.cancel(id, at);
+        await queue.tracked.cancel(id, at);
         // No worker may see a waiting task for a long time, and its caller should hear now.
         await results.record(id, at, { cancelled: true }, { ifNone: true });
       });
@@ -152,19 +155,22 @@ function taskQueue(queue: Queue): TaskQueue {
       const run = runtime.chain.handles ? AsyncResource.bind(handler) : handler;
       const batches = new Batches(runtime.clock, run, options);
       const slots = options.size * options.concurrency;
-      const handle = surround(scope, options.forward, (...task) => batches.add(...task));
-      const worker = new QueueWorker(queue, slots, handle, { share: slots, batch: options.size });
-      worker.stopping.addEventListener("abort", () => batches.hurry());
+      const handle = wrapHandler(scope, options.forward, (...task) => batches.add(...task));
+      const worker = new QueueWorker(queue, slots, handle, {
+        maxPerCall: slots,
+        batch: options.size,
+      });
+      worker.stopping.addEventListener("abort", () => batches.flush());
       return worker.start({ signal: options.signal });
     },
 
-    len: (options) => queue.call("count", options, async () => (await queue.broker.count()).ready),
+    len: (options) => queue.call("count", options, () => queue.tracked.countReady()),
     stats: (options) => queue.call("count", options, () => queue.stats()),
     destroy: (options) =>
       queue.call("destroy", options, async () => {
-        await forgetName(runtime, scope.context, () => queue.destroy());
+        await unregisterName(runtime, scope.context, () => queue.destroy());
         schedules.stopFiring();
-        if (puller?.leaveIfIdle()) puller = undefined;
+        if (puller?.stopIfIdle()) puller = undefined;
       }),
   };
 }

@@ -1,7 +1,7 @@
 import { ClosedError, OverflowError, TimeoutError } from "../errors.js";
-import type { Backlog } from "./backlog.js";
-import type { Deadlines } from "./deadlines.js";
-import { Roster } from "./roster.js";
+import type { Deadlines } from "../util/deadlines.js";
+import { LinkedList } from "../util/linked-list.js";
+import type { PendingLimit } from "./pending-limit.js";
 
 interface CallLimits {
   /** Milliseconds; `Infinity` for no deadline. Default: the bus's `timeout`. */
@@ -32,7 +32,7 @@ interface Pending {
 
 /** Gives each of the user's calls a deadline and a signal, and ends them all at closing. */
 export class Calls {
-  private readonly pending = new Roster<Pending>();
+  private readonly pending = new LinkedList<Pending>();
   /** Those that were made during an outage. Many may share one of the places that `Link` counts. */
   private heldUp = 0;
   private closed = false;
@@ -42,7 +42,7 @@ export class Calls {
     private readonly deadlines: Deadlines,
     private readonly timeout: number,
     private readonly connected: () => boolean,
-    private readonly backlog: Backlog,
+    private readonly backlog: PendingLimit,
   ) {}
 
   /** For work that ends by itself. The call may settle before the work does. */

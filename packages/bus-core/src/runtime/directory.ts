@@ -3,7 +3,7 @@
  * long for that gets a note in the control space, written just before the thing itself is created.
  */
 import { z } from "zod";
-import { decodeRecord, encodeRecord } from "../codec/record.js";
+import { RecordFormat } from "../codec/record.js";
 import { FormatError } from "../errors.js";
 import { fromToken, toToken } from "../names.js";
 import { callOptions, type CallOptions, parseOptions } from "../options.js";
@@ -15,7 +15,7 @@ type Kind = "queue" | "topic" | "saga";
 
 /** The port on which each kind has something for as long as it exists. */
 const PORTS = { queue: "queues", topic: "store", saga: "queues" } as const;
-const note = z.object({ name: z.string() });
+const nameFormat = new RecordFormat("a long name", 1, z.object({ name: z.string() }));
 
 const keyOf = (source: string, token: string) => `name.${source}.${token}`;
 
@@ -25,14 +25,18 @@ function noteKey({ source, name }: Owner): string | undefined {
 }
 
 /** A full broker goes without the note, since its workers must still be able to start. */
-export async function noteName(runtime: Runtime, owner: Owner): Promise<void> {
+export async function registerName(runtime: Runtime, owner: Owner): Promise<void> {
   const key = noteKey(owner);
   if (!key) return;
-  await runtime.control.tryAppend({ key, body: encodeRecord({ name: owner.name }), replace: true });
+  await runtime.control.tryAppend({
+    key,
+    body: nameFormat.encode({ name: owner.name }),
+    replace: true,
+  });
 }
 
 /** Runs `destroy` and then removes the note, unless someone has written it anew meanwhile. */
-export async function forgetName(runtime: Runtime, owner: Owner, destroy: () => Promise<void>) {
+export async function unregisterName(runtime: Runtime, owner: Owner, destroy: () => Promise<void>) {
   const key = noteKey(owner);
   const entry = key && (await runtime.control.last(key));
   await destroy();
@@ -47,7 +51,7 @@ export async function listNames(runtime: Runtime, kind: Kind, given: CallOptions
     const spelt = fromToken(token);
     if (spelt) return [spelt];
     const entry = await runtime.control.last(keyOf(kind, token));
-    if (entry) return [decodeRecord(entry.body, note, `the name of a ${kind}`).head.name];
+    if (entry) return [nameFormat.decode(entry.body, `the name of a ${kind}`).head.name];
     const message = `The name of ${prefix}${token} is not on record, so it is not listed. Restart a process that uses it.`;
     runtime.report(new FormatError(message), { source: kind, name: token });
     return [];

@@ -5,8 +5,8 @@ import type { Runtime } from "./runtime.js";
 interface Follower {
   readonly context: ErrorContext;
   readonly signal: AbortSignal;
-  /** Gets all entries at first and after each outage, with `whole` set, and then each new one. */
-  readonly apply: (entries: Entry[], whole: boolean) => void;
+  /** Gets all entries at first and after each outage, with `snapshot` set, and then each new one. */
+  readonly apply: (entries: Entry[], snapshot: boolean) => void;
 }
 
 /** Keeps a process up to date with some control records, until the signal aborts. */

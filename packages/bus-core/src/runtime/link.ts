@@ -1,7 +1,7 @@
 import { ConnectionError, OverflowError, TimeoutError } from "../errors.js";
 import type { Connection } from "../ports.js";
+import type { Deadlines } from "../util/deadlines.js";
 import { closedError, MAX_WAITING, overflowError } from "./calls.js";
-import type { Deadlines } from "./deadlines.js";
 
 /** The way to the ports. During an outage it holds a bounded number of calls, for a bounded time. */
 export class Link {

@@ -7,7 +7,7 @@
  * number of starts in a turn begins at one, and doubles only after a turn that proved quick.
  */
 import type { Clock } from "../clock.js";
-import { Roster } from "./roster.js";
+import { LinkedList } from "../util/linked-list.js";
 
 /** A turn whose handlers took longer than this is slow. */
 const SLICE = 20;
@@ -19,7 +19,7 @@ const nextTurn = setImmediate;
 const nextTick = process.nextTick.bind(process);
 
 export class Pacer {
-  private readonly waiting = new Roster<{ start: (late: boolean) => void; weight: number }>();
+  private readonly waiting = new LinkedList<{ start: (late: boolean) => void; weight: number }>();
   private allowed = 1;
   private started = 0;
   /** How long this turn's handlers have held the event loop, the present stretch aside. */
@@ -76,9 +76,9 @@ export class Pacer {
 
   private readonly beginTurn = (): void => {
     this.started = this.busy = 0;
-    for (let next; (next = this.waiting.first) && this.admit(next.member.weight);) {
+    for (let next; (next = this.waiting.first) && this.admit(next.value.weight);) {
       this.waiting.remove(next);
-      next.member.start(true);
+      next.value.start(true);
     }
   };
 }

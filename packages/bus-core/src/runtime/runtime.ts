@@ -3,21 +3,22 @@ import { type Clock, sleep } from "../clock.js";
 import type { Codecs } from "../codec/codecs.js";
 import { Payloads, type PayloadStore } from "../codec/payloads.js";
 import { ClosedError, ValidationError } from "../errors.js";
+import { uuid } from "../ids.js";
 import type { Middleware } from "../middleware/api.js";
 import { Chain } from "../middleware/chain.js";
-import { uuid } from "../ids.js";
 import { durableName } from "../names.js";
-import { noStore, noStoreError } from "../pairing/no-store.js";
+import { noStoreError } from "../pairing/no-store.js";
 import type { Connection } from "../ports.js";
-import { Backlog, type BacklogLimits } from "./backlog.js";
+import { sharedAbortController, waitAtMost, withAbortScope } from "../util/abort.js";
+import { Deadlines } from "../util/deadlines.js";
+import { WeakCache } from "../util/weak-cache.js";
 import { Calls, closedError } from "./calls.js";
-import { Deadlines } from "./deadlines.js";
+import { capabilitiesOf } from "./capabilities.js";
 import type { ErrorContext, Events } from "./events.js";
 import { isOutage, Link } from "./link.js";
-import { Notices } from "./notices.js";
-import { atMost, scoped, sharedController } from "./signals.js";
+import { Notifications } from "./notifications.js";
+import { PendingLimit, type PendingLimits } from "./pending-limit.js";
 import { Space, type SpaceOptions } from "./space.js";
-import { WeakCache } from "./weak-cache.js";
 
 interface RuntimeSettings {
   readonly namespace: string;
@@ -25,7 +26,7 @@ interface RuntimeSettings {
   readonly payloadStore: () => PayloadStore | undefined;
   readonly codecs: Codecs;
   readonly middleware: readonly Middleware[];
-  readonly backlog: BacklogLimits;
+  readonly pending: PendingLimits;
 }
 
 /** Something that runs users' handlers, and is given time to finish when the bus closes. */
@@ -45,21 +46,21 @@ export class Runtime {
   readonly clock: Clock;
   readonly deadlines: Deadlines;
   readonly link: Link;
-  readonly backlog: Backlog;
+  readonly pending: PendingLimit;
   readonly calls: Calls;
   readonly payloads: Payloads;
   readonly codecs: Codecs;
   readonly chain: Chain;
   /** Small records that steer queues and topics: pauses, cancels, schedules, cursors. */
   readonly control: Space;
-  private readonly stopping = sharedController();
+  private readonly stopping = sharedAbortController();
   /** Aborts when the bus starts to close. Background work ends then. */
   readonly closing: AbortSignal = this.stopping.signal;
   private readonly drainables = new Set<Drainable>();
   private readonly parts = new Map<string, unknown>();
   private readonly sharedParts = new WeakCache();
   private readonly handles = new WeakCache();
-  private readonly allNotices = new WeakCache();
+  private readonly allNotifications = new WeakCache();
   private readonly definitions = new WeakMap<object, string>();
   private readonly handleOf = new WeakMap<object, object>();
   /** Each is run once nothing more can reach the broker. */
@@ -82,8 +83,8 @@ export class Runtime {
     this.clock = connection.clock;
     this.deadlines = new Deadlines(this.clock);
     this.link = new Link(connection, this.deadlines, this.timeout);
-    this.backlog = new Backlog(settings.backlog);
-    this.calls = new Calls(this.deadlines, this.timeout, () => this.link.connected, this.backlog);
+    this.pending = new PendingLimit(settings.pending);
+    this.calls = new Calls(this.deadlines, this.timeout, () => this.link.connected, this.pending);
     const { codecs, payloadStore, middleware } = settings;
     this.codecs = codecs;
     this.payloads = new Payloads(connection.maxPayload, codecs, payloadStore, (error) => {
@@ -93,7 +94,8 @@ export class Runtime {
     const context = { source: "connection", name: this.namespace } as const;
     this.control = this.space(this.nameOf("control"), context);
     events.on("reconnect", () => {
-      for (const notices of this.allNotices.values()) (notices as Notices).reconnected();
+      for (const notices of this.allNotifications.values())
+        (notices as Notifications).reconnected();
     });
   }
 
@@ -108,18 +110,18 @@ export class Runtime {
   }
 
   /** The one part with this key, made at first use and kept until the bus goes. */
-  once<Part>(key: string, create: () => Part): Part {
+  singleton<Part>(key: string, create: () => Part): Part {
     if (!this.parts.has(key)) this.parts.set(key, create());
     return this.parts.get(key) as Part;
   }
 
   /** As `once`, but kept only while it is held: users may go through any number of names. */
-  shared<Part extends object>(key: string, create: () => Part): Part {
+  cached<Part extends object>(key: string, create: () => Part): Part {
     return this.sharedParts.get(key, create);
   }
 
   /** As `shared`, for each definition by itself. Users may so ask for a queue in every handler call. */
-  handle<Handle extends object>(
+  cachedHandle<Handle extends object>(
     key: string,
     definition: object | undefined,
     create: () => Handle,
@@ -132,19 +134,19 @@ export class Runtime {
    * Keeps a handle for as long as work under way refers to its `core`. Pushes with one key then go
    * through one handle, and keep their order, even if the user holds none.
    */
-  keepWith<Handle extends object>(core: object, handle: Handle): Handle {
+  retainWith<Handle extends object>(core: object, handle: Handle): Handle {
     this.handleOf.set(core, handle);
     return handle;
   }
 
   space(name: string, context: ErrorContext, options: SpaceOptions = {}): Space {
     const create = () => new Space(this.link, name, options, (lost) => this.report(lost, context));
-    return this.shared(`space ${name} ${JSON.stringify(options.settings)}`, create);
+    return this.cached(`space ${name} ${JSON.stringify(options.settings)}`, create);
   }
 
   /** Its subscription holds it for as long as anyone waits or listens. */
-  notices(space: Pick<Space, "name">): Notices {
-    return this.allNotices.get(space.name, () => new Notices(this.link, space.name));
+  notifications(space: Pick<Space, "name">): Notifications {
+    return this.allNotifications.get(space.name, () => new Notifications(this.link, space.name));
   }
 
   /** Emits an error event, unless the error is only the echo of an outage or of closing. */
@@ -175,7 +177,7 @@ export class Runtime {
 
   /** Sleeps, but wakes at a reconnect. */
   private pause(length: number, signal: AbortSignal): Promise<void> {
-    return scoped([signal], async (scope) => {
+    return withAbortScope([signal], async (scope) => {
       const wake = () => scope.abort(null);
       this.events.on("reconnect", wake);
       await sleep(this.clock, length, scope.signal);
@@ -190,11 +192,11 @@ export class Runtime {
 
   /** Refuses to set up `what` on a broker that keeps no logs and is paired with no store. */
   checkStore(what: string): void {
-    if (this.link.connection.store === noStore) throw noStoreError(what);
+    if (!capabilitiesOf(this.link.connection).store) throw noStoreError(what);
   }
 
   /** Has the bus drain something when it closes. The returned function undoes that. */
-  adopt(drainable: Drainable): () => void {
+  drainOnClose(drainable: Drainable): () => void {
     this.drainables.add(drainable);
     return () => this.drainables.delete(drainable);
   }
@@ -217,8 +219,8 @@ export class Runtime {
     const drained = [...this.drainables].map((drainable) => drainable.drain(grace));
     this.stopping.abort(closedError("go on"));
     link.shut("closing");
-    await atMost(clock, grace + CLOSING_STEP, Promise.allSettled(drained));
-    await atMost(clock, end - clock.monotonic(), this.calls.drained());
+    await waitAtMost(clock, grace + CLOSING_STEP, Promise.allSettled(drained));
+    await waitAtMost(clock, end - clock.monotonic(), this.calls.drained());
     this.calls.close();
     link.shut("closed");
     for (const cleanUp of this.cleanUps) cleanUp();

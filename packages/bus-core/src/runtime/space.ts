@@ -1,6 +1,6 @@
 import { BrokerError, ClosedError } from "../errors.js";
 import type { Entry, Page, SpaceInfo, SpaceSettings, Store, Write, Written } from "../ports.js";
-import { Batcher } from "./batcher.js";
+import { Batcher } from "../util/batcher.js";
 import { isOutage, type Link } from "./link.js";
 import { lostError, Provision, unlessMissing } from "./provision.js";
 
@@ -50,7 +50,7 @@ export class Space {
   }
 
   /** For a record that work can go on without. Any refusal is reported, and counts as "full". */
-  async writeIfAble(write: Write, report: (error: unknown) => void): Promise<Written> {
+  async appendBestEffort(write: Write, report: (error: unknown) => void): Promise<Written> {
     try {
       return await this.writes.add(write);
     } catch (error) {

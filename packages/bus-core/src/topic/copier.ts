@@ -2,6 +2,7 @@
 import { ClosedError } from "../errors.js";
 import { toToken } from "../names.js";
 import type { Entry, Item } from "../ports.js";
+import { fullError } from "../queue/produce/append-task.js";
 import type { Queue } from "../queue/queue.js";
 import { type StoredTask, type TaskHead, toItem, tryDecodeTask, uidOf } from "../queue/record.js";
 import { isOutage } from "../runtime/link.js";
@@ -19,19 +20,19 @@ interface Copy {
 
 /** Goes through the first of the events, or all. Says how many, and how many of those it copied. */
 export async function copyEvents(queue: Queue, events: Entry[], { types, round }: GroupHead) {
-  const lines = new Map<string | Copy, Copy[]>();
+  const byKey = new Map<string | Copy, Copy[]>();
   let [passed, copied] = [0, 0];
   for (const entry of events) {
     const event = tryDecodeTask(entry.body);
     passed++;
     if (event && types && !types.includes(event.head.type ?? "")) continue;
     const copy = await prepare(queue, entry, event, round);
-    const line = lines.get(copy.key ?? copy) ?? [];
-    lines.set(copy.key ?? copy, line);
+    const copies = byKey.get(copy.key ?? copy) ?? [];
+    byKey.set(copy.key ?? copy, copies);
     copied++;
-    if (line.push(copy) === MOST_OF_ONE_KEY) break;
+    if (copies.push(copy) === MOST_OF_ONE_KEY) break;
   }
-  const stores = Array.from(lines.values(), (line) => storeInOrder(queue, line));
+  const stores = Array.from(byKey.values(), (copies) => storeInOrder(queue, copies));
   await Promise.allSettled(stores);
   await Promise.all(stores);
   return { passed, copied };
@@ -46,7 +47,7 @@ async function prepare(
   const uid = `${round}-${event ? toToken(uidOf(event.head)).slice(-50) : revision}`;
   const key = event?.head.key;
   const origin = key === undefined ? undefined : { round, revision, time };
-  // The group's copy outlives the event. If none can be made, it makes do with the event's own.
+  // The group's copy outlives the event. If none can be made, it borrows the event's own.
   const form = await scope.runtime.payloads
     .copy(event?.head.form, "kept")
     .catch((error: unknown) => {
@@ -59,17 +60,19 @@ async function prepare(
 }
 
 /** Each waits for the one before, since in a batch it could be stored though that one is refused. */
-async function storeInOrder({ producer, scope }: Queue, line: Copy[]): Promise<void> {
+async function storeInOrder({ tracked, scope }: Queue, copies: Copy[]): Promise<void> {
   const { payloads } = scope.runtime;
   let sent = 0;
   try {
-    for (const { item, key, form } of line) {
+    for (const { item, key, form } of copies) {
       sent++;
-      const appended = await producer.store(item, key, sent > 1 && sent < line.length);
+      // False for the first, so that its key starts without waiting for the rest.
+      const moreToCome = sent > 1 && sent < copies.length;
+      const appended = await tracked.append({ ...item, key }, moreToCome);
       if (appended !== "stored") await payloads.release(form);
-      if (appended === "full") throw producer.fullError();
+      if (appended === "full") throw fullError(scope);
     }
   } finally {
-    for (const { form } of line.slice(sent)) await payloads.release(form);
+    for (const { form } of copies.slice(sent)) await payloads.release(form);
   }
 }

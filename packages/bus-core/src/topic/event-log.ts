@@ -5,11 +5,11 @@ import { type EventDefinition, validate } from "../definitions.js";
 import { uuid } from "../ids.js";
 import { quote, toToken } from "../names.js";
 import type { Entry } from "../ports.js";
-import type { TaskHead } from "../queue/record.js";
-import { noteName } from "../runtime/directory.js";
-import { InOrder } from "../runtime/in-order.js";
+import { taskFormat, type TaskHead } from "../queue/record.js";
+import { registerName } from "../runtime/directory.js";
 import type { Runtime } from "../runtime/runtime.js";
 import type { Space } from "../runtime/space.js";
+import { InOrder } from "../util/in-order.js";
 import type { eventOptions, Retention, Start } from "./options.js";
 import { Sweeper } from "./sweeper.js";
 
@@ -45,7 +45,7 @@ export class EventLog {
       dedupeWindow,
       whenFull: "drop-oldest",
     } as const;
-    const beforeDefine = () => noteName(runtime, context);
+    const beforeDefine = () => registerName(runtime, context);
     this.space = runtime.space(runtime.nameOf("topic", name), context, { settings, beforeDefine });
     this.label = `topic ${quote(name)}`;
     this.prefix = `topic.${toToken(name)}.`;
@@ -53,7 +53,7 @@ export class EventLog {
   }
 
   async publish(data: unknown, options: z.output<typeof eventOptions>): Promise<Pushed> {
-    const { backlog, chain, clock } = this.runtime;
+    const { pending: backlog, chain, clock } = this.runtime;
     const { name } = this.definition;
     const { id = uuid(), type = this.definition, key } = options;
     const { payload, check } = this.draft(data, type);
@@ -62,7 +62,7 @@ export class EventLog {
       const { headers, correlationId, causationId } = marks;
       const about = { id, uid, at: clock.now(), type: type.name, key };
       const head = { ...about, headers, correlationId, causationId };
-      return backlog.carry(payload.body.length, () => this.append(head, payload, check));
+      return backlog.count(payload.body.length, () => this.append(head, payload, check));
     });
   }
 
@@ -81,7 +81,7 @@ export class EventLog {
     const prepare = async () => {
       await check?.();
       await this.sweeper.saveRule();
-      return payloads.record(head, payload, `an event for ${this.label}`);
+      return payloads.record(taskFormat, head, payload, `an event for ${this.label}`);
     };
     const { bytes, form } = await (key === undefined ? prepare() : this.order.add(key, prepare()));
     const named = head.uid !== undefined;

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { decodeRecord, encodeRecord, unlessUnreadable } from "../codec/record.js";
+import { keepingUnknownFields, RecordFormat, unlessUnreadable } from "../codec/record.js";
 import { toToken } from "../names.js";
 import type { Entry } from "../ports.js";
 import type { Space } from "../runtime/space.js";
@@ -16,6 +16,7 @@ const groupHead = z.object({
   deleted: z.boolean().optional(),
 });
 export type GroupHead = z.output<typeof groupHead>;
+const groupFormat = new RecordFormat("a topic's group", 1, keepingUnknownFields(groupHead));
 
 export interface GroupState extends GroupHead {
   /** Of the record. */
@@ -56,7 +57,7 @@ export class GroupRecords {
 
   /** Gives the new state, or nothing if the record has changed since `expect`. */
   async tryWrite(head: GroupHead, expect: number): Promise<GroupState | undefined> {
-    const body = encodeRecord({ ...head, revision: undefined });
+    const body = groupFormat.encode({ ...head, revision: undefined } as GroupHead);
     const revision = await this.control.append({
       key: this.keyOf(head.name),
       body,
@@ -77,5 +78,5 @@ export class GroupRecords {
 }
 
 export function decodeGroup({ body, revision }: Entry): GroupState {
-  return { ...decodeRecord(body, groupHead, "a topic's group").head, revision };
+  return { ...groupFormat.decode(body).head, revision };
 }

@@ -6,8 +6,9 @@ import { parseOptions } from "../options.js";
 import { queueOptions } from "../queue/options.js";
 import { Queue } from "../queue/queue.js";
 import { type QueueSchemas, QueueScope } from "../queue/scope.js";
-import { QueueWorker } from "../queue/worker.js";
+import { QueueWorker } from "../queue/worker/worker.js";
 import type { EventLog } from "./event-log.js";
+import { eventOrderHooks } from "./event-order.js";
 import { type GroupHead, GroupRecords } from "./group-record.js";
 import { type ConsumeSettings, replayOptions } from "./options.js";
 import { Pump } from "./pump.js";
@@ -21,9 +22,8 @@ function queueOf(log: EventLog, group: string, options?: ConsumeSettings): Queue
     codec: (type) => typed(type)?.codec ?? codec,
   };
   const settings = options ?? queueOptions.parse({});
-  return new Queue(
-    new QueueScope(log.runtime, { source: "topic", name, group }, settings, schemas),
-  );
+  const scope = new QueueScope(log.runtime, { source: "topic", name, group }, settings, schemas);
+  return new Queue(scope, eventOrderHooks(scope));
 }
 
 /** The group's types once this member has joined. */
@@ -65,7 +65,7 @@ export async function joinGroup(
     );
     void worker.drain(0);
   };
-  worker.alsoAwait(new Pump({ log, records, queue, fresh, onDeleted }).run(worker.stopping));
+  worker.awaitOnClose(new Pump({ log, records, queue, fresh, onDeleted }).run(worker.stopping));
   return worker;
 }
 

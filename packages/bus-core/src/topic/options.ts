@@ -5,7 +5,7 @@ import { type EventDefinition, schemaOption } from "../definitions.js";
 import {
   type CallOptions,
   type Duration,
-  duration,
+  durationOption,
   instant,
   limit,
   retentionTime,
@@ -49,7 +49,7 @@ export const topicOptions = z.strictObject({
       maxEvents: limit.optional(),
       maxBytes: limit.optional(),
       untilAcknowledged: z.boolean().optional(),
-      ids: duration(100, LONGEST_DELAY).optional(),
+      ids: durationOption(100, LONGEST_DELAY).optional(),
     })
     .default({}),
 });

@@ -7,7 +7,7 @@
  *        └─────────────────── someone else changed the record ◀────────────┘
  *
  * Events are copied before the position is saved, and under ids of their own, so a takeover loses
- * none, and doubles none while the broker knows the ids. Past that, `Traces` keeps each key in order.
+ * none, and doubles none while the broker knows the ids. Past that, event-order.ts keeps each key in order.
  * An idle group costs nothing: there are no heartbeats.
  */
 import { sleep } from "../clock.js";
@@ -16,8 +16,8 @@ import { uuid } from "../ids.js";
 import type { Entry } from "../ports.js";
 import type { Queue } from "../queue/queue.js";
 import { follow } from "../runtime/follow.js";
-import { scoped } from "../runtime/signals.js";
-import { Allowance } from "./allowance.js";
+import { withAbortScope } from "../util/abort.js";
+import { Backpressure } from "./backpressure.js";
 import { copyEvents } from "./copier.js";
 import { type EventLog, EVENTS } from "./event-log.js";
 import { decodeGroup, type GroupHead, type GroupRecords, type GroupState } from "./group-record.js";
@@ -35,35 +35,37 @@ interface PumpParts {
 
 export class Pump {
   private readonly id = uuid();
-  private readonly allowance: Allowance;
+  private readonly backpressure: Backpressure;
   /** How many more events may be copied before the queue is counted again. */
   private budget = 0;
   private seen: Entry | undefined;
   private current: { state: GroupState; round: AbortController } | undefined;
 
   constructor(private readonly parts: PumpParts) {
-    this.allowance = new Allowance(parts.log, parts.queue);
+    this.backpressure = new Backpressure(parts.log, parts.queue);
   }
 
   /** Resolves after `signal` has aborted, once another member can take over at once. */
   async run(signal: AbortSignal): Promise<void> {
     const { log, records, queue, fresh } = this.parts;
     const { context } = queue.scope;
-    const apply = (entries: Entry[], whole: boolean) => this.noticed(entries.at(-1), whole);
+    const apply = (entries: Entry[], snapshot: boolean) => this.noticed(entries.at(-1), snapshot);
     follow(log.runtime, records.keyOf(fresh.name), { context, signal, apply });
-    await log.runtime.repeat(context, signal, () => scoped([signal], (round) => this.round(round)));
+    await log.runtime.repeat(context, signal, () =>
+      withAbortScope([signal], (round) => this.round(round)),
+    );
     const state = this.current?.state;
     if (state?.pump !== this.id) return;
     await records.tryWrite({ ...state, pump: undefined }, state.revision).catch(() => undefined);
   }
 
   /** A change that someone else made starts a new round, unless it is only the copier's progress. */
-  private noticed(entry: Entry | undefined, whole: boolean): void {
+  private noticed(entry: Entry | undefined, snapshot: boolean): void {
     this.seen = entry;
     if (!this.current) return;
     const { state, round } = this.current;
     const seen = entry && decodeGroup(entry);
-    if (!seen) return whole ? round.abort(null) : undefined;
+    if (!seen) return snapshot ? round.abort(null) : undefined;
     if (seen.revision <= state.revision || seen.pump === this.id) return;
     if (state.pump === this.id || seen.pump === undefined) round.abort(null);
   }
@@ -93,7 +95,7 @@ export class Pump {
     const events = () => log.space.watch(EVENTS, { after: state.position.revision, signal });
     if (state.pump !== undefined && state.pump !== this.id) {
       for await (const page of events()) if (page.length > 0) break;
-      await this.allowance.next(state, signal);
+      await this.backpressure.next(state, signal);
       await sleep(log.runtime.clock, TAKEOVER_AFTER, signal);
       this.budget = 0;
     }
@@ -102,7 +104,7 @@ export class Pump {
 
     for await (const page of events()) {
       for (let start = 0; start < page.length;) {
-        if (this.budget <= 0) this.budget = await this.allowance.next(current.state, signal);
+        if (this.budget <= 0) this.budget = await this.backpressure.next(current.state, signal);
         if (signal.aborted) return;
         const offered = page.slice(start, start + this.budget);
         const { passed, copied } = await copyEvents(queue, offered, current.state);

@@ -1,22 +1,41 @@
 import { z } from "zod";
 import { sleep } from "../clock.js";
 import { type PayloadForm, payloadForm } from "../codec/payload.js";
-import { decodeRecord, encodeRecord, unlessUnreadable } from "../codec/record.js";
+import { RecordFormat, unlessUnreadable } from "../codec/record.js";
 import type { ErrorContext } from "../runtime/events.js";
-import type { EventLog } from "./event-log.js";
+import type { Runtime } from "../runtime/runtime.js";
 import { GroupRecords } from "./group-record.js";
 
 const SWEEP_DELAY = 1000;
-const ruleRecord = z.object({ untilAcknowledged: z.boolean() });
-const objectRecord = z.object({ revision: z.int(), form: payloadForm });
+const ruleFormat = new RecordFormat(
+  "a topic's retention",
+  1,
+  z.object({ untilAcknowledged: z.boolean() }),
+);
+const objectFormat = new RecordFormat(
+  "an event's object",
+  1,
+  z.object({ revision: z.int(), form: payloadForm }),
+);
 
-/** The retention that the broker cannot do: events that all groups have, and objects of lost events. */
+/** What the sweeper needs of a topic's `EventLog`. */
+interface SweptLog {
+  readonly runtime: Runtime;
+  readonly prefix: string;
+  next(after: number): Promise<{ revision: number } | undefined>;
+  dropThrough(revision: number): Promise<void>;
+}
+
+/**
+ * The retention that the broker cannot do. It removes events that every group has copied, and the
+ * offloaded payloads of events that have expired.
+ */
 export class Sweeper {
   private saved: Promise<unknown> | undefined;
   private planned = false;
 
   constructor(
-    private readonly log: EventLog,
+    private readonly log: SweptLog,
     private readonly context: ErrorContext,
     private readonly untilAcknowledged: boolean | undefined,
   ) {}
@@ -27,7 +46,7 @@ export class Sweeper {
     if (untilAcknowledged === undefined) return;
     this.saved ??= log.runtime.control.put(
       `${log.prefix}rule`,
-      encodeRecord({ untilAcknowledged }),
+      ruleFormat.encode({ untilAcknowledged }),
     );
     await this.saved.catch((error: unknown) => {
       this.saved = undefined;
@@ -42,7 +61,7 @@ export class Sweeper {
     if (form?.object === undefined) return;
     await runtime.control.append({
       key: `${prefix}objects`,
-      body: encodeRecord({ revision, form }),
+      body: objectFormat.encode({ revision, form }),
     });
   }
 
@@ -63,7 +82,7 @@ export class Sweeper {
     const { runtime, prefix } = this.log;
     const { control, payloads } = runtime;
     const rule = await control.last(`${prefix}rule`);
-    if (rule && decodeRecord(rule.body, ruleRecord, "a topic's retention").head.untilAcknowledged) {
+    if (rule && ruleFormat.decode(rule.body).head.untilAcknowledged) {
       // An event that a group has passed is in that group's queue until it is acknowledged.
       const groups = await new GroupRecords(control, prefix).list();
       const passed = Math.min(...groups.map(({ position }) => position.revision));
@@ -73,7 +92,7 @@ export class Sweeper {
     let keeping = false;
     for await (const entry of control.scan(`${prefix}objects`, { limit: 16 })) {
       const note = unlessUnreadable(
-        () => decodeRecord(entry.body, objectRecord, "a topic's object").head,
+        () => objectFormat.decode(entry.body).head,
         (error) => runtime.report(error, this.context),
       );
       // A drop takes all earlier notes with it, so those behind an unreadable one stay.

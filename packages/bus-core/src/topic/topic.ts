@@ -2,7 +2,7 @@ import type { TaskHandler, Topic } from "../api.js";
 import { type EventDefinition, toDefinition } from "../definitions.js";
 import { checkText, quote } from "../names.js";
 import { callOptions, type CallOptions, checkHandler, parseOptions } from "../options.js";
-import { forgetName } from "../runtime/directory.js";
+import { unregisterName } from "../runtime/directory.js";
 import type { Runtime } from "../runtime/runtime.js";
 import { EventLog } from "./event-log.js";
 import { joinGroup, openGroup } from "./group.js";
@@ -20,9 +20,9 @@ export function openTopic(
   runtime.checkStore("open a topic");
   const create = () => {
     const log = new EventLog(runtime, definition, retention);
-    return runtime.keepWith(log, topic(log));
+    return runtime.retainWith(log, topic(log));
   };
-  return runtime.handle(
+  return runtime.cachedHandle(
     `topic ${JSON.stringify([name, retention])}`,
     (schema ?? codec) && definition,
     create,
@@ -44,7 +44,7 @@ function topic(log: EventLog): Topic {
   function group(name: string) {
     checkText(name, "A group's name");
     const key = `group ${JSON.stringify(name)}`;
-    return runtime.handle(key, log, () => openGroup(log, name));
+    return runtime.cachedHandle(key, log, () => openGroup(log, name));
   }
 
   return {
@@ -78,7 +78,7 @@ function topic(log: EventLog): Topic {
       call("destroy", options, async () => {
         for (const { name } of await records.list()) await group(name).destroy();
         const owner = { source: "topic", name: log.definition.name } as const;
-        await forgetName(runtime, owner, () => log.space.destroy());
+        await unregisterName(runtime, owner, () => log.space.destroy());
         await log.sweeper.sweep();
         await runtime.control.drop(`${log.prefix}rule`);
       }),

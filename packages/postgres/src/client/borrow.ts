@@ -1,5 +1,5 @@
 /** Connections for the outbox and inbox. pg takes no signal, so an abort ends the connection. */
-import { whenAborted } from "@longship/bus-core/internal";
+import { whenAborted } from "@longship/bus-core/transport";
 import type { Pool, PoolClient } from "pg";
 import { z } from "zod";
 import { schemaName } from "../migrations/quote.js";

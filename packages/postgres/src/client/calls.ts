@@ -1,6 +1,5 @@
 import { TimeoutError } from "@longship/bus-core";
-import { Bell } from "@longship/bus-core/internal";
-import { systemClock } from "@longship/bus-core/transport";
+import { Condition, systemClock } from "@longship/bus-core/transport";
 import type { PoolClient } from "pg";
 import { explain, leavesClientSound } from "./errors.js";
 import { type Borrower, Lender } from "./lender.js";
@@ -10,7 +9,7 @@ import type { Source } from "./pools.js";
 export class Calls {
   private readonly lender: Lender;
   private readonly open = new Set<Borrower>();
-  private readonly idle = new Bell();
+  private readonly idle = new Condition();
 
   constructor(
     private readonly source: Source,
@@ -28,7 +27,7 @@ export class Calls {
         cancel();
         if (held) this.lender.giveBack(held, sound);
         else this.lender.withdraw(call);
-        if (this.open.size === 0) this.idle.ring();
+        if (this.open.size === 0) this.idle.notifyAll();
       };
       const call: Borrower = {
         lend(client) {
@@ -63,7 +62,7 @@ export class Calls {
   }
 
   async untilIdle(signal: AbortSignal): Promise<void> {
-    if (this.open.size > 0) await this.idle.next(signal);
+    if (this.open.size > 0) await this.idle.wait(signal);
   }
 
   private late(hadClient: boolean): TimeoutError {

@@ -1,6 +1,11 @@
 import { ConnectionError } from "@longship/bus-core";
-import { BrokerClock, reconnectPauses } from "@longship/bus-core/internal";
-import { type ConnectOptions, sleep, systemClock } from "@longship/bus-core/transport";
+import {
+  BrokerClock,
+  type ConnectOptions,
+  reconnectDelays,
+  sleep,
+  systemClock,
+} from "@longship/bus-core/transport";
 import type { PoolClient } from "pg";
 import { channelOf } from "../migrations/001/routine.js";
 import { ensureSchema, type SchemaOptions } from "../migrations/migrate.js";
@@ -147,7 +152,7 @@ export class Database {
 
   private async reconnect(): Promise<void> {
     let told: string | undefined;
-    for (const pause of reconnectPauses()) {
+    for (const pause of reconnectDelays()) {
       await sleep(systemClock, pause, this.closed);
       if (this.closed.aborted) return;
       try {

@@ -1,6 +1,5 @@
 import { ConnectionError, TimeoutError } from "@longship/bus-core";
-import type { BrokerClock } from "@longship/bus-core/internal";
-import { systemClock } from "@longship/bus-core/transport";
+import { type BrokerClock, systemClock } from "@longship/bus-core/transport";
 import type { Client } from "pg";
 import { NOW } from "../migrations/001/routine.js";
 import { explain } from "./errors.js";

@@ -1,5 +1,5 @@
-import { isOutage, staggered } from "@longship/bus-core/internal";
-import { sleep, systemClock } from "@longship/bus-core/transport";
+import { isOutage } from "@longship/bus-core/internal";
+import { sleep, systemClock, withJitter } from "@longship/bus-core/transport";
 import type { Database } from "./database.js";
 
 /** Removes what has expired or was destroyed, a batch at a time, until the connection closes. */
@@ -10,7 +10,7 @@ export async function keepSweeping(
 ): Promise<void> {
   const { closed } = database;
   for (let more = false; ;) {
-    if (!more) await sleep(systemClock, staggered(interval), closed);
+    if (!more) await sleep(systemClock, withJitter(interval), closed);
     try {
       more = (await database.call("sweep", []))[0]?.[0] === "t";
     } catch (error) {

@@ -9,15 +9,12 @@ import {
 import {
   checkHandler,
   DAY,
-  type Delivery,
-  duration,
-  either,
-  parseOptions,
+  Delivery,
+  eitherSignal,
   runtimeOf,
   signal,
-  sleep,
-  UserTask,
 } from "@longship/bus-core/internal";
+import { durationOption, parseOptions, sleep } from "@longship/bus-core/transport";
 import type { PoolClient } from "pg";
 import { z } from "zod";
 import { borrow, type PoolOptions, poolOptions } from "../client/borrow.js";
@@ -52,7 +49,7 @@ export interface Inbox extends AsyncDisposable {
 }
 
 const inboxOptions = poolOptions.extend({
-  retention: z.strictObject({ ids: duration(100).default(7 * DAY) }).prefault({}),
+  retention: z.strictObject({ ids: durationOption(100).default(7 * DAY) }).prefault({}),
   signal,
 });
 const SWEEP_EVERY = 60_000;
@@ -73,7 +70,7 @@ export async function openInbox(bus: MessageBus, options: InboxOptions): Promise
   const records = new InboxRecords(quoteName(settings.schema), retention);
   const entered = new WeakSet<Delivery>();
   const closed = new AbortController();
-  const stopped = either(closed.signal, runtime.closing);
+  const stopped = eitherSignal(closed.signal, runtime.closing);
   const sweeping = runtime.repeat(
     { source: "inbox", name: runtime.namespace },
     stopped,
@@ -109,7 +106,7 @@ export async function openInbox(bus: MessageBus, options: InboxOptions): Promise
 
 /** A second call for one delivery would find the first one's record, and silently do nothing. */
 function checkMessage(message: unknown, entered: WeakSet<Delivery>): Delivery {
-  const delivery = UserTask.deliveryOf(message);
+  const delivery = Delivery.of(message);
   if (!delivery) {
     throw new ValidationError("`once` takes the very task or event that a handler was given.");
   }

@@ -1,25 +1,23 @@
 /** A handler's output is kept with its record, so that a redelivery has it for a result or a forward. */
 import { PermanentError, ValidationError } from "@longship/bus-core";
-import {
-  decodeRecord,
-  type Delivery,
-  encodeRecord,
-  payloadForm,
-  validate,
-} from "@longship/bus-core/internal";
+import { type Delivery, payloadForm, RecordFormat, validate } from "@longship/bus-core/internal";
 import { z } from "zod";
 
-const outputHead = z.object({ form: payloadForm.optional() });
+const outputFormat = new RecordFormat(
+  "an inbox record",
+  1,
+  z.object({ form: payloadForm.optional() }),
+);
 
 /** Gives nothing for `undefined`, and for what is not data unless the task needs its output. */
 export async function encodeOutput(delivery: Delivery, output: unknown) {
-  const { runtime, schemas } = delivery.queue.scope;
+  const { runtime, schemas } = delivery.scope;
   const what = `output of ${delivery.label}`;
   try {
     await validate(schemas.output, output, what);
     if (output === undefined) return undefined;
     const { form, body } = runtime.codecs.encode(output, `the ${what}`, schemas.outputCodec);
-    return encodeRecord({ form }, body);
+    return outputFormat.encode({ form }, body);
   } catch (error) {
     if (!(error instanceof ValidationError)) throw error;
     if (!delivery.needsOutput) return undefined;
@@ -29,7 +27,7 @@ export async function encodeOutput(delivery: Delivery, output: unknown) {
 
 export function decodeOutput(delivery: Delivery, record: Uint8Array | null): unknown {
   if (!record) return undefined;
-  const { runtime, schemas } = delivery.queue.scope;
-  const { head, body } = decodeRecord(record, outputHead, "an inbox record");
+  const { runtime, schemas } = delivery.scope;
+  const { head, body } = outputFormat.decode(record);
   return runtime.codecs.decode({ form: head.form, body }, schemas.outputCodec);
 }

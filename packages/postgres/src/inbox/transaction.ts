@@ -14,7 +14,7 @@ export async function transact(
   delivery: Delivery,
   work: (client: PoolClient) => unknown,
 ): Promise<Ending> {
-  const key = [delivery.queue.scope.name, toToken(delivery.task.id)] as const;
+  const key = [delivery.scope.name, toToken(delivery.task.id)] as const;
   const rollBack = (ending: Ending) => client.query("ROLLBACK").then(() => ending);
   let output: unknown;
   await client.query("BEGIN");

@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import { parseOptions } from "@longship/bus-core/internal";
+import { parseOptions } from "@longship/bus-core/transport";
 import { z } from "zod";
 import { MIGRATIONS } from "./list.js";
 import { quoteBody, quoteName, quoteText, schemaName } from "./quote.js";

@@ -18,7 +18,7 @@ export function producerOf(
 ): Queue["producer"] {
   const { name, input, output, codec } = task;
   const key = `outbox queue ${JSON.stringify([name, maxLength])}`;
-  return runtime.handle(key, (input ?? output ?? codec) && task, () => {
+  return runtime.cachedHandle(key, (input ?? output ?? codec) && task, () => {
     const schemas = { input: () => input, output, codec: () => codec };
     const settings = queueOptions.parse({ maxLength });
     return new Queue(new QueueScope(runtime, { source: "queue", name }, settings, schemas))
@@ -28,7 +28,11 @@ export function producerOf(
 
 export function logOf(runtime: Runtime, topic: EventDefinition): EventLog {
   const own = (topic.schema ?? topic.codec) && topic;
-  return runtime.handle(`outbox topic ${topic.name}`, own, () => new EventLog(runtime, topic, {}));
+  return runtime.cachedHandle(
+    `outbox topic ${topic.name}`,
+    own,
+    () => new EventLog(runtime, topic, {}),
+  );
 }
 
 /** Sends a message under its id. It went through the middleware when it was added. */

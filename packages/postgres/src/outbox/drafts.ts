@@ -3,7 +3,6 @@ import type { EventDefinition, TaskDefinition } from "@longship/bus-core";
 import {
   count,
   eventOptions,
-  parseOptions,
   type Payload,
   pushOptions,
   type Runtime,
@@ -11,6 +10,7 @@ import {
   uuid,
   waitFrom,
 } from "@longship/bus-core/internal";
+import { parseOptions } from "@longship/bus-core/transport";
 import { draftStart, startOptions } from "@longship/saga/internal";
 import { logOf, producerOf } from "./destinations.js";
 import type { MessageHead } from "./record.js";

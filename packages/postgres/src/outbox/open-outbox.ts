@@ -4,13 +4,8 @@ import {
   type MessageBus,
   ValidationError,
 } from "@longship/bus-core";
-import {
-  callOptions,
-  parseOptions,
-  type Runtime,
-  runtimeOf,
-  toToken,
-} from "@longship/bus-core/internal";
+import { callOptions, type Runtime, runtimeOf, toToken } from "@longship/bus-core/internal";
+import { parseOptions } from "@longship/bus-core/transport";
 import type { Outbox } from "./api.js";
 import { type Draft, draftEvent, draftRun, draftTask } from "./drafts.js";
 import { relayOptions } from "./options.js";

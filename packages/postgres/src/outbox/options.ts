@@ -1,12 +1,6 @@
 import type { BackoffOptions, CallOptions, Duration } from "@longship/bus-core";
-import {
-  attemptsOption,
-  backoffOption,
-  count,
-  DAY,
-  duration,
-  signal,
-} from "@longship/bus-core/internal";
+import { attemptsOption, backoffOption, count, DAY, signal } from "@longship/bus-core/internal";
+import { durationOption } from "@longship/bus-core/transport";
 import { z } from "zod";
 
 /** For `outbox.relay`. */
@@ -24,8 +18,8 @@ export interface RelayOptions extends CallOptions {
 
 export const relayOptions = z.strictObject({
   batchSize: count.max(1000).default(100),
-  pollInterval: duration(10, DAY).default(1000),
-  lease: duration(100, DAY).default(30_000),
+  pollInterval: durationOption(10, DAY).default(1000),
+  lease: durationOption(100, DAY).default(30_000),
   attempts: attemptsOption.default(10),
   backoff: backoffOption,
   signal,

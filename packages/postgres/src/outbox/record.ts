@@ -2,13 +2,12 @@
 import { PayloadTooLargeError } from "@longship/bus-core";
 import {
   count,
-  decodeRecord,
-  encodeRecord,
-  markFields,
+  metadataFields,
   type Payload,
   payloadForm,
   priority,
   quote,
+  RecordFormat,
   type Runtime,
   type StoredRecord,
   text,
@@ -27,7 +26,7 @@ const common = z.object({
   id: text,
   at: z.number(),
   key: text.optional(),
-  ...markFields,
+  ...metadataFields,
   form: payloadForm.optional(),
 });
 
@@ -52,13 +51,14 @@ const messageHead = z.discriminatedUnion("kind", [
   }),
 ]);
 export type MessageHead = z.output<typeof messageHead>;
+const rowFormat = new RecordFormat("an outbox row", 1, messageHead);
 
 /** Refuses a message that is too large for this bus ever to send. */
 export function toRow(runtime: Runtime, head: MessageHead, payload: Payload): NewOutboxRow {
   const { kind, name, key } = head;
   const what = `the ${kind} for ${quote(name)}`;
   runtime.payloads.checkSize({ ...head, ROOM }, payload, what);
-  const record = encodeRecord({ ...head, form: payload.form }, payload.body);
+  const record = rowFormat.encode({ ...head, form: payload.form }, payload.body);
   if (record.length > LARGEST) {
     throw new PayloadTooLargeError(
       `Cannot add ${what}: it takes ${record.length} bytes, and an outbox row holds ${LARGEST}. Put the data in a bucket, and send its name.`,
@@ -70,5 +70,5 @@ export function toRow(runtime: Runtime, head: MessageHead, payload: Payload): Ne
 }
 
 export function decodeMessage(record: Uint8Array): StoredRecord<MessageHead> {
-  return decodeRecord(record, messageHead, "an outbox row");
+  return rowFormat.decode(record);
 }

@@ -13,16 +13,13 @@ import {
   type ErrorContext,
   TimeoutError,
 } from "@longship/bus-core";
+import { closeOptions, CLOSING_STEP, type Runtime, uuid } from "@longship/bus-core/internal";
 import {
-  atMost,
-  Bell,
-  CLOSING_STEP,
-  closeOptions,
+  Condition,
   parseOptions,
-  type Runtime,
-  sharedController,
-  uuid,
-} from "@longship/bus-core/internal";
+  sharedAbortController,
+  waitAtMost,
+} from "@longship/bus-core/transport";
 import type { Relay, RelayStats } from "./api.js";
 import { send } from "./destinations.js";
 import type { RelaySettings } from "./options.js";
@@ -39,10 +36,10 @@ interface Batch {
 export class OutboxRelay implements Relay {
   readonly #counts = { sent: 0, duplicates: 0, failures: 0, setAside: 0 };
   /** The steps of closing: start nothing more, give up the sends, give up the database. */
-  readonly #stopping = sharedController();
-  readonly #cutOff = sharedController();
-  readonly #gone = sharedController();
-  readonly #bell = new Bell();
+  readonly #stopping = sharedAbortController();
+  readonly #cutOff = sharedAbortController();
+  readonly #gone = sharedAbortController();
+  readonly #bell = new Condition();
   readonly #context: ErrorContext;
   readonly #ended: Promise<unknown>;
   #woken = false;
@@ -59,9 +56,9 @@ export class OutboxRelay implements Relay {
     const { signal } = this.#stopping;
     const wake = () => {
       this.#woken = true;
-      this.#bell.ring();
+      this.#bell.notifyAll();
     };
-    const disown = runtime.adopt({ drain: (grace) => this.#drain(grace) });
+    const disown = runtime.drainOnClose({ drain: (grace) => this.#drain(grace) });
     runtime.events.on("reconnect", wake);
     this.#ended = Promise.all([
       runtime.repeat(context, signal, () => repository.listen(wake, signal)),
@@ -94,9 +91,9 @@ export class OutboxRelay implements Relay {
   async #drain(grace: number): Promise<void> {
     const { clock } = this.runtime;
     this.#stopping.abort(null);
-    await atMost(clock, grace, this.#ended);
+    await waitAtMost(clock, grace, this.#ended);
     this.#cutOff.abort(null);
-    await atMost(clock, CLOSING_STEP, this.#ended);
+    await waitAtMost(clock, CLOSING_STEP, this.#ended);
     this.#gone.abort(new TimeoutError("The relay closed before its database had answered."));
     await this.#ended;
   }
@@ -120,7 +117,7 @@ export class OutboxRelay implements Relay {
 
   async #rest(delay: number): Promise<void> {
     if (this.#woken) return;
-    await this.#bell.next(this.#stopping.signal, { clock: this.runtime.clock, delay });
+    await this.#bell.wait(this.#stopping.signal, { clock: this.runtime.clock, delay });
   }
 
   /** Past `until`, the rest of a line is handed back, so that the batch ends within its lease. */

@@ -1,16 +1,15 @@
 import { FormatError, NotFoundError, ValidationError } from "@longship/bus-core";
 import {
-  decodeRecord,
-  encodeRecord,
   failure,
   fromFailure,
   listOptions,
-  parseOptions,
+  publicMetadata,
+  RecordFormat,
   type Runtime,
-  showMarks,
   toFailure,
   unlessUnreadable,
 } from "@longship/bus-core/internal";
+import { parseOptions } from "@longship/bus-core/transport";
 import { z } from "zod";
 import type { SetAsideRow, SetAsideRows } from "./api.js";
 import { decodeMessage } from "./record.js";
@@ -20,11 +19,11 @@ type Call = <T>(verb: string, given: unknown, work: (end: AbortSignal) => Promis
 
 const PAGE = 100;
 const ERROR_ROOM = 4096;
-const errorHead = z.object({ failure });
+const errorFormat = new RecordFormat("an outbox row's error", 1, z.object({ failure }));
 const ignore = () => undefined;
 
 export function encodeError(error: unknown): Uint8Array {
-  return encodeRecord({ failure: toFailure(error, ERROR_ROOM) });
+  return errorFormat.encode({ failure: toFailure(error, ERROR_ROOM) });
 }
 
 export function setAsideRows(
@@ -75,7 +74,7 @@ function missing(cursor: string): NotFoundError {
 
 function show(runtime: Runtime, row: OutboxRow): SetAsideRow {
   const { position: cursor, addedAt, attempts, record, error: stored = new Uint8Array() } = row;
-  const told = unlessUnreadable(() => decodeRecord(stored, errorHead, "an error"), ignore);
+  const told = unlessUnreadable(() => errorFormat.decode(stored), ignore);
   const error = told
     ? fromFailure(told.head.failure)
     : new FormatError("The row's error cannot be read.");
@@ -87,7 +86,7 @@ function messageOf({ codecs }: Runtime, record: Uint8Array): SetAsideRow["messag
   if (!message) return undefined;
   const { head, body } = message;
   const { kind, name, id, key, form } = head;
-  const shown = { kind, name, id, key, headers: showMarks(head).headers };
+  const shown = { kind, name, id, key, headers: publicMetadata(head).headers };
   try {
     return { ...shown, data: codecs.decode({ form, body }) };
   } catch {

@@ -1,4 +1,5 @@
-import { type Duration, intervalOption, parseOptions } from "@longship/bus-core/internal";
+import type { Duration } from "@longship/bus-core";
+import { intervalOption, parseOptions } from "@longship/bus-core/transport";
 import type { Pool } from "pg";
 import { z } from "zod";
 import { schemaName } from "../migrations/quote.js";

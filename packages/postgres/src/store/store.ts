@@ -1,6 +1,6 @@
 import { NotFoundError } from "@longship/bus-core";
-import { Bell } from "@longship/bus-core/internal";
 import {
+  Condition,
   type Entry,
   type Page,
   type SpaceInfo,
@@ -94,11 +94,11 @@ export class PostgresStore implements Store {
   async *watch(space: string, selector: string, from: { after: number; signal: AbortSignal }) {
     const { signal } = from;
     const poll = { clock: systemClock, delay: this.pollInterval };
-    const bell = new Bell();
+    const bell = new Condition();
     let wakes = 0;
     const wake = () => {
       wakes++;
-      bell.ring();
+      bell.notifyAll();
     };
     const leave = this.database.wakes.join(space, { selector, wake });
     let { after } = from;
@@ -113,7 +113,7 @@ export class PostgresStore implements Store {
         }
         after = entries.at(-1)?.revision ?? after;
         if (entries.length > 0 && !signal.aborted) yield entries;
-        else if (wakes === wakesBefore) await bell.next(signal, poll);
+        else if (wakes === wakesBefore) await bell.wait(signal, poll);
       }
     } finally {
       leave();

@@ -6,7 +6,6 @@
 import { CancelledError, LeaseLostError, TimeoutError } from "@longship/bus-core";
 import {
   asBuffer,
-  Bell,
   type Delivery,
   fromFailure,
   LONGEST_DELAY,
@@ -14,6 +13,7 @@ import {
   toError,
   toFailure,
 } from "@longship/bus-core/internal";
+import { Condition } from "@longship/bus-core/transport";
 import type { SagaSettings } from "../definition.js";
 import type { Entry, Fact } from "../journal/entries.js";
 import type { Journal } from "../journal/journal.js";
@@ -35,7 +35,7 @@ const MOST_TAKEOVERS = 20;
 export class FencedError extends LeaseLostError {}
 
 export class Activation {
-  private readonly bell = new Bell();
+  private readonly bell = new Condition();
   private changed = false;
   private hasMail = false;
   private over = false;
@@ -56,7 +56,7 @@ export class Activation {
     this.mine = journal.state.lastWork;
     this.script = new Script(journal, started, saga, onChange);
     this.doings = {
-      attempts: new Attempts(this.script, delivery.queue.pacer, onChange),
+      attempts: new Attempts(this.script, delivery.pacer, onChange),
       sent: new Set<number>(),
       stopped: new Set<number>(),
       inherited: journal.state.entries.length - 1,
@@ -167,7 +167,7 @@ export class Activation {
     if (this.changed) return;
     if (attempts.running.size > 0 || attempts.straggling || until - now < SHORTEST_SUSPENSION) {
       // A hint about a letter can be lost, so the journal is looked at once in each lease too.
-      return this.doze(Math.min(until - now, delivery.queue.scope.settings.lease));
+      return this.doze(Math.min(until - now, delivery.scope.settings.lease));
     }
     const { closing, failure } = journal.state;
     if (!script.ending && !failure && (closing ?? script.pending.size === 0))
@@ -195,7 +195,7 @@ export class Activation {
   private async doze(delay: number): Promise<void> {
     const { clock } = this.journal.scope.runtime;
     this.changed = false;
-    await this.bell.next(this.delivery.signal, { clock, delay });
+    await this.bell.wait(this.delivery.signal, { clock, delay });
     if (!this.changed) this.hasMail = true;
     this.delivery.signal.throwIfAborted();
   }
@@ -240,6 +240,6 @@ export class Activation {
 
   private ring(): void {
     this.changed = true;
-    this.bell.ring();
+    this.bell.notifyAll();
   }
 }

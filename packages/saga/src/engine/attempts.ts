@@ -1,12 +1,7 @@
 /** The attempts that run in this process for one run, and what has become of them. */
 import { TimeoutError } from "@longship/bus-core";
-import {
-  type Deadline,
-  NO_BYTES,
-  type Pacer,
-  type Payload,
-  waitFrom,
-} from "@longship/bus-core/internal";
+import { NO_BYTES, type Pacer, type Payload, waitFrom } from "@longship/bus-core/internal";
+import type { Deadline } from "@longship/bus-core/transport";
 import type { LocalAction, Work } from "../steps/operation.js";
 import { graceFor, type RunScope, stepKey, stepLabel } from "../steps/run-scope.js";
 import { AttemptContext } from "./attempt-context.js";

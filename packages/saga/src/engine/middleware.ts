@@ -1,12 +1,12 @@
 /** A run as the bus's middleware sees it. */
 import type { Incoming, Outcome, RunContext } from "@longship/bus-core";
-import { fromFailure, showMarks } from "@longship/bus-core/internal";
+import { fromFailure, publicMetadata } from "@longship/bus-core/internal";
 import type { Entry } from "../journal/entries.js";
 import type { Journal } from "../journal/journal.js";
 import type { Work } from "../steps/operation.js";
 
 export function runContext({ scope, id, state }: Journal): RunContext {
-  return { saga: scope.name, id, ...showMarks(state.started ?? {}) };
+  return { saga: scope.name, id, ...publicMetadata(state.started ?? {}) };
 }
 
 export function incomingOf(journal: Journal, { operation, undo }: Work, attempt: number): Incoming {

@@ -1,10 +1,10 @@
 /** A run's journal as it is stored. Anyone may append a letter; only the run's owner appends the rest. */
 import {
-  decodeRecord,
   failure,
-  markFields,
+  metadataFields,
   type Payload,
   payloadForm,
+  RecordFormat,
 } from "@longship/bus-core/internal";
 import { z } from "zod";
 
@@ -39,7 +39,7 @@ const letters = [
     parent: parent.optional(),
     /** The sender had no definition, so the input is as it was sent, for the worker to parse. */
     unchecked: z.boolean().optional(),
-    ...markFields,
+    ...metadataFields,
   }),
   /** Body: the event's data. */
   shape("event", { name: z.string(), id: z.string(), sent: z.number() }),
@@ -127,12 +127,14 @@ const head = z.discriminatedUnion("type", [
   ...rest.map((option) => option.extend(stamp)),
 ]);
 
+export const entryFormat = new RecordFormat("a journal", 1, head);
+
 export type Entry<Type extends Fact["type"] = Fact["type"]> = Extract<Fact, { type: Type }> &
   z.output<z.ZodObject<typeof stamp>> &
   Payload;
 
 export function decodeEntry(bytes: Uint8Array, what: string): Entry {
-  const record = decodeRecord(bytes, head, what);
+  const record = entryFormat.decode(bytes, what);
   return Object.assign(record.head, { body: record.body });
 }
 

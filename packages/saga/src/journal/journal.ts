@@ -2,7 +2,7 @@
 import { FormatError } from "@longship/bus-core";
 import { asBuffer, NO_BYTES, type Payload, quote, toToken } from "@longship/bus-core/internal";
 import type { SagaScope } from "../scope.js";
-import { decodeEntry, type Entry, type Fact, type Letter } from "./entries.js";
+import { decodeEntry, type Entry, entryFormat, type Fact, type Letter } from "./entries.js";
 import { admits } from "./letters.js";
 import { RunState } from "./state.js";
 
@@ -76,9 +76,9 @@ export class Journal {
     const head = { n, at: runtime.clock.now(), status, owner, ...fact };
     if (index.needsMark(state, status)) await this.persist(() => index.mark(this, status, head));
     const { bytes, form } =
-      runtime.payloads.inline(head, payload) ??
+      runtime.payloads.inline(entryFormat, head, payload) ??
       (await this.persist(() =>
-        runtime.payloads.record(head, payload, `a value of ${this.scope.label}`),
+        runtime.payloads.record(entryFormat, head, payload, `a value of ${this.scope.label}`),
       ));
     const write = { key: this.key, body: bytes, expect: this.revision, replace };
     const body = form?.object === undefined ? payload.body : NO_BYTES;

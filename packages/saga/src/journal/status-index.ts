@@ -4,7 +4,8 @@
  * wake in the queue, unless that wake has failed and is out of sight until its next try. Runs that
  * end together share a record, and those records also drive retention.
  */
-import { Batcher, decodeRecord, encodeRecord, type Space } from "@longship/bus-core/internal";
+import { RecordFormat, type Space } from "@longship/bus-core/internal";
+import { Batcher } from "@longship/bus-core/transport";
 import { z } from "zod";
 import type { RunStatus } from "../api.js";
 import type { Entry } from "./entries.js";
@@ -23,7 +24,7 @@ const mark = z.object({
   /** The journal must be read before it is removed: it holds objects, or has a parent. */
   tied: z.boolean().optional(),
 });
-const marks = z.object({ runs: z.array(mark) });
+const indexFormat = new RecordFormat("a saga's index", 1, z.object({ runs: z.array(mark) }));
 export type Mark = z.output<typeof mark>;
 
 export class StatusIndex {
@@ -48,7 +49,7 @@ export class StatusIndex {
       return this.markEnd(status, { id, n, at, tied: tied ? true : undefined });
     }
     // A conflict means that it is there already.
-    const body = encodeRecord({ runs: [{ id, n, at }] });
+    const body = indexFormat.encode({ runs: [{ id, n, at }] });
     await this.space.append({ key: `${status}.${token}`, body, expect: 0 });
   }
 
@@ -77,7 +78,7 @@ export class StatusIndex {
 
   read(body: Uint8Array): Mark[] {
     try {
-      return decodeRecord(body, marks, "a saga's index").head.runs;
+      return indexFormat.decode(body).head.runs;
     } catch (error) {
       this.report(error);
       return [];
@@ -85,7 +86,7 @@ export class StatusIndex {
   }
 
   private async file(status: Ended, runs: Mark[]): Promise<undefined[]> {
-    const body = encodeRecord({ runs });
+    const body = indexFormat.encode({ runs });
     if (body.length <= this.recordLimit || runs.length === 1) {
       await this.space.append({ key: `${status}.runs`, body });
     } else for (const run of runs) await this.file(status, [run]);

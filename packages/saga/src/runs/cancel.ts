@@ -1,5 +1,6 @@
 import { SagaFailedError } from "@longship/bus-core";
-import { fromFailure, scoped } from "@longship/bus-core/internal";
+import { fromFailure } from "@longship/bus-core/internal";
+import { withAbortScope } from "@longship/bus-core/transport";
 import type { Entry, Letter } from "../journal/entries.js";
 import type { Journal } from "../journal/journal.js";
 import { admits } from "../journal/letters.js";
@@ -44,7 +45,7 @@ async function awaitWorker(journal: Journal): Promise<void> {
     await journal.refresh();
     return journal.state.failure ?? journal.state.resting;
   };
-  await scoped([], async (waiting) => {
+  await withAbortScope([], async (waiting) => {
     const stop = runtime.clock.setTimer(runtime.timeout / 2, () => waiting.abort(null));
     try {
       await ends.until(journal.token, look, waiting.signal);

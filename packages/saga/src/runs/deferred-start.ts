@@ -3,7 +3,7 @@ import type { MessageBus, Pushed } from "@longship/bus-core";
 import {
   checkText,
   encodePayload,
-  type Marks,
+  type Metadata,
   type Payload,
   quote,
   uuid,
@@ -15,7 +15,7 @@ import { SagaScope } from "../scope.js";
 import { readServed } from "../served.js";
 import { startLetter } from "./start.js";
 
-interface DeferredStart extends Marks {
+interface DeferredStart extends Metadata {
   readonly name: string;
   readonly id: string;
   /** Absent for a saga that was given by its name alone. */

@@ -1,4 +1,4 @@
-import { fromFailure, showMarks } from "@longship/bus-core/internal";
+import { fromFailure, publicMetadata } from "@longship/bus-core/internal";
 import type { RunDescription, StepProgress } from "../api.js";
 import type { Entry } from "../journal/entries.js";
 import type { Journal } from "../journal/journal.js";
@@ -19,7 +19,7 @@ export async function describeRun(
     id,
     status: state.status ?? "running",
     version: started.version,
-    ...showMarks(started),
+    ...publicMetadata(started),
     startedAt: new Date(started.at),
     endedAt: dateOf(state.ended?.at),
     deadline: dateOf(started.deadline),

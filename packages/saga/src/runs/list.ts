@@ -1,6 +1,7 @@
 /** Lists runs from the status index and the queues. Of each run it reads the last entry alone. */
 import { FormatError } from "@longship/bus-core";
-import { BrokerQueue, listOptions, parseOptions, tryDecodeTask } from "@longship/bus-core/internal";
+import { BrokerQueue, listOptions, tryDecodeTask } from "@longship/bus-core/internal";
+import { parseOptions } from "@longship/bus-core/transport";
 import { z } from "zod";
 import type { RunStatus, RunSummary } from "../api.js";
 import { STATUSES } from "../journal/entries.js";
@@ -108,7 +109,7 @@ async function* putOff({ index }: SagaScope, after: number) {
 async function* woken({ runtime, wakes }: SagaScope, from: number, fromQueue: string) {
   for (const name of await wakes.queueNames()) {
     if (name < fromQueue) continue;
-    const queue = new BrokerQueue(runtime.link, name, { onLost: () => undefined });
+    const queue = new BrokerQueue(runtime.link, name);
     for await (const { body, revision } of queue.peek(name === fromQueue ? from : 0)) {
       const id = runOf(body);
       if (id !== undefined) yield { id, place: `${revision}.${name}` };

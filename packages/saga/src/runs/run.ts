@@ -2,15 +2,14 @@
 import { type EventDefinition, NotFoundError, SagaFailedError } from "@longship/bus-core";
 import {
   callOptions,
-  duration,
   fromFailure,
-  parseOptions,
   quote,
   text,
   toDefinition,
   uuid,
   validate,
 } from "@longship/bus-core/internal";
+import { durationOption, parseOptions } from "@longship/bus-core/transport";
 import type { Run } from "../api.js";
 import type { SagaSettings } from "../definition.js";
 import type { Entry } from "../journal/entries.js";
@@ -21,7 +20,7 @@ import { describeRun } from "./describe.js";
 import { signalRun } from "./signal.js";
 import { stuckError } from "./stuck.js";
 
-const resultOptions = callOptions.extend({ wait: duration(1).optional() });
+const resultOptions = callOptions.extend({ wait: durationOption(1).optional() });
 const signalOptions = callOptions.extend({ id: text.optional() });
 const cancelOptions = callOptions.extend({ reason: text.optional() });
 

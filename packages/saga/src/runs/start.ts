@@ -2,7 +2,7 @@ import type { RunContext } from "@longship/bus-core";
 import {
   callOptions,
   headersOption,
-  type Marks,
+  type Metadata,
   type Runtime,
   text,
   uuid,
@@ -15,7 +15,7 @@ import type { Letter, Parent } from "../journal/entries.js";
 import type { Journal } from "../journal/journal.js";
 import type { Served } from "../served.js";
 
-interface Start extends Marks {
+interface Start extends Metadata {
   readonly deadline?: number | Date | undefined;
   /** The input has been through the saga's schema already. */
   readonly parsed?: boolean;
@@ -64,7 +64,7 @@ interface Terms extends Served {
 }
 
 /** The first entry of a run that starts now. */
-export function startLetter({ clock }: Runtime, terms: Terms, marks: Marks): Letter {
+export function startLetter({ clock }: Runtime, terms: Terms, marks: Metadata): Letter {
   const { uid, version, deadline, parent, checked } = terms;
   return {
     type: "started",

@@ -5,7 +5,8 @@ import {
   PermanentError,
   ValidationError,
 } from "@longship/bus-core";
-import { parseOptions, toDefinition } from "@longship/bus-core/internal";
+import { toDefinition } from "@longship/bus-core/internal";
+import { parseOptions } from "@longship/bus-core/transport";
 import type { z } from "zod";
 import type { SagaEventOptions, StepContext } from "../api.js";
 import { misuse } from "../engine/bugs.js";

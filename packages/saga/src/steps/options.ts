@@ -2,11 +2,11 @@ import {
   attemptsOption,
   backoffOption,
   callback,
-  duration,
   eventOptions,
   taskOptions,
   wait,
 } from "@longship/bus-core/internal";
+import { durationOption } from "@longship/bus-core/transport";
 import { z } from "zod";
 import type { StepContext, UndoContext } from "../api.js";
 
@@ -14,7 +14,7 @@ export const retryOptions = {
   attempts: attemptsOption.optional(),
   undoAttempts: attemptsOption.optional(),
   backoff: backoffOption.unwrap().optional(),
-  timeout: duration(1).optional(),
+  timeout: durationOption(1).optional(),
 };
 
 /** A step's own timeout may be computed, unlike the saga's default for it. */

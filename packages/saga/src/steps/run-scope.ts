@@ -3,9 +3,9 @@ import {
   decodePayload,
   encodePayload,
   isAmbiguous,
-  parseOptions,
   quote,
 } from "@longship/bus-core/internal";
+import { parseOptions } from "@longship/bus-core/transport";
 import { v5 as uuidOf } from "uuid";
 import type { z } from "zod";
 import type { SagaSettings } from "../definition.js";

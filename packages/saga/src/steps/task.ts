@@ -2,7 +2,8 @@
 import { RemoteError, type TaskDefinition } from "@longship/bus-core";
 import {
   type Backoff,
-  type Marks,
+  fullError,
+  type Metadata,
   Queue,
   queueOptions,
   QueueScope,
@@ -28,9 +29,9 @@ export function taskAction(runScope: RunScope, name: string, given: TaskSettings
   const { runtime, wakes, journals } = journal.scope;
   const { task, data, backoff, timeout, key, priority, headers } = given;
   const what = `task for queue ${quote(task.name)}`;
-  const queue = runtime.shared(`saga calls ${task.name}`, () => {
+  const queue = runtime.cached(`saga calls ${task.name}`, () => {
     const owner = { source: "queue", name: task.name } as const;
-    return new Queue(new QueueScope(runtime, owner, queueOptions.parse({}), {}));
+    return new Queue(new QueueScope(runtime, owner, queueOptions.parse({})));
   });
   const idOf = ({ undo }: Entry<"opened">) => stepKey(started, name) + (undo ? "-undo" : "");
 
@@ -47,7 +48,7 @@ export function taskAction(runScope: RunScope, name: string, given: TaskSettings
   async function store(
     opened: Entry<"opened">,
     value: unknown,
-    fields: Marks & Pick<TaskHead, "about">,
+    fields: Metadata & Pick<TaskHead, "about">,
   ): Promise<void> {
     const { n: ticket, at } = opened;
     const context = { run: journal.id, uid: started.uid, ticket };
@@ -58,10 +59,9 @@ export function taskAction(runScope: RunScope, name: string, given: TaskSettings
     const uid = `${started.uid}-${ticket}`;
     const head: TaskHead = { id: idOf(opened), uid, at, key, priority, ...fields, reply };
     const payload = runtime.codecs.encode(value, `a ${what}`, task.codec);
-    const { bytes, form } = await runtime.payloads.record(head, payload, `a ${what}`);
-    const appended = await queue.producer.store({ body: bytes, id: `step-${uid}`, priority }, key);
-    if (appended !== "stored") await runtime.payloads.release(form);
-    if (appended === "full") throw queue.producer.fullError();
+    const item = { id: `step-${uid}`, key, priority };
+    const appended = await queue.producer.enqueue({ head, payload, item, what: `a ${what}` });
+    if (appended === "full") throw fullError(queue.scope);
   }
 
   return {
@@ -69,7 +69,7 @@ export function taskAction(runScope: RunScope, name: string, given: TaskSettings
     backoff,
     timeout,
     send,
-    stop: (opened) => queue.control.cancel(idOf(opened), opened.at),
+    stop: (opened) => queue.tracked.cancel(idOf(opened), opened.at),
     explain: (cause) => new RemoteError(`The ${what} failed: ${cause.message}`, { cause }),
   };
 }

@@ -1,5 +1,5 @@
 import { FormatError } from "@longship/bus-core";
-import { sleep } from "@longship/bus-core/internal";
+import { sleep } from "@longship/bus-core/transport";
 import { Journal } from "../journal/journal.js";
 import { ENDED, type Ended, isEndOf, type Mark } from "../journal/status-index.js";
 import { SagaScope } from "../scope.js";

@@ -4,13 +4,8 @@
  * repeat, so a crash at any point costs only a second delivery.
  */
 import { ClosedError, LeaseLostError } from "@longship/bus-core";
-import {
-  type Delivery,
-  LONGEST_DELAY,
-  type Payload,
-  type Place,
-  Roster,
-} from "@longship/bus-core/internal";
+import { type Delivery, LONGEST_DELAY, type Payload } from "@longship/bus-core/internal";
+import { LinkedList, type ListNode } from "@longship/bus-core/transport";
 import type { SagaSettings } from "../definition.js";
 import { Activation, FencedError } from "../engine/activation.js";
 import type { Letter } from "../journal/entries.js";
@@ -18,8 +13,8 @@ import { Journal } from "../journal/journal.js";
 import { admits, isAhead } from "../journal/letters.js";
 import type { SagaScope } from "../scope.js";
 import { readWake } from "../wakes.js";
-import { expireEvent, keepEarlyEvent } from "./early-events.js";
 import { answerParent, settleDebts } from "./debts.js";
+import { expireEvent, keepEarlyEvent } from "./early-events.js";
 
 /** One wake in this worker's hands. */
 interface Visit {
@@ -33,7 +28,7 @@ interface Visit {
 }
 
 export class WakeHandler {
-  private readonly visits = new Roster<Visit>();
+  private readonly visits = new LinkedList<Visit>();
 
   constructor(private readonly scope: SagaScope) {}
 
@@ -48,7 +43,7 @@ export class WakeHandler {
   /** Never rejects. The worker acks the wake unless it has been put back. */
   async handle(saga: SagaSettings, delivery: Delivery): Promise<void> {
     let visit: Visit | undefined;
-    let place: Place<Visit> | undefined;
+    let place: ListNode<Visit> | undefined;
     try {
       const { run, letter } = readWake(delivery.leased.head);
       visit = { saga, delivery, letter, journal: new Journal(this.scope, run) };
@@ -58,7 +53,7 @@ export class WakeHandler {
       const hasFailed = Boolean(delivery.leased.head.spent);
       if (hasFailed) await journal.persist(() => this.scope.index.unmarkPutOff(journal));
     } catch (error) {
-      const { settings } = delivery.queue.scope;
+      const { settings } = delivery.scope;
       if (delivery.settling) return;
       if (!(error instanceof ClosedError)) this.scope.report(error, visit?.journal.id);
       // The other worker may hold this very wake, so an ack could leave the run with none.
@@ -76,8 +71,8 @@ export class WakeHandler {
 
   private async serve(visit: Visit): Promise<void> {
     const { saga, delivery, journal, letter } = visit;
-    const { queue, leased } = delivery;
-    journal.persist = (work) => queue.leases.persist(leased.held, work);
+    const { leased } = delivery;
+    journal.persist = (work) => delivery.retryWhileHeld(work);
     await journal.refresh();
     if (letter?.type === "expired") return expireEvent(journal, letter);
 
@@ -101,10 +96,9 @@ export class WakeHandler {
   /** Delivers the letter, and says whether the run is now this worker's. */
   private async claim(visit: Visit): Promise<boolean> {
     const { journal, saga, delivery, letter } = visit;
-    const { head, body, attempt } = delivery.leased;
+    const { head, body } = delivery.leased;
     const isOurs = () => (journal.state.started?.version ?? saga.version) === saga.version;
-    const first =
-      attempt === 1 && head.spent === undefined && head.at >= this.scope.runtime.reconnectedAt;
+    const first = delivery.isFirst;
     let claimed = false;
     if (letter && admits(journal.state, letter)) {
       const { payloads } = this.scope.runtime;

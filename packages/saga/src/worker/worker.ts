@@ -1,16 +1,10 @@
 import type { CloseOptions, TopicEvent, Worker } from "@longship/bus-core";
-import {
-  count,
-  deliveryOptions,
-  parseOptions,
-  QueueWorker,
-  signal,
-} from "@longship/bus-core/internal";
+import { count, deliveryOptions, QueueWorker, signal } from "@longship/bus-core/internal";
+import { parseOptions } from "@longship/bus-core/transport";
 import { z } from "zod";
 import { hostedElsewhere, type SagaSettings } from "../definition.js";
 import type { SagaScope } from "../scope.js";
 import { noteServed } from "../served.js";
-import { followRestarts, noteRestart } from "./restarts.js";
 import { sweep } from "./retention.js";
 import { reclaimEvents, routeEvent, routesOf, typesOf } from "./topics.js";
 import { WakeHandler } from "./wake-handler.js";
@@ -43,18 +37,16 @@ export async function startWorker(
   };
 
   try {
-    await runtime.calls.run(`work on ${label}`, { signal }, () => noteRestart(scope));
     for (const saga of versions) {
       const queue = wakes.queue(saga.version, lease);
       const worker = new QueueWorker(queue, concurrency, (wake) => handler.handle(saga, wake));
       workers.push(await worker.start({ signal }));
       if (saga !== newest) continue;
-      followRestarts(scope, worker.stopping);
       await noteServed(scope, saga, worker.stopping);
       const { runs: retention } = saga.retention;
       if (retention === Infinity) continue;
       const sweeping = () => sweep(scope, retention, worker.stopping);
-      worker.alsoAwait(runtime.repeat({ source: "saga", name }, worker.stopping, sweeping));
+      worker.awaitOnClose(runtime.repeat({ source: "saga", name }, worker.stopping, sweeping));
     }
     for (const [topic, routes] of routesOf(versions)) {
       const group = `saga ${name}`.slice(0, 1024);

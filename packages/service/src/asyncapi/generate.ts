@@ -1,5 +1,6 @@
 import type { Schema } from "@longship/bus-core";
-import { callback, parseOptions, text } from "@longship/bus-core/internal";
+import { callback, text } from "@longship/bus-core/internal";
+import { parseOptions } from "@longship/bus-core/transport";
 import { z } from "zod";
 import { checkDefinition, type ServiceDefinition } from "../definition.js";
 import type { Endpoint } from "../routes/route.js";

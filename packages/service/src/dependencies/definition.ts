@@ -1,5 +1,6 @@
 import { type Headers, type MessageBus, ValidationError } from "@longship/bus-core";
-import { callback, checkText, parseOptions, quote } from "@longship/bus-core/internal";
+import { callback, checkText, quote } from "@longship/bus-core/internal";
+import { parseOptions } from "@longship/bus-core/transport";
 import { z } from "zod";
 import type { Essentials } from "../api.js";
 import type { Logger } from "../logger.js";

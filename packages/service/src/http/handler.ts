@@ -1,4 +1,4 @@
-import { parseOptions } from "@longship/bus-core/internal";
+import { parseOptions } from "@longship/bus-core/transport";
 import { z } from "zod";
 import type { Service } from "../api.js";
 import type { AsyncApiDocument } from "../asyncapi/document.js";

@@ -1,8 +1,9 @@
 import { once } from "node:events";
-import { Server as NetServer } from "node:net";
 import type { Server, ServerResponse } from "node:http";
+import { Server as NetServer } from "node:net";
 import { TimeoutError, ValidationError } from "@longship/bus-core";
-import { parseOptions, text } from "@longship/bus-core/internal";
+import { text } from "@longship/bus-core/internal";
+import { parseOptions } from "@longship/bus-core/transport";
 import { z } from "zod";
 import { defineHooks, type Hooks } from "../hooks.js";
 import type { Logger } from "../logger.js";

@@ -1,5 +1,6 @@
 import type { ConsumeOptions, EventDefinition, EventOf, TopicOptions } from "@longship/bus-core";
-import { parseOptions, quote, text, toDefinition } from "@longship/bus-core/internal";
+import { quote, text, toDefinition } from "@longship/bus-core/internal";
+import { parseOptions } from "@longship/bus-core/transport";
 import { z } from "zod";
 import type { Context } from "../api.js";
 import type { Dependencies, None } from "../dependencies/definition.js";

@@ -6,7 +6,8 @@ import type {
   RequestDefinition,
   SubscribeOptions,
 } from "@longship/bus-core";
-import { fill, parseOptions, quote, text, toContract } from "@longship/bus-core/internal";
+import { fill, quote, text, toContract } from "@longship/bus-core/internal";
+import { parseOptions } from "@longship/bus-core/transport";
 import { z } from "zod";
 import type { Context } from "../api.js";
 import type { Dependencies, None } from "../dependencies/definition.js";

@@ -1,4 +1,5 @@
-import { checkText, parseOptions } from "@longship/bus-core/internal";
+import { checkText } from "@longship/bus-core/internal";
+import { parseOptions } from "@longship/bus-core/transport";
 import { z } from "zod";
 import { madeBy } from "../options.js";
 

@@ -1,4 +1,4 @@
-import { parseOptions } from "@longship/bus-core/internal";
+import { parseOptions } from "@longship/bus-core/transport";
 import { z } from "zod";
 import { type Hooks, hooksOption } from "../hooks.js";
 import { madeBy } from "../options.js";

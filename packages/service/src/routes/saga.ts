@@ -1,5 +1,6 @@
 import { UnsupportedError } from "@longship/bus-core";
-import { callback, checkText, parseOptions, quote } from "@longship/bus-core/internal";
+import { callback, checkText, quote } from "@longship/bus-core/internal";
+import { parseOptions } from "@longship/bus-core/transport";
 import {
   defineSaga,
   openSaga,

@@ -9,7 +9,8 @@ import type {
   WorkHandler,
   WorkOptions,
 } from "@longship/bus-core";
-import { parseOptions, quote, toDefinition } from "@longship/bus-core/internal";
+import { quote, toDefinition } from "@longship/bus-core/internal";
+import { parseOptions } from "@longship/bus-core/transport";
 import type { Context } from "../api.js";
 import type { Dependencies, None } from "../dependencies/definition.js";
 import { prefixed } from "./prefix.js";

@@ -1,12 +1,13 @@
 import type { MessageBus } from "@longship/bus-core";
-import { Bell, checkHandler, parseOptions } from "@longship/bus-core/internal";
+import { checkHandler } from "@longship/bus-core/internal";
+import { Condition, parseOptions } from "@longship/bus-core/transport";
 import type { Essentials } from "../api.js";
 import {
   anyUse,
   type Dependencies,
-  type ScopeOutcome,
   type Override,
   type ScopeOrigin,
+  type ScopeOutcome,
 } from "../dependencies/definition.js";
 import { dispose, Scope } from "../dependencies/scope.js";
 import type { Logger } from "../logger.js";
@@ -23,7 +24,7 @@ export interface Caller {
 export class Contexts {
   readonly root: Scope;
   private open = 0;
-  private readonly quiet = new Bell();
+  private readonly quiet = new Condition();
 
   constructor(
     readonly bus: MessageBus,
@@ -80,7 +81,7 @@ export class Contexts {
 
   /** Resolves when no scope is open. */
   async idle(): Promise<void> {
-    while (this.open > 0) await this.quiet.next();
+    while (this.open > 0) await this.quiet.wait();
   }
 
   private async within<Result>(
@@ -105,7 +106,7 @@ export class Contexts {
         else origin.log.error({ err: error, dependency: made.dependency.name }, "Disposal failed");
       });
     }
-    if (--this.open === 0) this.quiet.ring();
+    if (--this.open === 0) this.quiet.notifyAll();
     if (outcome.failed) throw outcome.error;
     return result as Result;
   }

@@ -1,14 +1,15 @@
 import {
   ClosedError,
-  lineage,
   createBus,
   type Duration,
+  lineage,
   type MessageBus,
   NotFoundError,
   type Transport,
   ValidationError,
 } from "@longship/bus-core";
-import { parseOptions, runtimeOf } from "@longship/bus-core/internal";
+import { runtimeOf } from "@longship/bus-core/internal";
+import { parseOptions } from "@longship/bus-core/transport";
 import { openSaga } from "@longship/saga";
 import { z } from "zod";
 import type { Health, Service } from "../api.js";

@@ -7,13 +7,8 @@
  * A stop undoes only what the start got to, and goes on whatever fails or hangs on the way.
  */
 import { ClosedError, type MessageBus } from "@longship/bus-core";
-import {
-  atMost,
-  quote,
-  runtimeOf,
-  sharedController,
-  systemClock,
-} from "@longship/bus-core/internal";
+import { quote, runtimeOf } from "@longship/bus-core/internal";
+import { sharedAbortController, systemClock, waitAtMost } from "@longship/bus-core/transport";
 import type { ServiceStatus } from "../api.js";
 import type { ServiceDefinition } from "../definition.js";
 import type { Override } from "../dependencies/definition.js";
@@ -47,8 +42,8 @@ export class Lifecycle {
   readonly routes: readonly RunningRoute[];
   readonly stopped: Promise<void>;
   private markStopped: () => void = () => undefined;
-  private readonly stopping = sharedController();
-  private readonly graceOver = sharedController();
+  private readonly stopping = sharedAbortController();
+  private readonly graceOver = sharedAbortController();
   private graceEnds = Infinity;
   private starting: Promise<void> | undefined;
   private shutDown: Promise<void> | undefined;
@@ -169,7 +164,7 @@ export class Lifecycle {
     const drained = close(this.graceLeft()).then(() => contexts.idle());
     await unlessAborted(signal, () => drained).catch(() => undefined);
     if (this.graceLeft() > 0) return;
-    await Promise.all([close(0), atMost(systemClock, LAST_SCOPES, contexts.idle())]);
+    await Promise.all([close(0), waitAtMost(systemClock, LAST_SCOPES, contexts.idle())]);
   }
 
   private async cleanUp(contexts: Contexts, late: AbortSignal): Promise<void> {

@@ -1,7 +1,8 @@
 import { createServer } from "node:http";
-import { DAY, parseOptions } from "@longship/bus-core/internal";
+import { DAY } from "@longship/bus-core/internal";
+import { parseOptions } from "@longship/bus-core/transport";
 import type { Service } from "../api.js";
-import { type ServiceHandlerOptions, handlerOptions, serviceHandler } from "../http/handler.js";
+import { handlerOptions, serviceHandler, type ServiceHandlerOptions } from "../http/handler.js";
 import { toNodeHandler } from "../http/node.js";
 import { listen, type ListenOptions, listenOptions } from "../http/serve.js";
 import { checkService } from "./create-service.js";

@@ -1,5 +1,5 @@
 import { TimeoutError } from "@longship/bus-core";
-import { systemClock } from "@longship/bus-core/internal";
+import { systemClock } from "@longship/bus-core/transport";
 
 /** Calls `work`, and waits for it until `signal` aborts. Users' code may ignore a signal. */
 export function unlessAborted<Result>(

@@ -1,5 +1,5 @@
-import { Bell, DAY, fromPacket, NO_BYTES } from "@longship/bus-core/internal";
-import type { Packet, PubSub } from "@longship/bus-core/transport";
+import { DAY, fromPacket, NO_BYTES } from "@longship/bus-core/internal";
+import { Condition, type Packet, type PubSub } from "@longship/bus-core/transport";
 import { ringsWithin } from "../clock/real-time.js";
 import type { Traffic } from "./traffic.js";
 
@@ -12,7 +12,7 @@ export class PrivateSubjects {
   private readonly replySubjects = new Set<string>();
   /** The ids of requests that have neither reached a subscriber nor been refused. */
   private readonly unheard = new Set<string>();
-  private readonly echoed = new Bell();
+  private readonly echoed = new Condition();
   private listening: Promise<unknown> | undefined;
   private probes = 0;
   private echoes = 0;
@@ -64,7 +64,7 @@ export class PrivateSubjects {
     const { inner, probeSubject: subject } = this;
     await (this.listening ??= inner.subscribe(subject, undefined, ({ headers }) => {
       this.echoes = Number(headers.Probe);
-      this.echoed.ring();
+      this.echoed.notifyAll();
     }));
     const probe = ++this.probes;
     await inner.publish({ subject, headers: { Probe: String(probe) }, body: NO_BYTES });

@@ -7,14 +7,16 @@
  * - A lease that runs out is settled with a copy of its item, whose deliveries are counted on.
  */
 import { type Clock, NotFoundError } from "@longship/bus-core";
+import { asBuffer, DAY, tryDecodeTask } from "@longship/bus-core/internal";
 import {
-  asBuffer,
-  DAY,
-  scoped,
-  sharedController,
-  tryDecodeTask,
-} from "@longship/bus-core/internal";
-import type { Connection, Item, Lease, LeaseRequest, Queues } from "@longship/bus-core/transport";
+  type Connection,
+  type Item,
+  type Lease,
+  type LeaseRequest,
+  type Queues,
+  sharedAbortController,
+  withAbortScope,
+} from "@longship/bus-core/transport";
 import type { Traffic } from "./traffic.js";
 
 const NEVER = 365 * DAY;
@@ -32,7 +34,7 @@ class Line {
 
 export class TimedQueues {
   private readonly lines = new Map<string, Line>();
-  private readonly stopping = sharedController();
+  private readonly stopping = sharedAbortController();
   private readonly leasing = new Set<Promise<unknown>>();
 
   constructor(
@@ -115,7 +117,7 @@ export class TimedQueues {
     };
     line.waiting++;
     traffic.note();
-    return scoped([request.signal, this.stopping.signal], async (scope) => {
+    return withAbortScope([request.signal, this.stopping.signal], async (scope) => {
       const taking = take(scope.signal);
       const track = () => void traffic.track(taking);
       if (wait === 0 || scope.signal.aborted) return traffic.track(taking);

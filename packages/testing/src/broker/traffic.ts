@@ -1,14 +1,14 @@
-import { Bell } from "@longship/bus-core/internal";
+import { Condition } from "@longship/bus-core/transport";
 
 /** The calls to a real broker that end by themselves, and a count of all that has happened. */
 export class Traffic {
   count = 0;
-  readonly moved = new Bell();
+  readonly moved = new Condition();
   private readonly calls = new Set<Promise<unknown>>();
 
   note(): void {
     this.count++;
-    this.moved.ring();
+    this.moved.notifyAll();
   }
 
   track<T>(call: Promise<T>): Promise<T> {

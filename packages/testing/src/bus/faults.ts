@@ -1,8 +1,8 @@
 /** The faults of a test bus: those that a test calls for, and those that a seed decides. */
 import {
-  decodeRecord,
   delay,
   isInternalSubject,
+  readHead,
   toItem,
   tryDecodeTask,
   uidOf,
@@ -29,8 +29,6 @@ export const faultOptions = z
     cut: chance,
   })
   .prefault({});
-
-const entryHead = z.object({ type: z.string() });
 
 export class Saboteur implements Faults {
   readonly struck: FaultKind[] = [];
@@ -192,5 +190,5 @@ function identityOf(call: Exclude<Call, { source: "subscription" }>): string {
 }
 
 function endsStep({ body }: Write): boolean {
-  return decodeRecord(body, entryHead, "a journal").head.type === "done";
+  return readHead(body)?.type === "done";
 }

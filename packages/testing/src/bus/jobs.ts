@@ -3,7 +3,7 @@
  * may move on without it. Any other is taken to be doing real I/O, and is waited for.
  */
 import { AsyncLocalStorage } from "node:async_hooks";
-import { Bell } from "@longship/bus-core/internal";
+import { Condition } from "@longship/bus-core/transport";
 import { ringsWithin } from "../clock/real-time.js";
 
 interface Job {
@@ -16,7 +16,7 @@ const current = new AsyncLocalStorage<Job>();
 
 export class Jobs {
   private readonly running = new Set<Job>();
-  private readonly changed = new Bell();
+  private readonly changed = new Condition();
 
   constructor(private readonly patience: number) {}
 
@@ -32,7 +32,7 @@ export class Jobs {
       return await current.run(job, work);
     } finally {
       this.running.delete(job);
-      this.changed.ring();
+      this.changed.notifyAll();
     }
   }
 
@@ -40,7 +40,7 @@ export class Jobs {
     const job = current.getStore();
     if (!job) return wait();
     job.parked++;
-    this.changed.ring();
+    this.changed.notifyAll();
     try {
       return await wait();
     } finally {

@@ -1,12 +1,18 @@
 import { ConnectionError } from "@longship/bus-core";
-import { Bell, scoped, sharedController } from "@longship/bus-core/internal";
-import type { Connection, ConnectOptions, Store } from "@longship/bus-core/transport";
+import {
+  Condition,
+  type Connection,
+  type ConnectOptions,
+  sharedAbortController,
+  type Store,
+  withAbortScope,
+} from "@longship/bus-core/transport";
 import { change, wrapCalls } from "./ports.js";
 
 /** What lies between a test bus and its broker: it tells of all traffic, and can be cut. */
 export class Network {
-  private line = sharedController();
-  private readonly restored = new Bell();
+  private line = sharedAbortController();
+  private readonly restored = new Condition();
   private readonly pending = new Set<(error: Error) => void>();
   private listener: ConnectOptions | undefined;
 
@@ -26,9 +32,9 @@ export class Network {
 
   restore(): void {
     if (!this.down) return;
-    this.line = sharedController();
+    this.line = sharedAbortController();
     this.listener?.onReconnect();
-    this.restored.ring();
+    this.restored.notifyAll();
     this.onTraffic();
   }
 
@@ -46,7 +52,7 @@ export class Network {
       queues: {
         // A wait that outlived its cut would take tasks that nobody gets.
         lease: (name, request) =>
-          scoped([request.signal, this.line.signal], ({ signal }) =>
+          withAbortScope([request.signal, this.line.signal], ({ signal }) =>
             carried.queues.lease(name, { ...request, signal }),
           ),
       },
@@ -72,7 +78,7 @@ export class Network {
   private async *watch(store: Store, args: Parameters<Store["watch"]>) {
     const { signal } = args[2];
     for await (const page of store.watch(...args)) {
-      while (this.down && !signal.aborted) await this.restored.next(signal);
+      while (this.down && !signal.aborted) await this.restored.wait(signal);
       this.onTraffic();
       yield page;
     }

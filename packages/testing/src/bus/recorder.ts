@@ -1,30 +1,21 @@
 /** Reads what reaches the broker, so that it makes no difference who sent it or by which call. */
-import type { Codec, DeadLetter, LargePayloads } from "@longship/bus-core";
+import type { Codec, LargePayloads } from "@longship/bus-core";
 import {
   asBuffer,
   Codecs,
-  decodeRecord,
-  failure,
+  deadLetterFormat,
   fromFailure,
   fromPacket,
   isInternalSubject,
   namespacePrefix,
+  offloadedFormat,
   type Payload,
-  payloadForm,
   tryDecodeTask,
 } from "@longship/bus-core/internal";
 import type { Connection, Item, Packet, Write } from "@longship/bus-core/transport";
-import { z } from "zod";
 import type { DeadRecord, PublishedRecord, PushedRecord } from "./api.js";
 import { change } from "./ports.js";
 import { Records, type Waiting } from "./records.js";
-
-const deathHead = z.object({
-  reason: z.custom<DeadLetter["reason"]>(),
-  failure,
-  attempts: z.int(),
-});
-const objectHead = z.object({ form: payloadForm.optional() });
 
 export class Recorder {
   readonly published: Records<PublishedRecord>;
@@ -123,7 +114,7 @@ export class Recorder {
   private noteItem(queue: string, { body, due }: Item): void {
     const [kind, token = ""] = this.partsOf(queue);
     const task = kind === "queue" && this.describe(token, body);
-    // A task with a key was recorded when it joined its line.
+    // A task with a key was recorded when it joined its key's log.
     if (task && task.record.key === undefined) this.notePush(token, task.record, due);
   }
 
@@ -141,7 +132,7 @@ export class Recorder {
   }
 
   private noteDeath(token: string, group: string | undefined, bytes: Uint8Array): void {
-    const { head, body } = decodeRecord(bytes, deathHead, "a dead letter");
+    const { head, body } = deadLetterFormat.decode(bytes);
     const task = this.describe(token, body);
     if (!task) return;
     const { reason, attempts } = head;
@@ -161,7 +152,7 @@ export class Recorder {
 
   private read(payload: Payload): unknown {
     const object = this.objects.get(payload.form?.object ?? "");
-    const record = object && decodeRecord(object, objectHead, "an offloaded payload");
+    const record = object && offloadedFormat.decode(object);
     const whole = record ? { form: record.head.form, body: record.body } : payload;
     const codec = whole.form?.type === undefined ? undefined : this.writers.get(fingerprint(whole));
     try {

@@ -4,8 +4,8 @@ import {
   type TaskDefinition,
   TimeoutError,
 } from "@longship/bus-core";
-import { Bell, checkText, quote, toToken } from "@longship/bus-core/internal";
-import { matchesSubject } from "@longship/bus-core/transport";
+import { checkText, quote, toToken } from "@longship/bus-core/internal";
+import { Condition, matchesSubject } from "@longship/bus-core/transport";
 import { ringsWithin } from "../clock/real-time.js";
 import type { BusRecord } from "./api.js";
 
@@ -22,7 +22,7 @@ export interface Waiting {
 export class Records<Kept extends BusRecord> {
   private readonly kept: { record: Kept; token: string | undefined }[] = [];
   private readonly given = new Set<Kept>();
-  private readonly added = new Bell();
+  private readonly added = new Condition();
 
   constructor(
     private readonly verb: string,
@@ -32,7 +32,7 @@ export class Records<Kept extends BusRecord> {
   /** `token` stands for a name that the broker's name does not spell out. */
   add(record: Kept, token?: string): void {
     this.kept.push({ record, token });
-    this.added.ring();
+    this.added.notifyAll();
   }
 
   list(filter?: Filter): Kept[] {

@@ -12,8 +12,8 @@ import {
   type StoreProvider,
   type Transport,
 } from "@longship/bus-core";
-import { duration, instant, parseOptions, runtimeOf } from "@longship/bus-core/internal";
-import { withStore } from "@longship/bus-core/transport";
+import { instant, runtimeOf } from "@longship/bus-core/internal";
+import { durationOption, parseOptions, withStore } from "@longship/bus-core/transport";
 import { interceptSteps } from "@longship/saga/internal";
 import { memoryTransport } from "@longship/transport-memory";
 import { z } from "zod";
@@ -38,7 +38,7 @@ const testBusOptions = z.looseObject({
   largePayloads: having<LargePayloads>("open", "expected what objectOffload() returns"),
   namespace: z.undefined("a test bus chooses its own").optional(),
   now: instant.optional(),
-  patience: duration(0, 3_600_000).default(2000),
+  patience: durationOption(0, 3_600_000).default(2000),
   faults: faultOptions,
 });
 

@@ -3,7 +3,8 @@
  * run, so things happen in the order in which they would on a machine that is infinitely fast.
  */
 import { type CallOptions, type Clock, type Duration, TimeoutError } from "@longship/bus-core";
-import { callOptions, DAY, duration, instant, parseOptions } from "@longship/bus-core/internal";
+import { callOptions, DAY, instant } from "@longship/bus-core/internal";
+import { durationOption, parseOptions } from "@longship/bus-core/transport";
 import { z } from "zod";
 import { nextTurn } from "./real-time.js";
 import { Timers } from "./timers.js";
@@ -38,7 +39,7 @@ interface Surroundings {
 const QUIET_TURNS = 3;
 const ALONE: Surroundings = { finish: () => Promise.resolve(false), park: (wait) => wait() };
 
-const length = duration();
+const length = durationOption();
 const untilOptions = z.strictObject({ limit: length.default(366 * DAY) });
 const clockOptions = z.strictObject({ now: instant.optional() });
 

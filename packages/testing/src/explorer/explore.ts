@@ -1,5 +1,6 @@
 import { ValidationError } from "@longship/bus-core";
-import { parseOptions, quote } from "@longship/bus-core/internal";
+import { quote } from "@longship/bus-core/internal";
+import { parseOptions } from "@longship/bus-core/transport";
 import type { Exploration, ExploreOptions } from "./api.js";
 import { withLoadedDice } from "./loaded-dice.js";
 import { reportOf } from "./report.js";

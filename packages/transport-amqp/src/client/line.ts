@@ -5,13 +5,15 @@
  */
 import { BrokerError, ClosedError, ConnectionError, TimeoutError } from "@longship/bus-core";
 import {
+  type ConnectOptions,
   Deadlines,
-  reconnectPauses,
-  Roster,
-  sharedController,
+  LinkedList,
+  reconnectDelays,
+  sharedAbortController,
+  sleep,
+  systemClock,
   whenAborted,
-} from "@longship/bus-core/internal";
-import { type ConnectOptions, sleep, systemClock } from "@longship/bus-core/transport";
+} from "@longship/bus-core/transport";
 import type { Address, Settings } from "../options.js";
 import { Refusal, translate } from "./errors.js";
 import { Session } from "./session.js";
@@ -20,11 +22,11 @@ export class Line {
   /** Each runs on every new session, before it is used. */
   readonly preparations: ((session: Session) => Promise<void>)[] = [];
   readonly timeout: number;
-  private readonly stop = sharedController();
+  private readonly stop = sharedAbortController();
   readonly closing: AbortSignal = this.stop.signal;
   private session: Session | undefined;
   private readonly deadlines = new Deadlines(systemClock);
-  private readonly calls = new Roster<(error: unknown) => void>();
+  private readonly calls = new LinkedList<(error: unknown) => void>();
   private dialled = 0;
 
   constructor(
@@ -129,7 +131,7 @@ export class Line {
     options.onDisconnect();
     for (const fail of this.calls) fail(reason);
     let told = "";
-    for (const pause of reconnectPauses()) {
+    for (const pause of reconnectDelays()) {
       await sleep(systemClock, pause, closing);
       if (closing.aborted) return;
       try {

@@ -6,7 +6,7 @@
  * publishes is on one connection, and workers, who drain the broker, are on the other.
  */
 import { randomUUID } from "node:crypto";
-import { Bell, scoped, sharedController } from "@longship/bus-core/internal";
+import { Condition, sharedAbortController, withAbortScope } from "@longship/bus-core/transport";
 import type { Channel, ChannelModel, ConfirmChannel, Message } from "amqplib";
 import type { Address, Settings } from "../options.js";
 import { dial } from "./dial.js";
@@ -32,7 +32,7 @@ export class Session {
   /** Why the broker takes no publishes now. */
   blocked: string | undefined;
   /** Rings when publishing may have become possible, or the session has ended. */
-  readonly eased = new Bell();
+  readonly eased = new Condition();
   /** Publishes what is not kept. */
   messages!: Channel;
   /** Publishes to queues. */
@@ -44,7 +44,7 @@ export class Session {
   private inward!: ChannelModel;
   private spare: Channel | undefined;
   private asking: Promise<unknown> = Promise.resolve();
-  private readonly ending = sharedController();
+  private readonly ending = sharedAbortController();
   /** Aborts with the error that ended the session. */
   readonly ended: AbortSignal = this.ending.signal;
 
@@ -60,7 +60,7 @@ export class Session {
     this.outward.on("blocked", (reason: string) => (this.blocked = reason));
     this.outward.on("unblocked", () => {
       this.blocked = undefined;
-      this.eased.ring();
+      this.eased.notifyAll();
     });
     // A channel that goes with its connection gives no reason, and the connection's comes next.
     const vital = <C extends Channel>(channel: C) => heed(channel, (why) => why && this.end(why));
@@ -91,7 +91,9 @@ export class Session {
 
   /** Lends a connection that is dropped once `work` ends, with any call that still hangs on it. */
   apart<T>(work: (connection: ChannelModel) => Promise<T>): Promise<T> {
-    return scoped([this.ended], async ({ signal }) => work(await this.dial("declaring", signal)));
+    return withAbortScope([this.ended], async ({ signal }) =>
+      work(await this.dial("declaring", signal)),
+    );
   }
 
   /** Runs what the broker may refuse. A refusal closes its channel, so these have one to themselves. */
@@ -118,7 +120,7 @@ export class Session {
   end(error: unknown = new Error("closed")): void {
     if (this.ended.aborted) return;
     this.ending.abort(translate(error));
-    this.eased.ring();
+    this.eased.notifyAll();
   }
 
   private dial(role: string, signal: AbortSignal): Promise<ChannelModel> {

@@ -1,6 +1,11 @@
 import { TimeoutError } from "@longship/bus-core";
-import { noReplyError, noRespondersError, PublishBacklog } from "@longship/bus-core/internal";
-import type { Packet, PubSub } from "@longship/bus-core/transport";
+import {
+  noReplyError,
+  noRespondersError,
+  type Packet,
+  PublishBacklog,
+  type PubSub,
+} from "@longship/bus-core/transport";
 import type { Options } from "amqplib";
 import type { Line } from "../client/line.js";
 import type { Session } from "../client/session.js";
@@ -40,7 +45,7 @@ export class AmqpPubSub implements PubSub {
     let forget: (() => void) | undefined;
     let over = false;
     const ask = async (session: Session) => {
-      while (session.blocked !== undefined && !session.ended.aborted) await session.eased.next();
+      while (session.blocked !== undefined && !session.ended.aborted) await session.eased.wait();
       return new Promise<Packet>((resolve, reject) => {
         if (over) return;
         forget = session.replies.expect(
@@ -73,7 +78,7 @@ export class AmqpPubSub implements PubSub {
     await this.line
       .call(async (session) => {
         while (session.blocked !== undefined && !over.signal.aborted) {
-          await session.eased.next(over.signal);
+          await session.eased.wait(over.signal);
         }
         if (!over.signal.aborted) this.send(session, message);
       })

@@ -4,8 +4,14 @@
  */
 import { randomUUID } from "node:crypto";
 import { QueueFullError } from "@longship/bus-core";
-import { Batcher } from "@longship/bus-core/internal";
-import type { Appended, Clock, Item, Shelf, Shelved } from "@longship/bus-core/transport";
+import {
+  type Appended,
+  Batcher,
+  type Clock,
+  type Item,
+  type Shelf,
+  type Shelved,
+} from "@longship/bus-core/transport";
 import type { Line } from "../client/line.js";
 import type { Session } from "../client/session.js";
 import { type Mover, SENDING } from "./mover.js";

@@ -4,8 +4,7 @@
  * counts as made only once its roll is there too, and until then nothing is published to it, and
  * one that does not answer can be replaced.
  */
-import { atMost } from "@longship/bus-core/internal";
-import { sleep, systemClock } from "@longship/bus-core/transport";
+import { sleep, systemClock, waitAtMost } from "@longship/bus-core/transport";
 import type { ChannelModel } from "amqplib";
 import { NOT_FOUND, replyCode } from "../client/errors.js";
 import { heed, type Session } from "../client/session.js";
@@ -50,7 +49,7 @@ function madeInTime(session: Session, lane: string): Promise<boolean> {
   return session.apart(async (connection) => {
     let answered = false;
     const making = make(connection, lane).finally(() => (answered = true));
-    await atMost(systemClock, PATIENCE, making);
+    await waitAtMost(systemClock, PATIENCE, making);
     if (answered) await making;
     return answered;
   });

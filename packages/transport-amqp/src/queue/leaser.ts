@@ -4,8 +4,14 @@
  * not end while a hung process keeps the connection, and is taken away after half an hour.
  */
 import { randomUUID } from "node:crypto";
-import { Bell } from "@longship/bus-core/internal";
-import type { Clock, Lease, LeaseRequest, Priority, Shelf } from "@longship/bus-core/transport";
+import {
+  type Clock,
+  Condition,
+  type Lease,
+  type LeaseRequest,
+  type Priority,
+  type Shelf,
+} from "@longship/bus-core/transport";
 import type { Message } from "amqplib";
 import type { Session } from "../client/session.js";
 import type { Lanes } from "./lanes.js";
@@ -29,7 +35,7 @@ export class Leaser {
   private priorities: readonly Priority[] = ["normal"];
   /** Counts the news that calls for another choice of lane. */
   private stirs = 0;
-  private readonly changed = new Bell();
+  private readonly changed = new Condition();
 
   constructor(
     private readonly queue: string,
@@ -38,7 +44,7 @@ export class Leaser {
     private readonly lanes: Lanes,
     private readonly mover: Mover,
   ) {
-    mover.onSooner = () => this.changed.ring();
+    mover.onSooner = () => this.changed.notifyAll();
   }
 
   async lease(session: Session, request: LeaseRequest): Promise<ShelvedLease[]> {
@@ -69,7 +75,7 @@ export class Leaser {
     if (this.seat?.session !== session) {
       const leave = () => {
         if (this.seat === mine) this.seat = undefined;
-        this.changed.ring();
+        this.changed.notifyAll();
       };
       const take = async () => {
         const seat = await Seat.take(session, this.queue, leave);
@@ -90,7 +96,7 @@ export class Leaser {
   private addLanes(lanes: readonly Priority[]): void {
     this.priorities = PRIORITIES.filter((it) => lanes.includes(it) || this.priorities.includes(it));
     this.stirs++;
-    this.changed.ring();
+    this.changed.notifyAll();
   }
 
   /** The highest lane that has a message. Waiting is done on the normal one. */
@@ -112,14 +118,14 @@ export class Leaser {
     const wait = async () => {
       while (!over() && clock.monotonic() < until) {
         const delay = Math.min(until - clock.monotonic(), mover.next - clock.now());
-        if (delay > 0) await changed.next(signal, { clock, delay });
+        if (delay > 0) await changed.wait(signal, { clock, delay });
         // After a failure the next call looks again, and is the one to reject.
         else await mover.moveIfDue(seat.session).catch(wake);
       }
     };
     const wake = () => {
       woken = true;
-      changed.ring();
+      changed.notifyAll();
     };
     return seat.fetch(laneOf(this.queue, priority), max, wait, wake);
   }

@@ -1,12 +1,12 @@
-import { scoped } from "@longship/bus-core/internal";
-import type {
-  Appended,
-  Clock,
-  Item,
-  Lease,
-  QueueCounts,
-  Settlement,
-  Shelf,
+import {
+  type Appended,
+  type Clock,
+  type Item,
+  type Lease,
+  type QueueCounts,
+  type Settlement,
+  type Shelf,
+  withAbortScope,
 } from "@longship/bus-core/transport";
 import type { Line } from "../client/line.js";
 import type { Session } from "../client/session.js";
@@ -69,7 +69,7 @@ export class AmqpQueue {
       }
       return [...appended, ...(await this.appender.refuse(items.slice(appended.length)))];
     };
-    return scoped([], ({ signal }) =>
+    return withAbortScope([], ({ signal }) =>
       this.line.call((session) => {
         const locked = () => withLock(session, lockOf(this.name), signal, () => fill(session));
         const appending = this.limiting.then(locked);

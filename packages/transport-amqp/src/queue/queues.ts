@@ -6,8 +6,7 @@
  *      │        ▲ ticket              │ runs out, or is settled with a next item
  *      └──▶ shelf: waiting ◀──────────┘
  */
-import { noStoreError } from "@longship/bus-core/internal";
-import type { Queues, StoreConnection } from "@longship/bus-core/transport";
+import { noStoreError, type Queues, type StoreConnection } from "@longship/bus-core/transport";
 import type { Line } from "../client/line.js";
 import type { Session } from "../client/session.js";
 import { CALLS } from "./layout.js";

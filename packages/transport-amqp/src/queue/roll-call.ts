@@ -2,8 +2,7 @@
  * Speaks to the processes that lease from a queue. AMQP tells nobody of the messages that are on
  * their way to a consumer, so only those processes know of them.
  */
-import { Bell } from "@longship/bus-core/internal";
-import { systemClock } from "@longship/bus-core/transport";
+import { Condition, systemClock } from "@longship/bus-core/transport";
 import type { Message } from "amqplib";
 import { z } from "zod";
 import type { Session } from "../client/session.js";
@@ -41,11 +40,11 @@ export async function rollCall(
   let expected = await present();
   if (expected === 0 || session.blocked !== undefined) return 0;
   const answers: number[] = [];
-  const answered = new Bell();
+  const answered = new Condition();
   const forget = session.replies.expect(
     (reply) => {
       if (reply) answers.push(Number(reply.content.toString()) || 0);
-      if (answers.length >= expected) answered.ring();
+      if (answers.length >= expected) answered.notifyAll();
     },
     (question) =>
       session.messages.publish(CALLS, queue, Buffer.from(JSON.stringify(told)), question),
@@ -54,7 +53,7 @@ export async function rollCall(
     const end = systemClock.monotonic() + patience;
     while (answers.length < expected && systemClock.monotonic() < end) {
       if (session.blocked !== undefined) return 0;
-      await answered.next(undefined, { clock: systemClock, delay: RECOUNT });
+      await answered.wait(undefined, { clock: systemClock, delay: RECOUNT });
       if (answers.length < expected) expected = Math.min(expected, await present());
     }
   } finally {

@@ -1,4 +1,4 @@
-import { type Place, Roster } from "@longship/bus-core/internal";
+import { LinkedList, type ListNode } from "@longship/bus-core/transport";
 
 /** Something that waits for the server. */
 export interface Wait {
@@ -11,7 +11,7 @@ export interface Wait {
   /** Whether it waits for an answer to something that was published on this subject. */
   sentTo?(subject: string): boolean;
   /** Kept by `Waits`. */
-  place?: Place<Wait>;
+  place?: ListNode<Wait>;
 }
 
 const SHORTEST_PAUSE = 5;
@@ -19,7 +19,7 @@ const LONGEST_PAUSE = 60_000;
 
 /** All the waits of a connection on one timer, which a wait that ends in time never touches. */
 export class Waits {
-  private readonly waits = new Roster<Wait>();
+  private readonly waits = new LinkedList<Wait>();
   private timer: NodeJS.Timeout | undefined;
   private nextLook = Infinity;
 

@@ -1,12 +1,11 @@
 import { BrokerError, NotFoundError } from "@longship/bus-core";
-import { BrokerClock } from "@longship/bus-core/internal";
-import { sleep, systemClock, type Written } from "@longship/bus-core/transport";
+import { BrokerClock, sleep, systemClock, type Written } from "@longship/bus-core/transport";
 import type { ConsumerInfo, Msg, StreamInfo } from "nats";
 import { isNoResponders, NO_BYTES } from "../client/headers.js";
 import type { Line } from "../client/line.js";
 import type { Request, Requests } from "../client/requests.js";
-import { Puller } from "./pull.js";
 import { refuseNewerFormat } from "./format.js";
+import { Puller } from "./pull.js";
 import {
   CODES,
   isRefused,

@@ -1,5 +1,5 @@
 /** Reads of single messages. The stream's leader answers these, so they are never out of date. */
-import { plainBytes } from "@longship/bus-core/internal";
+import { asUint8Array } from "@longship/bus-core/transport";
 import type { JetStream } from "./jetstream.js";
 import { CODES, isRefused } from "./refusals.js";
 
@@ -53,7 +53,7 @@ async function lookUp(
       subject: message.subject,
       sequence: message.seq,
       time: Date.parse(message.time),
-      body: plainBytes(Buffer.from(message.data ?? "", "base64")),
+      body: asUint8Array(Buffer.from(message.data ?? "", "base64")),
     };
   } catch (error) {
     if (isRefused(error, CODES.noMessage)) return undefined;

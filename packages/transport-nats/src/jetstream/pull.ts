@@ -1,4 +1,4 @@
-import { whenAborted } from "@longship/bus-core/internal";
+import { whenAborted } from "@longship/bus-core/transport";
 import type { Msg, Subscription } from "nats";
 import type { Line } from "../client/line.js";
 import type { Wait } from "../client/waits.js";

@@ -1,5 +1,4 @@
-import { plainBytes } from "@longship/bus-core/internal";
-import type { Lease, Settlement } from "@longship/bus-core/transport";
+import { asUint8Array, type Lease, type Settlement } from "@longship/bus-core/transport";
 import type { Msg } from "nats";
 import { deliveryCount } from "../jetstream/delivery.js";
 import { comeBackIn, DONE, sendAcks, STILL_WORKING } from "./acks.js";
@@ -25,7 +24,7 @@ export class NatsLease implements Lease {
     message: Msg,
     readonly source: Source,
   ) {
-    this.body = plainBytes(message.data);
+    this.body = asUint8Array(message.data);
     this.ackSubject = message.reply ?? "";
     // In `later`, most deliveries went to a mover.
     this.deliveries = source.lane === "later" ? 1 : deliveryCount(this.ackSubject);

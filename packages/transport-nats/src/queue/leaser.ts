@@ -1,6 +1,5 @@
 import { NotFoundError } from "@longship/bus-core";
-import { Roster } from "@longship/bus-core/internal";
-import { type LeaseRequest, sleep, systemClock } from "@longship/bus-core/transport";
+import { type LeaseRequest, LinkedList, sleep, systemClock } from "@longship/bus-core/transport";
 import type { Pull } from "../jetstream/pull.js";
 import type { Lanes } from "./lanes.js";
 import { type Lane, PRIORITIES } from "./layout.js";
@@ -29,7 +28,7 @@ const SHORT_PULL = 50;
  */
 export class Leaser {
   readonly mover: Mover;
-  private readonly waiting = new Roster<Pull>();
+  private readonly waiting = new LinkedList<Pull>();
   private wakings = 0;
 
   constructor(readonly lanes: Lanes) {

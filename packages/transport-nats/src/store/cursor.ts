@@ -1,7 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { NotFoundError } from "@longship/bus-core";
-import { plainBytes } from "@longship/bus-core/internal";
-import type { Entry } from "@longship/bus-core/transport";
+import { asUint8Array, type Entry } from "@longship/bus-core/transport";
 import type { ConsumerInfo, Msg } from "nats";
 import { NO_BYTES } from "../client/headers.js";
 import { NANOS_PER_MS, readDelivery } from "../jetstream/delivery.js";
@@ -150,7 +149,7 @@ export class Cursor {
       key: keyOf(this.space, message.subject),
       revision,
       time: Number(stored.slice(0, -6)),
-      body: this.bodies ? plainBytes(message.data) : NO_BYTES,
+      body: this.bodies ? asUint8Array(message.data) : NO_BYTES,
       size: this.bodies ? message.data.length : Number(message.headers?.get("Nats-Msg-Size")),
     };
   }

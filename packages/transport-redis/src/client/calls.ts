@@ -6,8 +6,7 @@
  * is lost is never sent again, so nothing is applied twice.
  */
 import { TimeoutError } from "@longship/bus-core";
-import { type Place as Seat, Roster } from "@longship/bus-core/internal";
-import { systemClock } from "@longship/bus-core/transport";
+import { LinkedList, type ListNode as Seat, systemClock } from "@longship/bus-core/transport";
 import type { Place } from "../layout.js";
 import { explainRefusal, Refusal } from "./errors.js";
 import type { Script } from "./script.js";
@@ -44,7 +43,7 @@ interface Lane {
 
 export class Calls {
   /** Oldest first, which is also the order of their deadlines. */
-  private readonly pending = new Roster<Pending>();
+  private readonly pending = new LinkedList<Pending>();
   private readonly lanes = new Map<string, Lane>();
   private cancelTimer: (() => void) | undefined;
   private onIdle: (() => void) | undefined;
@@ -117,7 +116,7 @@ export class Calls {
       for (const other of this.lanes.values()) other.held ??= [];
     }
     if (refusal.word === "MOVED") this.session.redirect(refusal.message, socket);
-    if (call.seat?.listed) lane.bounced.push(call);
+    if (call.seat?.linked) lane.bounced.push(call);
   }
 
   private answered(lane: Lane): void {
@@ -128,7 +127,7 @@ export class Calls {
   }
 
   private resend(lane: Lane): void {
-    const calls = [...lane.bounced, ...(lane.held ?? [])].filter((call) => call.seat?.listed);
+    const calls = [...lane.bounced, ...(lane.held ?? [])].filter((call) => call.seat?.linked);
     lane.bounced = [];
     lane.held = undefined;
     for (const call of calls) this.send(lane, call);

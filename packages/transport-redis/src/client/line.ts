@@ -4,8 +4,12 @@
  *   dialing ──▶ connected ── any socket is lost ──▶ dialing again, without limit
  */
 import { ConnectionError } from "@longship/bus-core";
-import { reconnectPauses } from "@longship/bus-core/internal";
-import { type ConnectOptions, sleep, systemClock } from "@longship/bus-core/transport";
+import {
+  type ConnectOptions,
+  reconnectDelays,
+  sleep,
+  systemClock,
+} from "@longship/bus-core/transport";
 import type { Layout, Place } from "../layout.js";
 import type { Advice } from "./advice.js";
 import { Calls } from "./calls.js";
@@ -148,7 +152,7 @@ export class Line {
   private async redial(): Promise<void> {
     const { signal } = this.closing;
     let reported = false;
-    for (const pause of reconnectPauses(FIRST_PAUSE)) {
+    for (const pause of reconnectDelays(FIRST_PAUSE)) {
       if (signal.aborted) return;
       await sleep(systemClock, pause, signal);
       if (await this.dial()) return this.current ? this.options.onReconnect() : undefined;

@@ -1,5 +1,4 @@
-import { BrokerClock } from "@longship/bus-core/internal";
-import { systemClock } from "@longship/bus-core/transport";
+import { BrokerClock, systemClock } from "@longship/bus-core/transport";
 import type { Place } from "../layout.js";
 import type { Calls } from "./calls.js";
 import { ALWAYS, Script } from "./script.js";

@@ -1,6 +1,5 @@
 /** On an inbox, a packet is `<subscription> <head>\n<body>`. Subscription 0 stands for replies. */
-import { plainBytes } from "@longship/bus-core/internal";
-import type { Packet } from "@longship/bus-core/transport";
+import { asUint8Array, type Packet } from "@longship/bus-core/transport";
 
 type Head = [subject: string, headers: Packet["headers"], replyTo?: string];
 
@@ -23,7 +22,7 @@ export function fromFrame(frame: Buffer): { subscription: number; packet: Packet
       subject,
       headers,
       replyTo: replyTo ?? undefined,
-      body: plainBytes(frame.subarray(end + 1)),
+      body: asUint8Array(frame.subarray(end + 1)),
     };
     return { subscription: Number(frame.toString("latin1", 0, space)), packet };
   } catch {

@@ -1,6 +1,11 @@
 import { createHash } from "node:crypto";
-import { noReplyError, noRespondersError } from "@longship/bus-core/internal";
-import { type Packet, type PubSub, systemClock } from "@longship/bus-core/transport";
+import {
+  noReplyError,
+  noRespondersError,
+  type Packet,
+  type PubSub,
+  systemClock,
+} from "@longship/bus-core/transport";
 import type { Calls } from "../client/calls.js";
 import type { Line, Rider } from "../client/line.js";
 import type { Script } from "../client/script.js";

@@ -1,7 +1,7 @@
 import { randomBytes } from "node:crypto";
-import { plainBytes } from "@longship/bus-core/internal";
 import {
   type Appended,
+  asUint8Array,
   type Item,
   type Lease,
   type LeaseRequest,
@@ -134,7 +134,7 @@ export class RedisQueues implements Queues {
       reply = await this.run(scripts.peek, queue, after, Math.min(limit, MOST_AT_ONCE));
     const page: Peeked[] = [];
     for (let at = 0; at < reply.length; at += 2) {
-      page.push({ revision: reply[at] as number, body: plainBytes(reply[at + 1] as Buffer) });
+      page.push({ revision: reply[at] as number, body: asUint8Array(reply[at + 1] as Buffer) });
     }
     return page;
   }
@@ -154,7 +154,7 @@ export class RedisQueues implements Queues {
     const tokens = String(reply[0]).split(",");
     return tokens.map((token, index) => {
       const deliveries = Number(token.split(" ", 3)[2]);
-      return { body: plainBytes(reply[index + 1] as Buffer), deliveries, since, token };
+      return { body: asUint8Array(reply[index + 1] as Buffer), deliveries, since, token };
     });
   }
 

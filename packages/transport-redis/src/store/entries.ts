@@ -1,5 +1,4 @@
-import { plainBytes } from "@longship/bus-core/internal";
-import type { Entry } from "@longship/bus-core/transport";
+import { asUint8Array, type Entry } from "@longship/bus-core/transport";
 
 /** Reads the entries of a script's reply, which follow its first element. */
 export function toEntries(reply: readonly (Buffer | number)[]): Entry[] {
@@ -8,7 +7,7 @@ export function toEntries(reply: readonly (Buffer | number)[]): Entry[] {
     const [id = "", size, key = ""] = String(reply[at]).split(" ");
     const dash = id.indexOf("-");
     const [revision, time] = [Number(id.slice(0, dash)), Number(id.slice(dash + 1))];
-    const body = plainBytes(reply[at + 1] as Buffer);
+    const body = asUint8Array(reply[at + 1] as Buffer);
     entries.push({ key, revision, time, body, size: Number(size) });
   }
   return entries;

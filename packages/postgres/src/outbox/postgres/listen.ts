@@ -1,4 +1,4 @@
-import { BrokerClock, whenAborted } from "@longship/bus-core/internal";
+import { BrokerClock, whenAborted } from "@longship/bus-core/transport";
 import type { Source } from "../../client/pools.js";
 import { Sentry } from "../../client/sentry.js";
 

@@ -1,7 +1,8 @@
 /** The outbox's repository on PostgreSQL. */
 import { createHash } from "node:crypto";
 import { ValidationError } from "@longship/bus-core";
-import { asBuffer, Bell, parseOptions } from "@longship/bus-core/internal";
+import { asBuffer } from "@longship/bus-core/internal";
+import { Condition, parseOptions } from "@longship/bus-core/transport";
 import type { PoolClient } from "pg";
 import { z } from "zod";
 import { borrow, type PoolOptions, poolOptions } from "../../client/borrow.js";
@@ -82,7 +83,7 @@ function repository(
     },
 
     listen: (wake, signal) =>
-      notify ? listen(source, channel, wake, signal) : new Bell().next(signal),
+      notify ? listen(source, channel, wake, signal) : new Condition().wait(signal),
 
     async count(signal) {
       const [{ waiting, retrying, aside, oldest } = {}] = await ask(signal, sql.count);

@@ -1,0 +1,145 @@
+/**
+ * Decides whether a leased task may start, for workers and pulls alike. The checks run in this order:
+ *
+ *   unreadable ──────────────▶ dead letter
+ *   a duplicate ─────────────▶ acked without running
+ *   cancelled ───────────────▶ ends as cancelled
+ *   out of attempts ─────────▶ dead letter
+ *   bad data ────────────────▶ dead letter
+ *   paused, or over the rate ▶ put back, with its attempts intact
+ *
+ * A check awaits only if the task needs it, so a plain task passes them all in one tick. Each is safe
+ * to repeat: after an outage they start again, and after a crash the next delivery repeats them.
+ */
+import type { Payload } from "../../codec/payload.js";
+import { ClosedError, LeaseLostError, NotFoundError } from "../../errors.js";
+import { quote } from "../../names.js";
+import { isOutage } from "../../runtime/link.js";
+import type { ControlFeed } from "../control/feed.js";
+import type { Pause } from "../control/pause.js";
+import type { RateLimiter } from "../control/rate-limit.js";
+import type { DeadLetterCause } from "../outcomes/dead-letter-record.js";
+import { type StoredTask, taskFormat } from "../record.js";
+import type { ParsedData } from "../retry/parsed-data.js";
+import { Delivery, type DeliveryParts } from "./delivery.js";
+import type { HeldLease } from "./leases.js";
+import type { ReleasedPayloads } from "./released-payloads.js";
+import type { LeasedTask } from "./settler.js";
+
+interface AdmissionParts extends DeliveryParts {
+  readonly feed: ControlFeed;
+  readonly pause: Pause;
+  readonly limiter: RateLimiter | undefined;
+  readonly parsedData: ParsedData;
+  readonly released: ReleasedPayloads;
+}
+
+/** A caller of `pull`, who waits until `deadline`. */
+interface Pull {
+  readonly deadline: number;
+}
+
+export class Admission {
+  constructor(private readonly parts: AdmissionParts) {}
+
+  /** Returns the task if it is to start now. Any other is settled or put back here. Never rejects. */
+  admit(held: HeldLease, signal: AbortSignal, pull?: Pull): Promise<Delivery | undefined> {
+    const { leases, scope } = this.parts;
+    return leases
+      .retryWhileHeld(held, () => this.check(held, signal, pull))
+      .catch((error: unknown) => {
+        leases.release(held);
+        return void scope.report(error);
+      });
+  }
+
+  private async check(held: HeldLease, signal: AbortSignal, pull: Pull | undefined) {
+    const { scope, hooks, tracked, leases, settler, suspects, feed, pause, limiter } = this.parts;
+    const { lease } = held;
+    let stored: StoredTask;
+    try {
+      stored = taskFormat.decode(lease.body);
+    } catch (error) {
+      return void (await settler.rejectUnreadable(held, error));
+    }
+    const { head, body } = stored;
+    const isSuspect = !pull && suspects.isSuspect(head, lease.deliveries);
+    const soloRuns = isSuspect ? await suspects.soloRunsOf(head) : undefined;
+    const { attempt, abandoned, suspicion } = suspects.count(head, lease.deliveries, soloRuns);
+    const task: LeasedTask = { head, body, held, attempt, suspicion, parsed: undefined };
+
+    const confirming = tracked.confirm(held, head);
+    const confirmation = confirming && (await confirming);
+    if (confirmation === "duplicate") return void (await leases.settle(held));
+    if (confirmation === "held-elsewhere") return void leases.release(held);
+    const asking = hooks.isDuplicate?.(head, lease.deliveries, tracked.positionOf(lease, head));
+    if (asking && (await asking)) return this.dropDuplicate(task);
+    if (tracked.isCancelled(head)) return void (await settler.finish(task, { kind: "cancelled" }));
+    if (abandoned) {
+      const message = `The last attempt at task ${quote(head.id)} of ${scope.label} outlived its lease: its worker died, hung or lost its connection.`;
+      return this.deadLetter(task, "abandoned", new LeaseLostError(message));
+    }
+
+    let data: unknown;
+    const progress = { reason: "unreadable" as DeadLetterCause["reason"] };
+    try {
+      let sent: Payload = { form: head.form, body };
+      if (!hooks.internal) {
+        if (sent.form?.object !== undefined) sent = await scope.runtime.payloads.load(sent);
+        const parsing = this.parse(task, sent, progress);
+        data = parsing ? await parsing : this.decode(task, sent);
+      }
+    } catch (error) {
+      return this.rejectData(task, progress.reason, error);
+    }
+
+    const withinRate = !limiter || (await limiter.admit(signal, pull?.deadline ?? Infinity));
+    if (feed.refreshing) await feed.refreshing;
+    if (!leases.isHeld(held)) throw leases.lostError();
+    if (tracked.isCancelled(head)) return void (await settler.finish(task, { kind: "cancelled" }));
+    const mayStart = withinRate && !signal.aborted && !pause.signal.aborted;
+    if (mayStart) return new Delivery(this.parts, task, data);
+    return void (await settler.requeue(task, attempt - 1, 0));
+  }
+
+  private decode({ head }: LeasedTask, sent: Payload): unknown {
+    const { runtime, schemas } = this.parts.scope;
+    return runtime.codecs.decode(sent, schemas.codec?.(head.type));
+  }
+
+  /** Undefined if there is no schema. Once the bytes have been decoded, an error means "invalid". */
+  private parse(task: LeasedTask, sent: Payload, progress: Pick<DeadLetterCause, "reason">) {
+    const schema = this.parts.scope.schemas.input?.(task.head.type);
+    if (!schema) return undefined;
+    const decode = () => {
+      const value = this.decode(task, sent);
+      Object.assign(progress, { reason: "invalid" });
+      return value;
+    };
+    return this.parts.parsedData
+      .parse(task.head, { schema, sent, decode }, task.held.lease.deliveries > 1)
+      .then(({ data, parsed }) => ((task.parsed = parsed), data));
+  }
+
+  private async rejectData(task: LeasedTask, reason: DeadLetterCause["reason"], error: unknown) {
+    if (isOutage(error) || error instanceof ClosedError) throw error;
+    const object = error instanceof NotFoundError ? task.head.form?.object : undefined;
+    const hasEnded = object !== undefined && (await this.parts.released.has(object));
+    return hasEnded ? this.dropDuplicate(task) : this.deadLetter(task, reason, error);
+  }
+
+  /** Another copy of the task has recorded its outcome, so this one records none. */
+  private async dropDuplicate(task: LeasedTask): Promise<undefined> {
+    const { settler, leases } = this.parts;
+    if (!leases.isHeld(task.held)) throw leases.lostError();
+    return void (await settler.remove(task));
+  }
+
+  private async deadLetter(task: LeasedTask, reason: DeadLetterCause["reason"], error: unknown) {
+    const { scope, settler, leases } = this.parts;
+    // With the lease lost, the payload may be missing only because another worker finished the task.
+    if (!leases.isHeld(task.held)) throw leases.lostError();
+    scope.report(error, task.head.id);
+    return void (await settler.finish(task, settler.dead(reason, error, task.attempt - 1)));
+  }
+}
