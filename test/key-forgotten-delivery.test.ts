@@ -2,10 +2,11 @@ import { createBus } from "longship";
 import { memoryTransport } from "longship/memory";
 import { createTestClock } from "longship/testing";
 import { expect, onTestFinished, test } from "vitest";
+import { firstReleasePorts } from "./first-release-ports.js";
 
 test("a key's task that the broker hands out twice at once runs once, and before the next", async () => {
   const clock = createTestClock();
-  const broker = memoryTransport({ clock });
+  const broker = firstReleasePorts(memoryTransport({ clock }));
   const connect = async (options) => {
     const ports = await broker.connect(options);
     const lease = ports.queues.lease.bind(ports.queues);

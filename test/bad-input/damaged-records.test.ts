@@ -60,8 +60,19 @@ onEachBroker("a record", (open) => {
       await Promise.all([reported(), buried(bus.queue("q"))]);
     });
 
-    it("in a key's line becomes a dead letter, and the key goes on", async (test) => {
-      const { bus, plant, reported, buried } = await start(test);
+    it("first in its key becomes a dead letter, and the key goes on", async (test) => {
+      const { bus, ports, prefix, plant, reported, buried } = await start(test);
+      if (ports.tracked) {
+        await ports.queues.define(`${prefix}queue__q`, { tracked: true });
+        await ports.queues.append(`${prefix}queue__q`, [{ body, orderKey: "k" }]);
+      } else await plant("queue-keys__q", "line.k");
+      await expectWorks(test, bus.queue("q"), { key: "k" });
+      await Promise.all([reported(), buried(bus.queue("q"))]);
+    });
+
+    it("in the key's log of an untracked queue does the same", async (test) => {
+      const { bus, ports, prefix, plant, reported, buried } = await start(test);
+      await ports.queues.define(`${prefix}queue__q`, {});
       await plant("queue-keys__q", "line.k");
       await expectWorks(test, bus.queue("q"), { key: "k" });
       await Promise.all([reported(), buried(bus.queue("q"))]);

@@ -7,6 +7,7 @@ testTransport(
   { describe, test },
   {
     name: "memory",
+    tracked: true,
     start: () => inProcessBroker(memoryTransport),
     child: bundledChild("child.ts"),
   },

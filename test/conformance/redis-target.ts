@@ -22,6 +22,7 @@ export async function testRedis(name: "Redis" | "Redis Cluster"): Promise<void> 
   const runner = { describe: describe.skipIf(!(await redisAvailable())), test };
   testTransport(dueCases(runner), {
     name,
+    tracked: true,
     start,
     child: bundledChild("redis-child.ts"),
   });

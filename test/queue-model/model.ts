@@ -12,8 +12,9 @@ export class Model {
   /** How many second copies of keys' first tasks the queue may count. None of them may run. */
   spares = 0;
 
-  constructor(clock) {
+  constructor(clock, layout) {
     this.clock = clock;
+    this.emulated = layout === "emulated";
   }
 
   /** Where a task is, or would be if it were not cancelled. */
@@ -40,10 +41,11 @@ export class Model {
     return Object.fromEntries(states.map((state) => [state, this.inState(state).length]));
   }
 
-  /** An id that was first pushed with a key is not known to a push without one. */
+  /** In the adapter, an id that was first pushed with a key is not known to a push without one. */
   knows(id, key) {
     const recent = ({ pushedAt }) => this.clock.now() - pushedAt < WINDOW;
-    return this.tasks.some((task) => task.id === id && recent(task) && (key || !task.key));
+    const seen = (task) => key || !task.key || !this.emulated;
+    return this.tasks.some((task) => task.id === id && recent(task) && seen(task));
   }
 
   /** A pull that found nothing has removed every cancelled task that was in its way. */

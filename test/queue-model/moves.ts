@@ -20,7 +20,7 @@ export const moves = {
     expect(duplicate).toBe(model.knows(id, key));
     const pushedAt = clock.now();
     const isOldInKey = (it) => key && it.key === key && pushedAt - it.pushedAt >= WINDOW;
-    if (model.stored.some(isOldInKey)) model.spares++;
+    if (model.emulated && model.stored.some(isOldInKey)) model.spares++;
     if (!duplicate)
       model.tasks.push({ id, n, key, priority, pushedAt, due: pushedAt + delay, spent: 0 });
   },

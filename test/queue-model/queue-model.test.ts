@@ -3,7 +3,7 @@ import { LeaseLostError } from "longship";
 import { expect, test } from "vitest";
 import { ATTEMPTS, LEASE } from "./model.js";
 import { deadLetters, moves } from "./moves.js";
-import { openWorld } from "./world.js";
+import { LAYOUTS, openWorld } from "./world.js";
 
 const SEED = 20_240_229;
 
@@ -42,11 +42,13 @@ async function checkCounts({ queues, model }) {
   expect(total(stats) - total(model.stats)).toBeLessThanOrEqual(slack);
 }
 
-test("loses no task to random pushes, cancels, pulls, outages and two versions", async () => {
+const title = "loses no task to random pushes, cancels, pulls, outages and two versions: %s";
+
+test.for(LAYOUTS)(title, async (layout) => {
   const seen = new Set();
 
   const play = async (steps) => {
-    await using world = await openWorld();
+    await using world = await openWorld(layout);
     const { model, errors } = world;
     const run = async (step) => {
       await moves[step.name](world, step);

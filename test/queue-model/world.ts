@@ -4,6 +4,7 @@ import { createBus, defineTask } from "longship";
 import { memoryTransport } from "longship/memory";
 import { inProcessBroker } from "longship/testing";
 import { z } from "zod";
+import { firstReleasePorts } from "../first-release-ports.js";
 import { manualClock } from "../manual-clock.js";
 import { ATTEMPTS, LEASE, Model, WINDOW } from "./model.js";
 
@@ -32,10 +33,13 @@ function forgetful(transport) {
   };
 }
 
+export const LAYOUTS = ["native", "emulated"];
+
 /** The old version has no schema, and the new one a schema with a generated default. */
-export async function openWorld() {
+export async function openWorld(layout) {
   const clock = manualClock();
-  const broker = inProcessBroker(() => memoryTransport({ clock }));
+  const memory = memoryTransport({ clock });
+  const broker = inProcessBroker(() => (layout === "native" ? memory : firstReleasePorts(memory)));
   let tokens = 0;
   const input = z.object({ n: z.number(), token: z.number().default(() => tokens++) });
   const buses = [
@@ -53,7 +57,7 @@ export async function openWorld() {
     clock,
     queues,
     errors,
-    model: new Model(clock),
+    model: new Model(clock, layout),
     held: [],
     async outage(length) {
       await broker.stop();

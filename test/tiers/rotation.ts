@@ -12,7 +12,7 @@ export const SHARES = 5;
 
 /** The files that have cases of the second tier. A share's run loads no other. */
 export const ROTATING_FILES = [
-  "test/conformance/{nats-2.14,nats-2.9,rabbitmq,redis,redis-cluster}.test.ts",
+  "test/conformance/{memory-adapter,nats-2.14,nats-2.9,rabbitmq,redis,redis-cluster}.test.ts",
   "packages/testing/test/real-brokers.test.ts",
   "packages/transport-nats/test/{auth,buckets,cluster,connection,native-clients,new-streams,restart,stranding,streams}.test.ts",
   "examples/test/orders.test.ts",

@@ -51,6 +51,25 @@ export const CASE_TITLES = [
     ]
   },
   {
+    "title": "the TrackedQueues port",
+    "alone": false,
+    "tracked": true,
+    "cases": [
+      "keeps a queue as it was created, and refuses keys and names in an untracked one",
+      "leases only the oldest item of each key, and the next once that is settled",
+      "keeps an item's key, name and position through a retry and a lost lease",
+      "wakes a waiting lease when another connection unblocks an item",
+      "gives an unblocked item its own due time and priority",
+      "counts blocked items towards a limit, and knows their ids",
+      "finds an item by name in each state, and no longer once it is settled",
+      "finds every item that has one name, oldest first",
+      "replaces a waiting item's body in its place, or moves it to a new due time",
+      "changes no item that is active, or has changed since it was found",
+      "removes a waiting item in any state, and goes on with its key",
+      "lists blocked and delayed items in pages, past a cursor whose item is gone"
+    ]
+  },
+  {
     "title": "the Store port: entries",
     "alone": false,
     "tracked": false,

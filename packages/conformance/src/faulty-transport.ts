@@ -79,12 +79,11 @@ class Wire {
   }
 
   connection(onClose: () => void): Connection {
-    const { clock, maxPayload, capabilities } = this.first;
+    const { clock, maxPayload } = this.first;
     const queues = <Name extends keyof Queues>(name: Name) => this.forward("queues", name);
     const store = <Name extends keyof Store>(name: Name) => this.forward("store", name);
     const tracked = <Name extends keyof TrackedQueues>(name: Name) => this.forward("tracked", name);
     return {
-      capabilities,
       clock,
       maxPayload,
       pubsub: {

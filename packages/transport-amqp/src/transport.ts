@@ -31,7 +31,6 @@ async function connect(settings: Settings, options: ConnectOptions): Promise<Con
     pubsub,
     queues,
     store: noStore,
-    capabilities: { store: false, forgetsDeliveries: false },
     clock: paired?.clock ?? systemClock,
     maxPayload: settings.maxPayload,
     close: (signal) => line.close(signal),

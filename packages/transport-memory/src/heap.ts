@@ -1,5 +1,5 @@
 /** A binary heap that can remove any member. A member is in one heap at a time. */
-export class Heap<Member extends { position: number }> {
+export class Heap<Member extends { heapIndex: number }> {
   private readonly members: Member[] = [];
 
   constructor(private readonly before: (a: Member, b: Member) => boolean) {}
@@ -13,22 +13,22 @@ export class Heap<Member extends { position: number }> {
   }
 
   add(member: Member): void {
-    member.position = this.members.push(member) - 1;
+    member.heapIndex = this.members.push(member) - 1;
     this.rise(member);
   }
 
   remove(member: Member): void {
     const last = this.members.pop();
     if (!last || last === member) return;
-    last.position = member.position;
-    this.members[last.position] = last;
+    last.heapIndex = member.heapIndex;
+    this.members[last.heapIndex] = last;
     this.rise(last);
     this.sink(last);
   }
 
   private rise(member: Member): void {
     for (;;) {
-      const parent = member.position > 0 ? this.members[(member.position - 1) >> 1] : undefined;
+      const parent = member.heapIndex > 0 ? this.members[(member.heapIndex - 1) >> 1] : undefined;
       if (!parent || !this.before(member, parent)) return;
       this.swap(member, parent);
     }
@@ -36,8 +36,8 @@ export class Heap<Member extends { position: number }> {
 
   private sink(member: Member): void {
     for (;;) {
-      const left = this.members[member.position * 2 + 1];
-      const right = this.members[member.position * 2 + 2];
+      const left = this.members[member.heapIndex * 2 + 1];
+      const right = this.members[member.heapIndex * 2 + 2];
       const child = left && right && this.before(right, left) ? right : left;
       if (!child || !this.before(child, member)) return;
       this.swap(member, child);
@@ -45,8 +45,8 @@ export class Heap<Member extends { position: number }> {
   }
 
   private swap(a: Member, b: Member): void {
-    [a.position, b.position] = [b.position, a.position];
-    this.members[a.position] = a;
-    this.members[b.position] = b;
+    [a.heapIndex, b.heapIndex] = [b.heapIndex, a.heapIndex];
+    this.members[a.heapIndex] = a;
+    this.members[b.heapIndex] = b;
   }
 }

@@ -3,24 +3,20 @@ import {
   type Clock,
   DEFAULT_DEDUPE_WINDOW,
   type Item,
+  type ItemChange,
   type Lease,
+  type ListedItem,
+  type ListRequest,
+  type NamedItem,
   type Peeked,
   type QueueCounts,
 } from "@longship/bus-core/transport";
+import { Groups } from "./groups.js";
 import { Heap } from "./heap.js";
 import { RecentIds } from "./recent-ids.js";
+import type { StoredItem } from "./stored-item.js";
 
 const RANKS = { high: 0, normal: 1, low: 2 };
-
-interface Stored {
-  readonly body: Uint8Array;
-  readonly rank: number;
-  revision: number;
-  deliveries: number;
-  /** When it comes due, or when its lease ends. */
-  until: number;
-  position: number;
-}
 
 interface Waiter {
   readonly max: number;
@@ -29,43 +25,57 @@ interface Waiter {
   readonly gone: () => void;
 }
 
-const sooner = (a: Stored, b: Stored) => (a.until - b.until || a.revision - b.revision) < 0;
+const sooner = (a: StoredItem, b: StoredItem) => (a.until - b.until || a.revision - b.revision) < 0;
 
-/** One queue. An item is delayed, ready or active, and moves on only when someone looks or waits. */
+/** One queue, with the states of `TrackedQueues`. Time moves items only when someone looks or waits. */
 export class MemoryQueue {
   dedupeWindow = DEFAULT_DEDUPE_WINDOW;
   taken = 0;
-  private readonly ready = new Heap<Stored>(
+  private readonly ready = new Heap<StoredItem>(
     (a, b) => (a.rank - b.rank || a.revision - b.revision) < 0,
   );
   private readonly delayed = new Heap(sooner);
   private readonly active = new Heap(sooner);
-  /** Ready and active items, by revision. */
-  private readonly visible = new Set<Stored>();
-  private readonly leases = new WeakMap<Lease, Stored>();
-  private readonly current = new Map<Stored, Lease>();
+  private readonly byKey = new Groups<StoredItem>();
+  private readonly byName = new Groups<StoredItem>();
+  /** Each item is in one of these three, in the order of revisions. `visible` is ready or active. */
+  private readonly visible = new Set<StoredItem>();
+  private readonly delayedInOrder = new Set<StoredItem>();
+  private readonly blocked = new Set<StoredItem>();
+  private readonly leases = new WeakMap<Lease, StoredItem>();
+  private readonly current = new Map<StoredItem, Lease>();
   private readonly ids = new RecentIds();
   private readonly waiters = new Set<Waiter>();
   private revision = 0;
   private cancelTimer: (() => void) | undefined;
 
-  constructor(private readonly clock: Clock) {}
+  constructor(
+    private readonly clock: Clock,
+    readonly tracked: boolean,
+  ) {}
 
   append(item: Item, limit = Infinity): Appended {
     const now = this.clock.now();
     if (this.ids.has(item.id, now, this.dedupeWindow)) return "duplicate";
-    if (this.visible.size + this.delayed.size >= limit) return "full";
+    if (this.visible.size + this.delayed.size + this.blocked.size >= limit) return "full";
     this.ids.add(item.id, now);
-    const stored = {
+    const stored: StoredItem = {
       body: Buffer.from(item.body),
       rank: RANKS[item.priority ?? "normal"],
+      state: "blocked",
       revision: ++this.revision,
       deliveries: 0,
-      until: item.due ?? now,
-      position: 0,
+      until: item.due ?? 0,
+      heapIndex: 0,
+      key: item.orderKey,
+      name: item.name,
+      position: this.revision,
+      version: 0,
     };
-    if (stored.until > now) this.delayed.add(stored);
-    else this.makeReady(stored);
+    if (this.byKey.first(stored.key)) this.blocked.add(stored);
+    else this.schedule(stored, stored.until);
+    this.byKey.add(stored.key, stored);
+    this.byName.add(stored.name, stored);
     return "stored";
   }
 
@@ -74,9 +84,11 @@ export class MemoryQueue {
     const leases: Lease[] = [];
     for (let item = this.ready.first; item && leases.length < max; item = this.ready.first) {
       this.ready.remove(item);
+      item.state = "active";
       item.until = since + duration;
       this.active.add(item);
-      const lease = { body: Buffer.from(item.body), deliveries: ++item.deliveries, since };
+      const { body, position } = item;
+      const lease = { body: Buffer.from(body), deliveries: ++item.deliveries, since, position };
       this.leases.set(lease, item);
       this.current.set(item, lease);
       leases.push(lease);
@@ -97,24 +109,61 @@ export class MemoryQueue {
   settle(lease: Lease, next: Item | undefined): boolean {
     const item = this.itemOf(lease);
     if (!item) return false;
-    this.active.remove(item);
-    this.current.delete(item);
-    this.visible.delete(item);
-    if (next) this.append(next);
+    this.unschedule(item);
+    if (!next) this.forget(item);
+    else {
+      const rank = RANKS[next.priority ?? "normal"];
+      Object.assign(item, { body: Buffer.from(next.body), rank, version: item.version + 1 });
+      this.schedule(item, next.due ?? 0);
+    }
     return true;
   }
 
   count(): QueueCounts {
-    return { ready: this.ready.size, active: this.active.size, delayed: this.delayed.size };
+    const counts = { ready: this.ready.size, active: this.active.size, delayed: this.delayed.size };
+    return this.tracked ? { ...counts, blocked: this.blocked.size } : counts;
   }
 
   peek(after: number, limit: number): Peeked[] {
-    const page: Peeked[] = [];
-    for (const { revision, body } of this.visible) {
-      if (page.length === limit) break;
-      if (revision > after) page.push({ revision, body: Buffer.from(body) });
+    return pageOf(this.visible, after, limit);
+  }
+
+  get(name: string): NamedItem[] {
+    return this.byName.all(name).map(({ position, version, state, body }) => {
+      return { name, position, version, state, body: Buffer.from(body) };
+    });
+  }
+
+  list({ state, after = "0", limit }: ListRequest): ListedItem[] {
+    const items = state === "blocked" ? this.blocked : this.delayedInOrder;
+    const page = this.tracked ? pageOf(items, Number(after), limit) : [];
+    return page.map(({ revision, body }) => ({ cursor: String(revision), body }));
+  }
+
+  replace(found: NamedItem, { body, due }: ItemChange): boolean {
+    const item = this.ifUnchanged(found);
+    if (!item) return false;
+    item.body = Buffer.from(body);
+    item.version++;
+    if (due === undefined) return true;
+    if (item.state === "blocked") item.until = due;
+    else {
+      this.unschedule(item);
+      this.schedule(item, due);
     }
-    return page;
+    return true;
+  }
+
+  remove(found: NamedItem): boolean {
+    const item = this.ifUnchanged(found);
+    if (!item) return false;
+    this.unschedule(item);
+    this.forget(item);
+    return true;
+  }
+
+  hasKey(key: string): boolean {
+    return this.byKey.first(key) !== undefined;
   }
 
   /** The returned function ends the wait. */
@@ -131,12 +180,12 @@ export class MemoryQueue {
     for (let item = active.first; item && item.until <= clock.monotonic(); item = active.first) {
       active.remove(item);
       this.current.delete(item);
+      item.state = "ready";
       this.ready.add(item);
     }
     for (let item = delayed.first; item && item.until <= clock.now(); item = delayed.first) {
-      delayed.remove(item);
-      item.revision = ++this.revision;
-      this.makeReady(item);
+      this.unschedule(item);
+      this.schedule(item, item.until);
     }
   }
 
@@ -170,13 +219,47 @@ export class MemoryQueue {
     });
   }
 
-  private makeReady(item: Stored): void {
-    this.visible.add(item);
-    this.ready.add(item);
+  /** Makes an item delayed or ready, behind those that are so already. */
+  private schedule(item: StoredItem, due: number): void {
+    item.state = due > this.clock.now() ? "delayed" : "ready";
+    item.until = due;
+    item.deliveries = 0;
+    item.revision = ++this.revision;
+    this[item.state].add(item);
+    (item.state === "ready" ? this.visible : this.delayedInOrder).add(item);
   }
 
-  private itemOf(lease: Lease): Stored | undefined {
+  private unschedule(item: StoredItem): void {
+    if (item.state === "blocked") this.blocked.delete(item);
+    else this[item.state].remove(item);
+    this.current.delete(item);
+    (item.state === "delayed" ? this.delayedInOrder : this.visible).delete(item);
+  }
+
+  /** Ends an item's hold on its name and key, which may unblock the key's next item. */
+  private forget(item: StoredItem): void {
+    this.byName.delete(item.name, item);
+    this.byKey.delete(item.key, item);
+    const next = this.byKey.first(item.key);
+    if (next && this.blocked.delete(next)) this.schedule(next, next.until);
+  }
+
+  private ifUnchanged({ name, position, version }: NamedItem): StoredItem | undefined {
+    const item = this.byName.all(name).find((it) => it.position === position);
+    return item?.version === version && item.state !== "active" ? item : undefined;
+  }
+
+  private itemOf(lease: Lease): StoredItem | undefined {
     const item = this.leases.get(lease);
     return item && this.current.get(item) === lease ? item : undefined;
   }
+}
+
+function pageOf(items: Set<StoredItem>, after: number, limit: number): Peeked[] {
+  const page: Peeked[] = [];
+  for (const { revision, body } of items) {
+    if (page.length === limit) break;
+    if (revision > after) page.push({ revision, body: Buffer.from(body) });
+  }
+  return page;
 }

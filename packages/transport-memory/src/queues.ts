@@ -4,11 +4,12 @@ import {
   type LeaseRequest,
   type Queues,
   STORAGE_OVERHEAD,
+  type TrackedQueues,
 } from "@longship/bus-core/transport";
 import { MemoryQueue } from "./queue.js";
 import { closedError, type Session } from "./session.js";
 
-export function memoryQueues(queues: Map<string, MemoryQueue>, session: Session): Queues {
+export function memoryQueues(queues: Map<string, MemoryQueue>, session: Session) {
   const missing = (name: string) => new NotFoundError(`The queue ${name} does not exist.`);
 
   const use = <T>(name: string, work: (queue: MemoryQueue) => T | Promise<T>) =>
@@ -38,10 +39,10 @@ export function memoryQueues(queues: Map<string, MemoryQueue>, session: Session)
       ];
     });
 
-  return {
-    define: (name, { dedupeWindow }) =>
+  const plain: Queues = {
+    define: (name, { dedupeWindow, tracked = false }) =>
       session.call(() => {
-        const queue = queues.get(name) ?? new MemoryQueue(session.clock);
+        const queue = queues.get(name) ?? new MemoryQueue(session.clock, tracked);
         queue.dedupeWindow = dedupeWindow ?? queue.dedupeWindow;
         queues.set(name, queue);
       }),
@@ -54,6 +55,8 @@ export function memoryQueues(queues: Map<string, MemoryQueue>, session: Session)
     append: (name, items, limit) =>
       use(name, (queue) => {
         for (const { body } of items) session.checkSize(body.length, STORAGE_OVERHEAD);
+        const needsTracking = items.some((item) => (item.orderKey ?? item.name) !== undefined);
+        if (needsTracking && !queue.tracked) throw missing(name);
         return items.map((item) => queue.append(item, limit));
       }),
     lease: (name, request) =>
@@ -75,4 +78,19 @@ export function memoryQueues(queues: Map<string, MemoryQueue>, session: Session)
     taken: (name) => use(name, (queue) => queue.taken),
     peek: (name, { after, limit }) => use(name, (queue) => queue.peek(after, limit)),
   };
+
+  const tracked: TrackedQueues = {
+    isTracked: (name) => use(name, (queue) => queue.tracked),
+    get: (name, itemName) => use(name, (queue) => queue.get(itemName)),
+    list: (name, page) => use(name, (queue) => queue.list(page)),
+    replace: (name, item, change) =>
+      use(name, (queue) => {
+        session.checkSize(change.body.length, STORAGE_OVERHEAD);
+        return queue.replace(item, change);
+      }),
+    remove: (name, item) => use(name, (queue) => queue.remove(item)),
+    hasKeys: (name, keys) => use(name, (queue) => keys.map((key) => queue.hasKey(key))),
+  };
+
+  return { queues: plain, tracked };
 }

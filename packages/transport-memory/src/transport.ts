@@ -40,7 +40,7 @@ export function memoryTransport(options?: MemoryTransportOptions): Transport {
       const session = new Session(clock, maxPayload);
       return Promise.resolve({
         pubsub: memoryPubSub(exchange, session),
-        queues: memoryQueues(queues, session),
+        ...memoryQueues(queues, session),
         store: memoryStore(spaces, session),
         clock,
         maxPayload,

@@ -60,8 +60,8 @@ class Connector implements NatsTransport {
         return line.maxPayload;
       },
       // A lone server that is killed can forget its latest deliveries.
-      get capabilities() {
-        return { store: true, forgetsDeliveries: !line.clustered };
+      get forgetsDeliveries() {
+        return !line.clustered;
       },
       get incarnation() {
         return line.clustered ? undefined : client.connection.info?.server_id;

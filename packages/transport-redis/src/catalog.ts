@@ -1,7 +1,8 @@
-import type { Line } from "./client/line.js";
+import type { ReconnectingClient } from "./client/client.js";
 import { MOST_AT_ONCE } from "./client/packing.js";
 import { ALWAYS, Script } from "./client/script.js";
-import { type Durable, FORMAT, type Kind, type Place } from "./layout.js";
+import { unknownFormat } from "./durable-lua.js";
+import { type DurableKeys, type KeySet, type Kind } from "./layout.js";
 
 const add = new Script(`${ALWAYS}return redis.call('ZADD', KEYS[1], 0, ARGV[1])`);
 const remove = new Script(`${ALWAYS}return redis.call('ZREM', KEYS[1], ARGV[1])`);
@@ -9,11 +10,13 @@ const page = new Script(
   `${ALWAYS}return redis.call('ZRANGE', KEYS[1], ARGV[1], ARGV[2], 'BYLEX', 'LIMIT', 0, ${MOST_AT_ONCE})`,
 );
 const exists = new Script(`${ALWAYS}return redis.call('EXISTS', KEYS[1])`);
-const destroy = new Script(`${ALWAYS}
+const destroy = (kind: Kind) =>
+  new Script(`${ALWAYS}
 local format = redis.call('HGET', KEYS[1], 'format')
-if format and format ~= '${FORMAT}' then return redis.error_reply('FORMAT unknown') end
+if format and ${unknownFormat(kind)} then return redis.error_reply('FORMAT unknown') end
 redis.call('UNLINK', unpack(KEYS))
 redis.call('PUBLISH', ARGV[1], '')`);
+const DESTROY = { queue: destroy("queue"), space: destroy("space") };
 
 const REMEMBERED = 10_000;
 
@@ -22,33 +25,33 @@ const REMEMBERED = 10_000;
  * names, so the two cannot change together. It may hold a name too many, and never one too few.
  */
 export class Names {
-  private readonly list: Place;
-  private readonly places = new Map<string, Durable>();
+  private readonly list: KeySet;
+  private readonly keySets = new Map<string, DurableKeys>();
 
   constructor(
-    private readonly line: Line,
+    private readonly client: ReconnectingClient,
     private readonly kind: Kind,
   ) {
-    this.list = line.settings.layout.names(kind);
+    this.list = client.settings.layout.names(kind);
   }
 
-  place(name: string): Durable {
-    let place = this.places.get(name);
-    if (place) return place;
-    if (this.places.size >= REMEMBERED) this.places.clear();
-    this.places.set(name, (place = this.line.settings.layout.durable(this.kind, name)));
-    return place;
+  keysOf(name: string): DurableKeys {
+    let keySet = this.keySets.get(name);
+    if (keySet) return keySet;
+    if (this.keySets.size >= REMEMBERED) this.keySets.clear();
+    this.keySets.set(name, (keySet = this.client.settings.layout.durable(this.kind, name)));
+    return keySet;
   }
 
   /** To be called once it exists. */
   async add(name: string): Promise<void> {
-    await this.line.run(add, this.list, name);
+    await this.client.run(add, this.list, name);
   }
 
   async startingWith(prefix: string): Promise<string[]> {
     const found: string[] = [];
     for (let from = `[${prefix}`; ;) {
-      const names = (await this.line.run<Buffer[]>(page, this.list, from, `(${prefix}~`)).map(
+      const names = (await this.client.run<Buffer[]>(page, this.list, from, `(${prefix}~`)).map(
         String,
       );
       const existing = await Promise.all(names.map((name) => this.exists(name)));
@@ -59,15 +62,15 @@ export class Names {
   }
 
   async destroy(name: string): Promise<void> {
-    const place = this.place(name);
-    await this.line.run(destroy, place, place.channel);
-    await this.line.run(remove, this.list, name);
+    const keySet = this.keysOf(name);
+    await this.client.run(DESTROY[this.kind], keySet, keySet.channel);
+    await this.client.run(remove, this.list, name);
     // Someone may have defined it again in between.
     if (await this.exists(name)) await this.add(name);
-    this.places.delete(name);
+    this.keySets.delete(name);
   }
 
   private async exists(name: string): Promise<boolean> {
-    return (await this.line.run(exists, this.place(name))) === 1;
+    return (await this.client.run(exists, this.keysOf(name))) === 1;
   }
 }

@@ -1,12 +1,13 @@
 import type { Connection, ConnectOptions, Transport } from "@longship/bus-core/transport";
-import { Advice } from "./client/advice.js";
-import { Line, type LineSettings } from "./client/line.js";
+import { type ClientSettings, ReconnectingClient } from "./client/client.js";
 import { targetOf } from "./client/target.js";
-import { Wakes } from "./client/wakes.js";
+import { WakeUps } from "./client/wake-ups.js";
+import { Warnings } from "./client/warnings.js";
 import { Layout } from "./layout.js";
 import { checkOptions, type RedisTransportOptions } from "./options.js";
 import { RedisPubSub } from "./pubsub/pubsub.js";
 import { RedisQueues } from "./queue/queues.js";
+import { RedisTrackedQueues } from "./queue/tracked-queues.js";
 import { RedisStore } from "./store/store.js";
 
 /** Runs a bus on Redis 7.0 or later: standalone, behind Sentinel, or as a cluster. */
@@ -17,31 +18,32 @@ export function redisTransport(options: RedisTransportOptions): Transport {
   const { keyPrefix = "", db = 0 } = target.options;
   const layout = new Layout(keyPrefix + prefix, db);
   // A closure keeps the credentials out of whatever logs or serialises the transport.
-  const settings = { target, layout, maxPayload, pingInterval, advice: new Advice() };
+  const settings = { target, layout, maxPayload, pingInterval, warnings: new Warnings() };
   return { connect: (how) => connect(settings, how) };
 }
 
-async function connect(settings: LineSettings, options: ConnectOptions): Promise<Connection> {
+async function connect(settings: ClientSettings, options: ConnectOptions): Promise<Connection> {
   options.signal.throwIfAborted();
-  const line = new Line(named(settings, options.name), options);
-  const wakes = new Wakes(line);
-  const pubsub = new RedisPubSub(line);
-  await line.open();
+  const client = new ReconnectingClient(named(settings, options.name), options);
+  const wakeUps = new WakeUps(client);
+  const pubsub = new RedisPubSub(client);
+  await client.open();
   return {
     pubsub,
-    queues: new RedisQueues(line, wakes),
-    store: new RedisStore(line, wakes),
-    clock: line.clock,
+    queues: new RedisQueues(client, wakeUps),
+    tracked: new RedisTrackedQueues(client),
+    store: new RedisStore(client, wakeUps),
+    clock: client.clock,
     maxPayload: settings.maxPayload,
     close(signal) {
-      pubsub.outbox.flush();
-      return line.close(signal);
+      pubsub.batcher.flush();
+      return client.close(signal);
     },
   };
 }
 
 /** Redis takes only printable ASCII without spaces as the name of a client. */
-function named(settings: LineSettings, name: string | undefined): LineSettings {
+function named(settings: ClientSettings, name: string | undefined): ClientSettings {
   if (name === undefined) return settings;
   const { options, seeds } = settings.target;
   const connectionName = name.replace(/[^!-~]/g, "_");

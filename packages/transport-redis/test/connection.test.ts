@@ -145,7 +145,7 @@ describeRedis("a connection to Redis", () => {
   it("leaves alone a queue in a newer format", async () => {
     const server = await own(startRedis());
     const meta = "longship:queue:{LS_longship__queue__jobs}:meta";
-    await server.command("HSET", meta, "format", 2);
+    await server.command("HSET", meta, "format", 3);
     const bus = await openBus(redisTransport({ url: server.url }));
     await expect(bus.queue("jobs").push(1)).rejects.toThrow(FormatError);
     await expect(bus.queue("jobs").destroy()).rejects.toThrow(FormatError);

@@ -2,6 +2,7 @@ import { BrokerError, QueueFullError } from "@longship/bus-core";
 import { type RedisServer, startRedis } from "@longship/servers";
 import { openBucket, openSaga } from "longship";
 import { expect, it } from "vitest";
+import { firstReleasePorts } from "../../../test/first-release-ports.js";
 import { redisTransport } from "../src/index.js";
 import { doubling } from "./everything.js";
 import {
@@ -84,18 +85,25 @@ describeRedis("Redis's memory", () => {
     expect(await queue.call("again")).toBe("again");
   });
 
-  it.each(["meta", "bodies", "normal", "log", "tails", "index"])(
-    "takes new work after evicting the `%s` keys",
-    async (part) => {
-      const server = await own(startRedis());
-      const queue = (await openBus(redisTransport({ url: server.url }))).queue("jobs");
-      await queue.pushMany(range(4).map((n) => ({ data: "x".repeat(n * 1000), key: `k${n % 2}` })));
-      await server.command("DEL", ...(await keysOf(server, `*:${part}`)));
-      await queue.work(({ data }) => data);
-      expect(await queue.call("plain")).toBe("plain");
-      expect(await queue.call("keyed", { key: "fresh" })).toBe("keyed");
-    },
-  );
+  const layouts = { tracked: (transport) => transport, untracked: firstReleasePorts };
+  it.each([
+    ...["meta", "bodies", "normal", "items", "names", "keys", "blocked"].map((it) => [
+      it,
+      "tracked",
+    ]),
+    ...["meta", "bodies", "normal", "log", "tails", "index"].map((it) => [it, "untracked"]),
+  ])("takes new work after evicting the `%s` keys, in a queue that is %s", async (part, layout) => {
+    const server = await own(startRedis());
+    const transport = layouts[layout](redisTransport({ url: server.url }));
+    const queue = (await openBus(transport)).queue("jobs");
+    await queue.pushMany(
+      range(4).map((n) => ({ data: "x".repeat(n * 1000), key: `k${n % 2}`, id: `${n}` })),
+    );
+    await server.command("DEL", ...(await keysOf(server, `*:${part}`)));
+    await queue.work(({ data }) => data);
+    expect(await queue.call("plain")).toBe("plain");
+    expect(await queue.call("keyed", { key: "fresh" })).toBe("keyed");
+  });
 
   it("levels off: finished tasks, expired ids and old results go, though nobody looks", async () => {
     const server = await own(startRedis());

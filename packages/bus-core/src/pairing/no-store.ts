@@ -12,6 +12,7 @@ const refuse = () => Promise.reject(noStoreError("keep anything"));
 
 /** The `Connection.store` of a broker that keeps no logs. */
 export const noStore: Store = {
+  unavailable: true,
   define: refuse,
   list: refuse,
   destroy: refuse,

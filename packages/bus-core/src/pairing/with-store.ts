@@ -1,5 +1,4 @@
 import type { ConnectOptions, StoreProvider, Transport } from "../ports.js";
-import { capabilitiesOf } from "../runtime/capabilities.js";
 import { warn } from "../runtime/events.js";
 import { checkIsBroker } from "./check-broker.js";
 
@@ -36,8 +35,8 @@ export function withStore(transport: Transport, provider: StoreProvider): Transp
           queues,
           tracked,
           store: paired.store,
-          get capabilities() {
-            return { ...capabilitiesOf(broker), store: true };
+          get forgetsDeliveries() {
+            return broker.forgetsDeliveries;
           },
           clock,
           maxPayload,

@@ -67,7 +67,7 @@ export interface Item {
    * For a tracked queue: items with one key form a FIFO. Only the oldest is ready, delayed or
    * leased, and the others are blocked until it is removed. Safe as a name is.
    */
-  readonly key?: string | undefined;
+  readonly orderKey?: string | undefined;
   /**
    * For a tracked queue: what `TrackedQueues.get` finds it by, for as long as it is stored. Unlike
    * `id`, it makes no item a duplicate. Safe as a name is.

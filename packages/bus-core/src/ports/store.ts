@@ -5,6 +5,8 @@ import type { Catalog } from "./catalog.js";
  * starting at 1. A selector is a key, or a prefix of keys that ends with a dot.
  */
 export interface Store extends Catalog<SpaceSettings> {
+  /** The broker keeps no logs, and every method rejects. See `noStore`. Default false. */
+  readonly unavailable?: boolean | undefined;
   describe(space: string): Promise<SpaceInfo | undefined>;
   /** Tries each write in order, and resolves once the broker has them. The batch is not atomic. */
   append(space: string, writes: readonly Write[]): Promise<Written[]>;

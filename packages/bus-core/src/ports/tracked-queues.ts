@@ -1,6 +1,6 @@
 /**
  * What a broker adds to `Queues` if it can track single items. In a tracked queue, `append` honours
- * `Item.key` and `Item.name`, and each change of state below is atomic:
+ * `Item.orderKey` and `Item.name`, and each change of state below is atomic:
  *
  *   append ──▶ blocked ──▶ delayed ──▶ ready ──▶ active ──▶ removed
  *                            ▲           ▲         │

@@ -38,27 +38,19 @@ export interface Connection {
   readonly tracked?: TrackedQueues | undefined;
   /** A broker that keeps no logs gives `noStore`, and users pair it with another. */
   readonly store: Store;
-  /** Default: `store` unless that is `noStore`, and `forgetsDeliveries` with an `incarnation`. */
-  readonly capabilities?: Capabilities | undefined;
   readonly clock: Clock;
   /**
    * The most bytes in one packet, as `packetSize` counts them. The body of an item or entry may be
    * as long as this less `STORAGE_OVERHEAD`.
    */
   readonly maxPayload: number;
-  /** Differs after each start of the broker. See `Capabilities.forgetsDeliveries`. */
+  /**
+   * After a crash, the broker may deliver a leased item again as if for the first time. The bus then
+   * distrusts the `deliveries` of items from before a restart. Default: true with an `incarnation`.
+   */
+  readonly forgetsDeliveries?: boolean | undefined;
+  /** Differs after each start of the broker, so that a process that starts later can tell. */
   readonly incarnation?: string | undefined;
   /** Sends what is buffered if it can, and lets go of every socket and timer. Never rejects. */
   close(signal: AbortSignal): Promise<void>;
-}
-
-/** What sets a broker apart from others. */
-export interface Capabilities {
-  /** It keeps logs, so `Connection.store` works. */
-  readonly store: boolean;
-  /**
-   * After a crash it may deliver a leased item again as if for the first time, with `deliveries` of
-   * 1. The bus then watches `Connection.incarnation`, and distrusts the counts of older items.
-   */
-  readonly forgetsDeliveries: boolean;
 }

@@ -13,7 +13,6 @@ import { sharedAbortController, waitAtMost, withAbortScope } from "../util/abort
 import { Deadlines } from "../util/deadlines.js";
 import { WeakCache } from "../util/weak-cache.js";
 import { Calls, closedError } from "./calls.js";
-import { capabilitiesOf } from "./capabilities.js";
 import type { ErrorContext, Events } from "./events.js";
 import { isOutage, Link } from "./link.js";
 import { Notifications } from "./notifications.js";
@@ -192,7 +191,7 @@ export class Runtime {
 
   /** Refuses to set up `what` on a broker that keeps no logs and is paired with no store. */
   checkStore(what: string): void {
-    if (!capabilitiesOf(this.link.connection).store) throw noStoreError(what);
+    if (this.link.connection.store.unavailable) throw noStoreError(what);
   }
 
   /** Has the bus drain something when it closes. The returned function undoes that. */

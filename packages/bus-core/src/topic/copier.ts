@@ -68,7 +68,7 @@ async function storeInOrder({ tracked, scope }: Queue, copies: Copy[]): Promise<
       sent++;
       // False for the first, so that its key starts without waiting for the rest.
       const moreToCome = sent > 1 && sent < copies.length;
-      const appended = await tracked.append({ ...item, key }, moreToCome);
+      const appended = await tracked.append({ ...item, orderKey: key }, moreToCome);
       if (appended !== "stored") await payloads.release(form);
       if (appended === "full") throw fullError(scope);
     }

@@ -17,6 +17,7 @@ import { pubsubPort } from "./ports/pubsub.js";
 import { queuesPort } from "./ports/queues.js";
 import { spacesPort } from "./ports/spaces.js";
 import { storePort } from "./ports/store.js";
+import { trackedPort } from "./ports/tracked.js";
 import { admission } from "./queues/admission.js";
 import { batches } from "./queues/batches.js";
 import { blockedWorker, busyWorker } from "./queues/blocked-worker.js";
@@ -38,6 +39,7 @@ export const sections: readonly Section[] = [
   pubsubPort,
   queuesPort,
   leasingPort,
+  trackedPort,
   storePort,
   spacesPort,
   messages,

@@ -59,7 +59,7 @@ export function taskAction(runScope: RunScope, name: string, given: TaskSettings
     const uid = `${started.uid}-${ticket}`;
     const head: TaskHead = { id: idOf(opened), uid, at, key, priority, ...fields, reply };
     const payload = runtime.codecs.encode(value, `a ${what}`, task.codec);
-    const item = { id: `step-${uid}`, key, priority };
+    const item = { id: `step-${uid}`, orderKey: key, priority };
     const appended = await queue.producer.enqueue({ head, payload, item, what: `a ${what}` });
     if (appended === "full") throw fullError(queue.scope);
   }

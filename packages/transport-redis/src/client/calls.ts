@@ -1,20 +1,20 @@
 /**
- * Scripts under way. Those on one place are pipelined, and run in the order of their calls.
+ * The scripts in flight. Those for one queue or space are pipelined, and run in the order of the calls.
  *
  * A call is sent again only when the server has said that it did not run: it lacks the script, or
- * the slot is moving. The place's later calls then wait, and go out behind it. A call whose reply
+ * the slot is moving. Later calls in its pipeline then wait, and go out behind it. A call whose reply
  * is lost is never sent again, so nothing is applied twice.
  */
 import { TimeoutError } from "@longship/bus-core";
-import { LinkedList, type ListNode as Seat, systemClock } from "@longship/bus-core/transport";
-import type { Place } from "../layout.js";
-import { explainRefusal, Refusal } from "./errors.js";
+import { LinkedList, type ListNode, systemClock } from "@longship/bus-core/transport";
+import type { KeySet } from "../layout.js";
+import { explainReplyError, ReplyError } from "./errors.js";
 import type { Script } from "./script.js";
 import type { Session } from "./session.js";
 import type { Argument, Socket } from "./socket.js";
 
 const MIGRATION_PAUSE = 20;
-/** ASK is waited out too: a place's keys move one by one, and a script needs them all. */
+/** ASK is waited out too: a queue's keys move one by one, and a script needs them all. */
 const NOT_RUN = new Set(["NOSCRIPT", "MOVED", "ASK", "TRYAGAIN"]);
 
 interface Pending {
@@ -22,7 +22,7 @@ interface Pending {
   readonly due: number;
   readonly resolve: (reply: unknown) => void;
   readonly reject: (error: unknown) => void;
-  seat?: Seat<Pending>;
+  node?: ListNode<Pending>;
 }
 
 interface Call extends Pending {
@@ -30,11 +30,11 @@ interface Call extends Pending {
   readonly args: readonly Argument[];
 }
 
-interface Lane {
-  readonly place: Place;
+interface Pipeline {
+  readonly keySet: KeySet;
   sent: number;
-  bounced: Call[];
-  /** Set while new calls must wait for the answers to those that were sent. */
+  refused: Call[];
+  /** New calls, while they must wait for refused ones to be sent again. */
   held: Call[] | undefined;
   /** How often its calls have gone out again since one last ran. */
   rounds: number;
@@ -44,7 +44,7 @@ interface Lane {
 export class Calls {
   /** Oldest first, which is also the order of their deadlines. */
   private readonly pending = new LinkedList<Pending>();
-  private readonly lanes = new Map<string, Lane>();
+  private readonly pipelines = new Map<string, Pipeline>();
   private cancelTimer: (() => void) | undefined;
   private onIdle: (() => void) | undefined;
 
@@ -53,26 +53,26 @@ export class Calls {
     private readonly timeout: number,
   ) {}
 
-  run(script: Script, place: Place, args: readonly Argument[]): Promise<unknown> {
+  run(script: Script, keySet: KeySet, args: readonly Argument[]): Promise<unknown> {
     return new Promise((resolve, reject) => {
-      const call: Call = { script, args, label: place.label, due: this.due(), resolve, reject };
-      call.seat = this.pending.add(call);
-      let lane = this.lanes.get(place.keys[0]);
-      if (!lane) {
-        lane = { place, sent: 0, bounced: [], held: undefined, rounds: 0 };
-        this.lanes.set(place.keys[0], lane);
+      const call: Call = { script, args, label: keySet.label, due: this.due(), resolve, reject };
+      call.node = this.pending.add(call);
+      let pipeline = this.pipelines.get(keySet.keys[0]);
+      if (!pipeline) {
+        pipeline = { keySet, sent: 0, refused: [], held: undefined, rounds: 0 };
+        this.pipelines.set(keySet.keys[0], pipeline);
       }
-      if (lane.held) lane.held.push(call);
-      else this.send(lane, call);
+      if (pipeline.held) pipeline.held.push(call);
+      else this.send(pipeline, call);
     });
   }
 
-  /** Sends a plain command on the socket that listens. */
-  tellListener(command: string, ...args: Argument[]): Promise<unknown> {
+  /** Sends a plain command on the subscriber socket. */
+  sendToSubscriber(command: string, ...args: Argument[]): Promise<unknown> {
     return new Promise((resolve, reject) => {
       const call: Pending = { label: "a channel", due: this.due(), resolve, reject };
-      call.seat = this.pending.add(call);
-      this.session.listener.send(command, ...args).then(
+      call.node = this.pending.add(call);
+      this.session.subscriber.send(command, ...args).then(
         (reply) => this.finish(call) && resolve(reply),
         (error: unknown) => this.fail(call, error),
       );
@@ -86,62 +86,65 @@ export class Calls {
 
   end(error: Error): void {
     for (const call of this.pending) this.fail(call, error);
-    for (const lane of this.lanes.values()) lane.cancelPause?.();
+    for (const pipeline of this.pipelines.values()) pipeline.cancelPause?.();
     this.cancelTimer?.();
   }
 
-  private send(lane: Lane, call: Call): void {
-    const socket = this.session.socketFor(lane.place);
-    lane.sent++;
-    call.script.run(socket, lane.place, call.args).then(
+  private send(pipeline: Pipeline, call: Call): void {
+    const socket = this.session.socketFor(pipeline.keySet);
+    pipeline.sent++;
+    call.script.run(socket, pipeline.keySet, call.args).then(
       (reply) => {
         if (this.finish(call)) call.resolve(reply);
-        lane.rounds = 0;
-        this.answered(lane);
+        pipeline.rounds = 0;
+        this.answered(pipeline);
       },
       (error: unknown) => {
-        if (error instanceof Refusal && NOT_RUN.has(error.word))
-          this.bounce(lane, call, error, socket);
+        if (error instanceof ReplyError && NOT_RUN.has(error.code))
+          this.retryLater(pipeline, call, error, socket);
         else this.fail(call, error);
-        this.answered(lane);
+        this.answered(pipeline);
       },
     );
   }
 
-  private bounce(lane: Lane, call: Call, refusal: Refusal, socket: Socket): void {
-    lane.held ??= [];
-    if (refusal.word === "NOSCRIPT") {
+  private retryLater(pipeline: Pipeline, call: Call, refusal: ReplyError, socket: Socket): void {
+    pipeline.held ??= [];
+    if (refusal.code === "NOSCRIPT") {
       socket.scripts.clear();
-      // Their calls may be bouncing too, and the first to restore a script would let later ones by.
-      for (const other of this.lanes.values()) other.held ??= [];
+      // Other pipelines may have refused calls too. Once the script is loaded again, their later
+      // calls would overtake those.
+      for (const other of this.pipelines.values()) other.held ??= [];
     }
-    if (refusal.word === "MOVED") this.session.redirect(refusal.message, socket);
-    if (call.seat?.linked) lane.bounced.push(call);
+    if (refusal.code === "MOVED") this.session.redirect(refusal.message, socket);
+    if (call.node?.linked) pipeline.refused.push(call);
   }
 
-  private answered(lane: Lane): void {
-    if (--lane.sent > 0) return;
-    if (!lane.held) this.lanes.delete(lane.place.keys[0]);
-    else if (lane.rounds++ === 0 || this.pending.size === 0) this.resend(lane);
-    else lane.cancelPause = systemClock.setTimer(MIGRATION_PAUSE, () => this.resend(lane));
+  private answered(pipeline: Pipeline): void {
+    if (--pipeline.sent > 0) return;
+    if (!pipeline.held) this.pipelines.delete(pipeline.keySet.keys[0]);
+    else if (pipeline.rounds++ === 0 || this.pending.size === 0) this.resend(pipeline);
+    else pipeline.cancelPause = systemClock.setTimer(MIGRATION_PAUSE, () => this.resend(pipeline));
   }
 
-  private resend(lane: Lane): void {
-    const calls = [...lane.bounced, ...(lane.held ?? [])].filter((call) => call.seat?.linked);
-    lane.bounced = [];
-    lane.held = undefined;
-    for (const call of calls) this.send(lane, call);
-    if (calls.length === 0) this.lanes.delete(lane.place.keys[0]);
+  private resend(pipeline: Pipeline): void {
+    const calls = [...pipeline.refused, ...(pipeline.held ?? [])].filter(
+      (call) => call.node?.linked,
+    );
+    pipeline.refused = [];
+    pipeline.held = undefined;
+    for (const call of calls) this.send(pipeline, call);
+    if (calls.length === 0) this.pipelines.delete(pipeline.keySet.keys[0]);
   }
 
   private fail(call: Pending, error: unknown): void {
     if (!this.finish(call)) return;
-    call.reject(error instanceof Refusal ? explainRefusal(error, call.label) : error);
+    call.reject(error instanceof ReplyError ? explainReplyError(error, call.label) : error);
   }
 
   /** False if the call has had its outcome already. */
   private finish(call: Pending): boolean {
-    const open = this.pending.remove(call.seat);
+    const open = this.pending.remove(call.node);
     if (this.pending.size === 0) this.onIdle?.();
     return open;
   }

@@ -18,7 +18,8 @@ export async function discover(session: Session, seed: Address): Promise<void> {
 }
 
 async function greet(socket: Socket): Promise<Map<string, string>> {
-  const words = ((await socket.ask("hello", 2)) as unknown[] | undefined)?.map(String) ?? [];
+  const words =
+    ((await socket.sendIfAllowed("hello", 2)) as unknown[] | undefined)?.map(String) ?? [];
   const hello = new Map(words.map((word, at) => [at % 2 ? "" : word, words[at + 1] ?? ""]));
   const version = hello.get("version") ?? "";
   if (Number.parseInt(version) < OLDEST_MAJOR) {
@@ -45,7 +46,7 @@ async function mapCluster(session: Session, first: Socket): Promise<void> {
     owners.add(addressText(addresses[0] as Address));
   }
   const serving = async (socket: Socket) => {
-    const info = (await socket.ask("cluster", "info")) as Buffer | undefined;
+    const info = (await socket.sendIfAllowed("cluster", "info")) as Buffer | undefined;
     if (info?.includes("cluster_state:fail")) socket.fail(new Error("the cluster is down"));
   };
   await Promise.all([...session.primaries.values()].map(serving));
@@ -61,7 +62,7 @@ async function askSentinel(session: Session, sentinel: Address): Promise<Address
     if (message.toString().split(" ").slice(0, -4).join(" ") !== name) return;
     session.end({ error: new ConnectionError(`Sentinel has replaced the primary of "${name}".`) });
   });
-  await watcher.ask("subscribe", "+switch-master");
+  await watcher.sendIfAllowed("subscribe", "+switch-master");
   const found = (await asker.send("sentinel", "get-master-addr-by-name", name)) as Buffer[] | null;
   asker.end({ error: closedError() });
   if (found) return reachable({ host: String(found[0]), port: Number(found[1]) }, natMap);

@@ -9,17 +9,17 @@ import {
 } from "@longship/bus-core";
 
 /** An error reply of the server. */
-export class Refusal extends Error {
+export class ReplyError extends Error {
   override readonly name = "ReplyError";
   /** The first word, which says what kind it is. */
-  readonly word = this.message.split(" ", 1)[0] ?? "";
+  readonly code = this.message.split(" ", 1)[0] ?? "";
 }
 
 /** Why a connection ended. */
 export interface Loss {
   readonly error: Error;
   /** True if waiting will not help: someone has to change a setting. */
-  readonly lasting?: boolean;
+  readonly permanent?: boolean;
 }
 
 export function explainLoss(cause: NodeJS.ErrnoException, where: string): Loss {
@@ -27,11 +27,11 @@ export function explainLoss(cause: NodeJS.ErrnoException, where: string): Loss {
   const because = (text: string) => new ConnectionError(text, { cause });
   if (/^(NOAUTH|WRONGPASS) |^ERR .*AUTH/i.test(message)) {
     const text = `Redis at ${where} refused the credentials. Check the user and the password.`;
-    return { error: because(text), lasting: true };
+    return { error: because(text), permanent: true };
   }
   if (/TLS|SSL|CERT|SIGNATURE/.test(code)) {
     const text = `Could not set up TLS with Redis at ${where} (${code}). Check \`options.tls\`: \`ca\`, and \`cert\` and \`key\` if the server asks for them.`;
-    return { error: because(text), lasting: true };
+    return { error: because(text), permanent: true };
   }
   return {
     error: because(
@@ -40,9 +40,9 @@ export function explainLoss(cause: NodeJS.ErrnoException, where: string): Loss {
   };
 }
 
-/** What a refusal means for a call on `label`. The first three are raised by our own scripts. */
-export function explainRefusal(cause: Refusal, label: string): Error {
-  switch (cause.word) {
+/** What an error reply means for a call on `label`. The first three are raised by our own scripts. */
+export function explainReplyError(cause: ReplyError, label: string): Error {
+  switch (cause.code) {
     case "MISSING":
       return new NotFoundError(`Redis does not have ${label}.`);
     case "SEALED":

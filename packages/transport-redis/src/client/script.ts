@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import type { Place } from "../layout.js";
+import type { KeySet } from "../layout.js";
 import type { Argument, Socket } from "./socket.js";
 
 /**
@@ -16,7 +16,7 @@ export class Script {
   }
 
   /** The first run on a socket sends the source, which also makes the server keep it. */
-  run(socket: Socket, { keys }: Place, args: readonly Argument[]): Promise<unknown> {
+  run(socket: Socket, { keys }: KeySet, args: readonly Argument[]): Promise<unknown> {
     const { digest, source } = this;
     if (socket.scripts.has(digest))
       return socket.send("evalsha", digest, keys.length, ...keys, ...args);

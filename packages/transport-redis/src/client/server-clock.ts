@@ -1,5 +1,5 @@
 import { BrokerClock, systemClock } from "@longship/bus-core/transport";
-import type { Place } from "../layout.js";
+import type { KeySet } from "../layout.js";
 import type { Calls } from "./calls.js";
 import { ALWAYS, Script } from "./script.js";
 
@@ -12,8 +12,8 @@ local now = time[1] * 1000 + math.floor(time[2] / 1000)
 const readTime = new Script(`${ALWAYS}${NOW}return now`);
 
 export class ServerClock extends BrokerClock {
-  async adjust(calls: Calls, place: Place): Promise<void> {
+  async adjust(calls: Calls, keySet: KeySet): Promise<void> {
     const asked = systemClock.now();
-    this.learn((await calls.run(readTime, place, [])) as number, asked);
+    this.learn((await calls.run(readTime, keySet, [])) as number, asked);
   }
 }

@@ -1,10 +1,10 @@
 /**
- * The sockets of one stretch of being connected: one to each primary, one that listens, and one to
+ * The sockets of one stretch of being connected: one to each primary, one for subscriptions, and one to
  * a Sentinel if there is any. They are lost together, so the bus is either connected or not.
  */
 import { randomBytes } from "node:crypto";
 import type { RedisOptions } from "ioredis";
-import type { Place } from "../layout.js";
+import type { KeySet } from "../layout.js";
 import { closedError, type Loss } from "./errors.js";
 import { parseMove, slotOf, SLOTS } from "./slots.js";
 import { Socket } from "./socket.js";
@@ -23,11 +23,11 @@ export class Session {
   private readonly sockets = new Map<Socket, { received: number; silent: number }>();
   /** Each slot's primary. Without a cluster, one socket stands for all. */
   private owners: (Socket | undefined)[] | Socket | undefined;
-  private subscriber: Socket | undefined;
+  private subscriberSocket: Socket | undefined;
 
   constructor(
     readonly options: RedisOptions,
-    private readonly home: Place,
+    private readonly home: KeySet,
   ) {}
 
   /** The session ends with it, unless it is `spare`. */
@@ -63,14 +63,14 @@ export class Session {
   }
 
   /** A slot without a known owner goes to any node, which says where it is. */
-  socketFor({ keys }: Place): Socket {
+  socketFor({ keys }: KeySet): Socket {
     const { owners } = this;
     const owner = Array.isArray(owners) ? owners[slotOf(keys[0])] : owners;
     return owner ?? (this.primaries.values().next().value as Socket);
   }
 
-  get listener(): Socket {
-    return (this.subscriber ??= this.open(this.socketFor(this.home).address));
+  get subscriber(): Socket {
+    return (this.subscriberSocket ??= this.open(this.socketFor(this.home).address));
   }
 
   /** Follows a MOVED reply. */

@@ -1,5 +1,5 @@
 import { Redis, type RedisOptions } from "ioredis";
-import { explainLoss, type Loss, Refusal } from "./errors.js";
+import { explainLoss, type Loss, ReplyError } from "./errors.js";
 import { type Address, addressText } from "./target.js";
 
 export type Argument = string | number | Buffer;
@@ -65,11 +65,11 @@ export class Socket {
   }
 
   /** For commands that a host may forbid, or not have: gives undefined then. */
-  async ask(command: string, ...args: Argument[]): Promise<unknown> {
+  async sendIfAllowed(command: string, ...args: Argument[]): Promise<unknown> {
     try {
       return await this.send(command, ...args);
     } catch (error) {
-      if (error instanceof Refusal && ["NOPERM", "ERR"].includes(error.word)) return undefined;
+      if (error instanceof ReplyError && ["NOPERM", "ERR"].includes(error.code)) return undefined;
       throw error;
     }
   }
@@ -103,7 +103,7 @@ export class Socket {
   private readonly translate = (error: Error): never => {
     const refused = error.name === "ReplyError";
     if (refused && !this.loss && this.redis.status === "ready" && !isUnfit(error.message)) {
-      throw new Refusal(this.clean(error).message);
+      throw new ReplyError(this.clean(error).message);
     }
     this.fail(error);
     throw this.loss?.error ?? error;

@@ -7,10 +7,10 @@ import {
   systemClock,
 } from "@longship/bus-core/transport";
 import type { Calls } from "../client/calls.js";
-import type { Line, Rider } from "../client/line.js";
+import type { ReconnectingClient, SessionListener } from "../client/client.js";
 import type { Script } from "../client/script.js";
 import { fromFrame, replySubject } from "./frames.js";
-import { Outbox } from "./outbox.js";
+import { PublishBatcher } from "./publish-batcher.js";
 import * as scripts from "./scripts.js";
 
 interface Subscription {
@@ -21,23 +21,23 @@ interface Subscription {
   readonly receive: (packet: Packet) => void;
 }
 
-export class RedisPubSub implements PubSub, Rider {
-  readonly outbox: Outbox;
-  /** Those that should be in the routes. */
+export class RedisPubSub implements PubSub, SessionListener {
+  readonly batcher: PublishBatcher;
+  /** The subscriptions that should be in the `routes` hash. */
   private readonly joined = new Set<Subscription>();
-  /** Those too that have left, until their last packet has come. */
+  /** Those, and any that have unsubscribed but may still have a packet on its way. */
   private readonly receivers = new Map<number, Subscription>();
   private readonly requests = new Map<string, (outcome: Packet | Error) => void>();
   private numbers = 0;
 
-  constructor(private readonly line: Line) {
-    this.outbox = new Outbox(line);
-    line.riders.add(this);
+  constructor(private readonly client: ReconnectingClient) {
+    this.batcher = new PublishBatcher(client);
+    client.listeners.add(this);
   }
 
   async publish(packet: Packet): Promise<void> {
-    this.outbox.add(packet);
-    const { backlog } = this.outbox;
+    this.batcher.add(packet);
+    const { backlog } = this.batcher;
     if (backlog) await backlog;
   }
 
@@ -46,7 +46,7 @@ export class RedisPubSub implements PubSub, Rider {
     this.joined.add(subscription);
     this.receivers.set(subscription.number, subscription);
     try {
-      await this.tell(scripts.join, subscription);
+      await this.runFor(scripts.join, subscription);
     } catch (error) {
       // A call that timed out may still run.
       this.leave(subscription).catch(() => undefined);
@@ -58,14 +58,14 @@ export class RedisPubSub implements PubSub, Rider {
   request(packet: Packet, timeout: number): Promise<Packet> {
     return new Promise((resolve, reject) => {
       const { subject } = packet;
-      const replyTo = replySubject(this.line.calls.session.id, ++this.numbers);
+      const replyTo = replySubject(this.client.calls.session.id, ++this.numbers);
       const end = (outcome: Packet | Error) => {
         this.requests.delete(replyTo);
         cancel();
         if (outcome instanceof Error) reject(outcome);
         else resolve(outcome);
       };
-      this.outbox.add({ ...packet, replyTo }, (heard) => {
+      this.batcher.add({ ...packet, replyTo }, (heard) => {
         if (heard !== true) end(heard || noRespondersError(subject));
       });
       const cancel = systemClock.setTimer(timeout, () => end(noReplyError(subject, timeout)));
@@ -73,45 +73,48 @@ export class RedisPubSub implements PubSub, Rider {
     });
   }
 
-  async board(calls: Calls): Promise<void> {
-    calls.session.listener.listen((_, frame) => this.receive(frame), { sharded: true });
-    await calls.tellListener("ssubscribe", this.line.settings.layout.inboxes + calls.session.id);
+  async onConnect(calls: Calls): Promise<void> {
+    calls.session.subscriber.listen((_, frame) => this.receive(frame), { sharded: true });
+    await calls.sendToSubscriber(
+      "ssubscribe",
+      this.client.settings.layout.inboxes + calls.session.id,
+    );
     await this.rejoin();
   }
 
   /** The routes can vanish under a live connection, by a FLUSHALL or an eviction. */
-  tend(): void {
+  onPing(): void {
     const [oldest] = this.joined;
     if (!oldest) return;
-    this.tell(scripts.has, oldest)
+    this.runFor(scripts.has, oldest)
       .then((there) => (there ? undefined : this.rejoin()))
       .catch(() => undefined);
   }
 
-  drop(error: Error): void {
+  onDisconnect(error: Error): void {
     for (const end of this.requests.values()) end(error);
   }
 
   private async rejoin(): Promise<void> {
-    await Promise.all([...this.joined].map((it) => this.tell(scripts.join, it)));
+    await Promise.all([...this.joined].map((it) => this.runFor(scripts.join, it)));
   }
 
   private async leave(subscription: Subscription): Promise<void> {
     if (!this.joined.delete(subscription)) return;
     try {
-      await this.tell(scripts.leave, subscription);
+      await this.runFor(scripts.leave, subscription);
       // Whatever was routed to it is ahead of this answer.
-      await this.line.calls.tellListener("ping");
+      await this.client.calls.sendToSubscriber("ping");
     } finally {
       this.receivers.delete(subscription.number);
     }
   }
 
-  private async tell(script: Script, { number, pattern, group }: Subscription): Promise<unknown> {
-    const { routes, inboxes } = this.line.settings.layout;
-    const member = `${this.line.calls.session.id}:${number}:${group}`;
-    this.outbox.flush();
-    return this.line.run(script, routes, inboxes, pattern, member);
+  private async runFor(script: Script, { number, pattern, group }: Subscription): Promise<unknown> {
+    const { routes, inboxes } = this.client.settings.layout;
+    const member = `${this.client.calls.session.id}:${number}:${group}`;
+    this.batcher.flush();
+    return this.client.run(script, routes, inboxes, pattern, member);
   }
 
   private receive(frame: Buffer): void {

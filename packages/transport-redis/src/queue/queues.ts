@@ -14,12 +14,12 @@ import {
   systemClock,
 } from "@longship/bus-core/transport";
 import { Names } from "../catalog.js";
+import type { ReconnectingClient } from "../client/client.js";
 import { checkSize } from "../client/errors.js";
-import type { Line } from "../client/line.js";
 import { inBatches, MOST_AT_ONCE, type Packer } from "../client/packing.js";
 import type { Script } from "../client/script.js";
 import type { Argument } from "../client/socket.js";
-import { Waiter, type Wakes } from "../client/wakes.js";
+import { Waiter, type WakeUps } from "../client/wake-ups.js";
 import { type NextSweep, Sweeper } from "../sweeper.js";
 import * as scripts from "./scripts.js";
 
@@ -30,26 +30,31 @@ interface RedisLease extends Lease {
 const RANKS = { high: 1, normal: 2, low: 3 };
 const APPENDED: Record<string, Appended> = { s: "stored", d: "duplicate", f: "full" };
 /** The fixed fields of a packed item. */
-const ITEM_FIELDS = 24;
+const ITEM_FIELDS = 32;
 const HELD = "1".charCodeAt(0);
 
 export class RedisQueues implements Queues {
   private readonly names: Names;
   private readonly sweeper: Sweeper;
-  private readonly markPrefix = randomBytes(6).toString("base64url");
-  private marks = 0;
+  private readonly noncePrefix = randomBytes(6).toString("base64url");
+  private nonces = 0;
 
   constructor(
-    private readonly line: Line,
-    private readonly wakes: Wakes,
+    private readonly client: ReconnectingClient,
+    private readonly wakeUps: WakeUps,
   ) {
-    this.names = new Names(line, "queue");
-    this.sweeper = new Sweeper(line, scripts.sweep);
+    this.names = new Names(client, "queue");
+    this.sweeper = new Sweeper(client, scripts.sweep);
   }
 
-  async define(name: string, { dedupeWindow }: QueueSettings): Promise<void> {
-    const next = await this.run<NextSweep>(scripts.define, name, dedupeWindow ?? "");
-    this.sweeper.plan(this.names.place(name), next);
+  async define(name: string, { dedupeWindow, tracked }: QueueSettings): Promise<void> {
+    const next = await this.run<NextSweep>(
+      scripts.define,
+      name,
+      dedupeWindow ?? "",
+      tracked ? 2 : 1,
+    );
+    this.sweeper.plan(this.names.keysOf(name), next);
     await this.names.add(name);
   }
 
@@ -63,17 +68,22 @@ export class RedisQueues implements Queues {
 
   append(queue: string, items: readonly Item[], limit = Infinity): Promise<Appended[]> {
     return inBatches(items, this.roomFor, async (batch, packer) => {
-      for (const item of batch)
-        packItem(packer.byte(item.newWork ? 1 : 0).text(item.id ?? ""), item);
-      const [letters, tight, next] = await this.run<[Buffer, number, NextSweep]>(
+      for (const item of batch) {
+        const tracked = isTracked(item);
+        const flags = (item.newWork ? scripts.NEW_WORK : 0) | (tracked ? scripts.TRACKED : 0);
+        packItem(packer.byte(flags).text(item.id ?? ""), item);
+        if (tracked) packer.text(item.orderKey ?? "").text(item.name ?? "");
+      }
+      const [codes, outOfMemory, next] = await this.run<[Buffer, number, NextSweep]>(
         scripts.append,
         queue,
         limit === Infinity ? -1 : limit,
         packer.packed,
+        batch.some(isTracked) ? 1 : 0,
       );
-      if (tight) this.line.settings.advice.outOfMemory();
-      this.sweeper.plan(this.names.place(queue), next);
-      return Array.from(letters.toString(), (letter) => APPENDED[letter] as Appended);
+      if (outOfMemory) this.client.settings.warnings.outOfMemory();
+      this.sweeper.plan(this.names.keysOf(queue), next);
+      return Array.from(codes.toString(), (code) => APPENDED[code] as Appended);
     });
   }
 
@@ -86,19 +96,19 @@ export class RedisQueues implements Queues {
     }
     const end = systemClock.monotonic() + wait;
     const waiter = new Waiter();
-    const seat = this.wakes.join(this.names.place(queue).channel, waiter);
+    const registration = this.wakeUps.join(this.names.keysOf(queue).channel, waiter);
     try {
-      if (seat.subscribing) await seat.subscribing;
+      if (registration.subscribing) await registration.subscribing;
       while (!signal.aborted) {
         const taken = await this.take(queue, request);
         if (typeof taken !== "number") return taken;
-        const ready = taken >= 0 && seat.isFirst() ? taken : Infinity;
+        const ready = taken >= 0 && registration.isFirst() ? taken : Infinity;
         await waiter.sleep(Math.min(ready, end - systemClock.monotonic()), signal);
         if (systemClock.monotonic() >= end) break;
       }
       return [];
     } finally {
-      seat.leave();
+      registration.leave();
     }
   }
 
@@ -120,8 +130,9 @@ export class RedisQueues implements Queues {
   }
 
   async count(queue: string): Promise<QueueCounts> {
-    const [ready, active, delayed] = await this.run<[number, number, number]>(scripts.count, queue);
-    return { ready, active, delayed };
+    type Reply = [number, number, number, number?];
+    const [ready, active, delayed, blocked] = await this.run<Reply>(scripts.count, queue);
+    return { ready, active, delayed, ...(blocked !== undefined && { blocked }) };
   }
 
   taken(queue: string): Promise<number> {
@@ -147,30 +158,39 @@ export class RedisQueues implements Queues {
       queue,
       Math.min(request.max, MOST_AT_ONCE),
       Math.ceil(request.duration),
-      this.markPrefix + (this.marks++).toString(36),
+      this.noncePrefix + (this.nonces++).toString(36),
       request.wait > 0 ? 1 : 0,
     );
     if (typeof reply === "number") return reply;
     const tokens = String(reply[0]).split(",");
     return tokens.map((token, index) => {
-      const deliveries = Number(token.split(" ", 3)[2]);
-      return { body: asUint8Array(reply[index + 1] as Buffer), deliveries, since, token };
+      const [, reference, deliveries] = token.split(" ", 3);
+      const body = asUint8Array(reply[index + 1] as Buffer);
+      const position = reference ? Number(reference) : undefined;
+      return { body, deliveries: Number(deliveries), since, position, token };
     });
   }
 
-  private readonly roomFor = ({ body, id = "" }: Item): number => {
-    checkSize(body.length, this.line.settings.maxPayload - STORAGE_OVERHEAD);
-    return body.length + id.length + ITEM_FIELDS;
+  private readonly roomFor = ({ body, id = "", orderKey = "", name = "" }: Item): number => {
+    checkSize(body.length, this.client.settings.maxPayload - STORAGE_OVERHEAD);
+    return body.length + id.length + orderKey.length + name.length + ITEM_FIELDS;
   };
 
   private run<Reply>(script: Script, queue: string, ...args: Argument[]): Promise<Reply> {
-    const place = this.names.place(queue);
-    return this.line.run(script, place, place.channel, ...args);
+    const keySet = this.names.keysOf(queue);
+    return this.client.run(script, keySet, keySet.channel, ...args);
   }
 }
 
 function packItem(packer: Packer, { priority = "normal", due = 0, body }: Item): void {
-  packer.byte(RANKS[priority]).number(Math.ceil(due)).blob(body);
+  packer
+    .byte(RANKS[priority])
+    .number(Math.max(Math.ceil(due), 0))
+    .blob(body);
+}
+
+function isTracked({ orderKey, name }: Item): boolean {
+  return orderKey !== undefined || name !== undefined;
 }
 
 function tokenOf(lease: Lease): string {

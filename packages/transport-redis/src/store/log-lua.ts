@@ -1,5 +1,5 @@
 /**
- * How a space finds, adds and removes entries.
+ * The Lua by which a space finds, adds and removes entries.
  *
  * `log` is one stream of all entries, with ids of `<revision>-<time>`. `tails` has each key's
  * newest revisions, packed, so a short log costs one field however many keys there are. `index`
@@ -11,7 +11,7 @@ import { load } from "../durable-lua.js";
 const FIELDS = ["revision", "bytes", "epoch", "watchedUntil", "dedupeWindow"];
 const LIMITS = ["maxAge", "maxEntries", "maxBytes", "whenFull", "sealed"];
 
-export const LOAD = `${load(...FIELDS, ...LIMITS)}
+export const LOAD = `${load("space", ...FIELDS, ...LIMITS)}
 local revision, bytes, epoch, watchedUntil = state[1] + 0, state[2] + 0, state[3], state[4] + 0
 local function limit(value) return value and value ~= '0' and value + 0 or math.huge end
 local maxAge, maxEntries, maxBytes = limit(state[6]), limit(state[7]), limit(state[8])

@@ -1,7 +1,7 @@
-/** The scripts of a space. One that gives nil had more to remove than it may, and is run again. */
+/** The scripts of a space. One that returns nil had more expired entries than one run removes, and is run again. */
 import { DEFAULT_DEDUPE_WINDOW } from "@longship/bus-core/transport";
 import { ALWAYS, Script } from "../client/script.js";
-import { LONGEST_SLEEP } from "../client/wakes.js";
+import { LONGEST_SLEEP } from "../client/wake-ups.js";
 import { create, IDS, keysOf, PROBE_MEMORY } from "../durable-lua.js";
 import { LOAD, LOG } from "./log-lua.js";
 
@@ -37,7 +37,7 @@ const NEW_SPACE = `'revision', 0, 'bytes', 0, 'epoch', ARGV[2], 'watchedUntil', 
   'dedupeWindow', ${DEFAULT_DEDUPE_WINDOW}, 'whenFull', '"refuse"'`;
 
 /** Takes an epoch for a new space, and settings as names and JSON in turn. Gives the next sweep. */
-export const define = new Script(`${ALWAYS}${KEYS}${create(NEW_SPACE)}
+export const define = new Script(`${ALWAYS}${KEYS}${create("1", NEW_SPACE)}
 do
   ${LOAD}
   if ARGV[3] then call('HSET', meta, unpack(ARGV, 3)) end
@@ -57,7 +57,7 @@ export const [CONFLICT, DUPLICATE, FULL] = [-1, -2, -3];
 export const [REPLACE, NEW_WORK] = [1, 2];
 
 /**
- * Takes writes. Gives a revision or one of the codes above for each, `tight`, and the next sweep.
+ * Takes writes. Gives a revision or one of the codes above for each, `outOfMemory`, and the next sweep.
  * It is never run again, so with much to remove it may leave the space over a limit for a moment.
  */
 export const append = new Script(`${KEYS}${LOAD}
@@ -76,7 +76,7 @@ local function write(flags, expect, id, key, body)
   local size = #key + #body
   if id ~= '' and isKnown(id) then return ${DUPLICATE} end
   if expect >= 0 and expect ~= currentOf(key) then return ${CONFLICT} end
-  if tight and flags >= ${NEW_WORK} then return ${FULL} end
+  if outOfMemory and flags >= ${NEW_WORK} then return ${FULL} end
   if size > maxBytes or (not dropsOldest and isOver(1, size)) then return ${FULL} end
   if flags % 2 == ${REPLACE} then repeat until removeThrough(key, revision) end
   add(key, body)
@@ -101,7 +101,7 @@ if named > 0 then
 end
 if added[1] and watchedUntil > now then call('PUBLISH', channel, ' ' .. table.concat(added, ' ') .. ' ') end
 local next = not trimmed and 0 or named > 0 and window or maxAge < math.huge and maxAge or -1
-return { results, tight and 1 or 0, next }`);
+return { results, outOfMemory and 1 or 0, next }`);
 
 /**
  * Takes a selector, `after`, `limit`, whether to give bodies, and whether the caller will wait if

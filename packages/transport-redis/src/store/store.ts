@@ -11,12 +11,12 @@ import {
   type Written,
 } from "@longship/bus-core/transport";
 import { Names } from "../catalog.js";
+import type { ReconnectingClient } from "../client/client.js";
 import { checkSize } from "../client/errors.js";
-import type { Line } from "../client/line.js";
 import { inBatches, MOST_AT_ONCE } from "../client/packing.js";
 import type { Script } from "../client/script.js";
 import type { Argument } from "../client/socket.js";
-import { Waiter, type Wakes } from "../client/wakes.js";
+import { Waiter, type WakeUps } from "../client/wake-ups.js";
 import { type NextSweep, Sweeper } from "../sweeper.js";
 import { toEntries } from "./entries.js";
 import { LastReads } from "./last-reads.js";
@@ -40,11 +40,11 @@ export class RedisStore implements Store {
   private readonly lasts = new LastReads((space, keys) => this.run(scripts.last, space, ...keys));
 
   constructor(
-    private readonly line: Line,
-    private readonly wakes: Wakes,
+    private readonly client: ReconnectingClient,
+    private readonly wakeUps: WakeUps,
   ) {
-    this.names = new Names(line, "space");
-    this.sweeper = new Sweeper(line, scripts.sweep);
+    this.names = new Names(client, "space");
+    this.sweeper = new Sweeper(client, scripts.sweep);
   }
 
   async define(name: string, settings: SpaceSettings): Promise<void> {
@@ -54,7 +54,7 @@ export class RedisStore implements Store {
       randomUUID(),
       ...toFields(settings),
     );
-    this.sweeper.plan(this.names.place(name), next);
+    this.sweeper.plan(this.names.keysOf(name), next);
     await this.names.add(name);
   }
 
@@ -81,13 +81,13 @@ export class RedisStore implements Store {
         packer.byte((replace ? scripts.REPLACE : 0) | (newWork ? scripts.NEW_WORK : 0));
         packer.number(expect).text(id).text(key).blob(body);
       }
-      const [results, tight, next] = await this.run<[number[], number, NextSweep]>(
+      const [results, outOfMemory, next] = await this.run<[number[], number, NextSweep]>(
         scripts.append,
         space,
         packer.packed,
       );
-      if (tight) this.line.settings.advice.outOfMemory();
-      this.sweeper.plan(this.names.place(space), next);
+      if (outOfMemory) this.client.settings.warnings.outOfMemory();
+      this.sweeper.plan(this.names.keysOf(space), next);
       return results.map((result) => (result > 0 ? result : (REFUSED[result] as Written)));
     });
   }
@@ -103,11 +103,11 @@ export class RedisStore implements Store {
   async *watch(space: string, selector: string, from: { after: number; signal: AbortSignal }) {
     const { signal } = from;
     const waiter = new Waiter(selector);
-    const seat = this.wakes.join(this.names.place(space).channel, waiter);
+    const registration = this.wakeUps.join(this.names.keysOf(space).channel, waiter);
     let { after } = from;
     let epoch: string | undefined;
     try {
-      await seat.subscribing;
+      await registration.subscribing;
       while (!signal.aborted) {
         const reply = await this.readPage(space, selector, { after, limit: WATCH_PAGE }, true);
         if ((epoch ??= String(reply[0])) !== String(reply[0])) {
@@ -119,7 +119,7 @@ export class RedisStore implements Store {
         else if (!signal.aborted) yield entries;
       }
     } finally {
-      seat.leave();
+      registration.leave();
     }
   }
 
@@ -139,14 +139,14 @@ export class RedisStore implements Store {
   }
 
   private readonly roomFor = ({ key, body, id = "" }: Write): number => {
-    checkSize(body.length, this.line.settings.maxPayload - STORAGE_OVERHEAD);
+    checkSize(body.length, this.client.settings.maxPayload - STORAGE_OVERHEAD);
     return key.length + body.length + id.length + WRITE_FIELDS;
   };
 
   private async run<Reply>(script: Script, space: string, ...args: Argument[]): Promise<Reply> {
-    const place = this.names.place(space);
+    const keySet = this.names.keysOf(space);
     for (;;) {
-      const reply = await this.line.run<Reply | null>(script, place, place.channel, ...args);
+      const reply = await this.client.run<Reply | null>(script, keySet, keySet.channel, ...args);
       if (reply !== null) return reply;
     }
   }

@@ -139,7 +139,12 @@ export class DeadLetterStore implements DeadLetters {
       : { body: bytes };
     const stale = head?.keep && (await this.results.revisionOf(head.id));
     const id = `replay-${hash(entry.key)}`;
-    const appended = await this.tracked.append({ ...item, id, key: head?.key, name: head?.id });
+    const appended = await this.tracked.append({
+      ...item,
+      id,
+      orderKey: head?.key,
+      name: head?.id,
+    });
     if (appended !== "stored") await payloads.release(form);
     else if (head && stale) await this.results.forget(head.id, stale);
     if (appended === "full") throw fullError(this.scope);

@@ -129,12 +129,12 @@ export class Producer {
     const stale = named && head.keep ? await this.results.revisionOf(head.id) : undefined;
     const { payloads } = this.scope.runtime;
     const { bytes, form } = await payloads.record(taskFormat, head, payload, `a ${this.what}`);
-    const { key, due, priority } = head;
+    const { key: orderKey, due, priority } = head;
     const id = named ? `id-${toToken(head.id)}` : undefined;
     const name = named ? head.id : undefined;
     // Destroying the queue has to find each offloaded payload.
     const shown = form?.object !== undefined;
-    const item = { body: bytes, id, name, key, due, priority, newWork: true, shown };
+    const item: Item = { body: bytes, id, name, orderKey, due, priority, newWork: true, shown };
     return { item, form, stale };
   }
 }

@@ -51,7 +51,7 @@ export class NativeQueue implements TrackedQueue {
   beforeSettle: TrackedQueue["beforeSettle"] = (held, next) =>
     this.fallback.beforeSettle(held, next);
   positionOf: TrackedQueue["positionOf"] = (lease, head) =>
-    lease.position ?? this.fallback.positionOf(lease, head);
+    this.fallback.positionOf(lease, head) ?? lease.position;
   isFirstDelivery: TrackedQueue["isFirstDelivery"] = (lease, head) =>
     this.fallback.isFirstDelivery(lease, head);
 
@@ -100,9 +100,13 @@ export class NativeQueue implements TrackedQueue {
 
   private store(item: Item, moreToCome: boolean | undefined): Promise<Appended> {
     if (!this.known?.tracked) return this.fallback.append(item, moreToCome);
-    const { key, name } = item;
+    const { orderKey: key, name } = item;
     if (key === undefined && name === undefined) return this.appends.add(item);
-    return this.appends.add({ ...item, key: key && toToken(key), name: name && toToken(name) });
+    return this.appends.add({
+      ...item,
+      orderKey: key && toToken(key),
+      name: name && toToken(name),
+    });
   }
 
   private async ask(): Promise<NativeQueue["known"]> {

@@ -29,7 +29,7 @@ export interface TrackedQueue {
   run(signal: AbortSignal): void;
 
   /**
-   * Items with one key are stored in the order of the calls. `key` and `name` may be any text.
+   * Items with one key are stored in the order of the calls. `orderKey` and `name` may be any text.
    * `moreToCome` promises that another item with the same key follows at once.
    */
   append(item: Item, moreToCome?: boolean): Promise<Appended>;

@@ -26,12 +26,12 @@ export function texts(holders: readonly { readonly body: Uint8Array }[]): string
 /** A new connection's hold on the case's one queue, which need not exist. */
 export async function reachQueue(t: Trial) {
   const connection = await t.ports();
-  const { queues, clock, maxPayload } = connection;
+  const { queues, tracked, clock, maxPayload } = connection;
   const queue = t.namespace;
   const usual = { max: 100, wait: 0, duration: 600_000, signal: t.signal };
   const lease = (request?: Partial<LeaseRequest>) => queues.lease(queue, { ...usual, ...request });
   return {
-    ...{ queues, queue, clock, maxPayload, lease },
+    ...{ queues, tracked, queue, clock, maxPayload, lease },
 
     /** Leases until it holds `count`. */
     gather: async (count: number, request?: Partial<LeaseRequest>) => {

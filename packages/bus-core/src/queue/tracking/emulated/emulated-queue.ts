@@ -78,7 +78,7 @@ export class EmulatedQueue implements TrackedQueue {
   }
 
   append(item: Item, moreToCome = false): Promise<Appended> {
-    const { key, name, id } = item;
+    const { orderKey: key, name, id } = item;
     if (key === undefined) return this.store(item, false);
     // The key's log knows only the ids of tasks with a key. The user's id may have come without one.
     const known = name !== undefined && id !== undefined && this.broker.isKnownId(id);
@@ -134,22 +134,22 @@ export class EmulatedQueue implements TrackedQueue {
 
   private store(item: Item, moreToCome: boolean): Promise<Appended> {
     if (this.scope.settings.maxLength !== undefined) return this.limited.add(item);
-    if (item.key !== undefined) return this.keys.append(item.key, item, moreToCome);
+    if (item.orderKey !== undefined) return this.keys.append(item.orderKey, item, moreToCome);
     return this.broker.append(untracked(item));
   }
 
   /** The broker enforces the limit for tasks with no key. For the others it is checked beforehand. */
   private async storeWithinLimit(items: Item[]): Promise<Appended[]> {
     const { maxLength = Infinity } = this.scope.settings;
-    if (items.every(({ key }) => key === undefined)) {
+    if (items.every(({ orderKey }) => orderKey === undefined)) {
       const room = maxLength - (await this.keys.countBlocked());
       return this.broker.appendAll(items.map(untracked), Math.max(room, 0));
     }
     const appended: Appended[] = [];
     for (const item of items) {
-      if (item.key === undefined) appended.push(...(await this.storeWithinLimit([item])));
+      if (item.orderKey === undefined) appended.push(...(await this.storeWithinLimit([item])));
       else if (total(await this.count()) >= maxLength) appended.push("full");
-      else appended.push(await this.keys.append(item.key, item));
+      else appended.push(await this.keys.append(item.orderKey, item));
     }
     return appended;
   }

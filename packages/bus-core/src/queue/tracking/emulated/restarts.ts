@@ -6,7 +6,6 @@
 import { z } from "zod";
 import { RecordFormat } from "../../../codec/record.js";
 import { toToken } from "../../../names.js";
-import { capabilitiesOf } from "../../../runtime/capabilities.js";
 import type { QueueScope } from "../../scope.js";
 
 /** `since` is when a worker first saw this incarnation, or 0 if none had seen an earlier one. */
@@ -25,9 +24,8 @@ export class Restarts {
   /** Reads the record, and updates it if the broker has restarted. Never rejects. */
   async check(): Promise<void> {
     const { runtime, context } = this.scope;
-    const { connection } = runtime.link;
-    const { incarnation } = connection;
-    if (!capabilitiesOf(connection).forgetsDeliveries || incarnation === undefined) return;
+    const { forgetsDeliveries = true, incarnation } = runtime.link.connection;
+    if (!forgetsDeliveries || incarnation === undefined) return;
     const key = `${context.source}.${toToken(context.name)}.broker`;
     let since = runtime.clock.now();
     try {

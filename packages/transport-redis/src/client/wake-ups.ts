@@ -1,39 +1,40 @@
 /**
- * Waiting without polling. A script that finds nothing leaves a mark, and the next script to change
- * that queue or space publishes on its channel. One socket listens for all who wait on a connection.
+ * Waiting without polling. A script that finds nothing records in `meta` that someone waits, and the
+ * next script to change that queue or space publishes on its channel. One socket subscribes for all
+ * waiters of a connection.
  */
 import { systemClock } from "@longship/bus-core/transport";
 import type { Calls } from "./calls.js";
-import type { Line, Rider } from "./line.js";
+import type { ReconnectingClient, SessionListener } from "./client.js";
 
 /** A waiter looks again after this long, since a cluster's bus or a FLUSHALL may lose a wake-up. */
 export const LONGEST_SLEEP = 30_000;
 
 export class Waiter {
-  private rung = false;
+  private woken = false;
   private error: Error | undefined;
-  private wake: (() => void) | undefined;
+  private resolve: (() => void) | undefined;
 
-  /** Without `selector`, waiters take turns: only the first in line is woken. */
+  /** Without `selector`, only the one that has waited longest is woken. */
   constructor(readonly selector?: string) {}
 
-  ring(error?: Error): void {
-    this.rung = true;
+  wake(error?: Error): void {
+    this.woken = true;
     this.error ??= error;
-    this.wake?.();
+    this.resolve?.();
   }
 
-  /** Ends at once if it has been rung since it last slept. Throws when the connection is lost. */
+  /** Ends at once if it has been woken since it last slept. Throws when the connection is lost. */
   async sleep(delay: number, signal: AbortSignal): Promise<void> {
-    if (!this.rung && !signal.aborted) {
-      const ring = () => this.ring();
-      const cancel = systemClock.setTimer(Math.min(delay, LONGEST_SLEEP), ring);
-      signal.addEventListener("abort", ring);
-      await new Promise<void>((resolve) => (this.wake = resolve));
-      signal.removeEventListener("abort", ring);
+    if (!this.woken && !signal.aborted) {
+      const wake = () => this.wake();
+      const cancel = systemClock.setTimer(Math.min(delay, LONGEST_SLEEP), wake);
+      signal.addEventListener("abort", wake);
+      await new Promise<void>((resolve) => (this.resolve = resolve));
+      signal.removeEventListener("abort", wake);
       cancel();
     }
-    this.rung = false;
+    this.woken = false;
     if (this.error && !signal.aborted) throw this.error;
   }
 }
@@ -46,21 +47,21 @@ interface Channel {
   used: boolean;
 }
 
-interface Seat {
+interface Registration {
   /** If set, the waiter must await it before it looks. */
   readonly subscribing: Promise<unknown> | undefined;
   isFirst(): boolean;
   leave(): void;
 }
 
-export class Wakes implements Rider {
+export class WakeUps implements SessionListener {
   private readonly channels = new Map<string, Channel>();
 
-  constructor(private readonly line: Line) {
-    line.riders.add(this);
+  constructor(private readonly client: ReconnectingClient) {
+    client.listeners.add(this);
   }
 
-  join(name: string, waiter: Waiter): Seat {
+  join(name: string, waiter: Waiter): Registration {
     const channel = this.channels.get(name) ?? this.subscribe(name);
     const { waiters, subscribing } = channel;
     const isFirst = () => waiters.values().next().value === waiter;
@@ -69,41 +70,43 @@ export class Wakes implements Rider {
     const leave = () => {
       const passOn = waiter.selector === undefined && isFirst();
       waiters.delete(waiter);
-      if (passOn) waiters.values().next().value?.ring();
+      if (passOn) waiters.values().next().value?.wake();
     };
     return { subscribing, isFirst, leave };
   }
 
-  async board(calls: Calls): Promise<void> {
-    calls.session.listener.listen((name, keys) => this.hear(name.toString(), keys.toString()));
+  async onConnect(calls: Calls): Promise<void> {
+    calls.session.subscriber.listen((name, keys) =>
+      this.dispatch(name.toString(), keys.toString()),
+    );
     // ioredis 5 stops reading shard messages once no plain channel is left, so one always stays.
-    await calls.tellListener("subscribe", this.line.settings.layout.inboxes);
+    await calls.sendToSubscriber("subscribe", this.client.settings.layout.inboxes);
   }
 
-  tend(): void {
+  onPing(): void {
     for (const [name, channel] of this.channels) {
       if (!channel.used && channel.waiters.size === 0) this.unsubscribe(name);
       channel.used = false;
     }
   }
 
-  drop(error: Error): void {
-    for (const { waiters } of this.channels.values()) for (const it of waiters) it.ring(error);
+  onDisconnect(error: Error): void {
+    for (const { waiters } of this.channels.values()) for (const it of waiters) it.wake(error);
     this.channels.clear();
   }
 
-  /** `keys` is empty if the news is for everyone, and otherwise has a space around each key. */
-  private hear(name: string, keys: string): void {
+  /** `keys` is empty if the change concerns everyone, and otherwise has a space around each key. */
+  private dispatch(name: string, keys: string): void {
     for (const waiter of this.channels.get(name)?.waiters ?? []) {
       const { selector } = waiter;
-      if (selector === undefined) return waiter.ring();
-      const mark = selector.endsWith(".") ? ` ${selector}` : ` ${selector} `;
-      if (keys === "" || keys.includes(mark)) waiter.ring();
+      if (selector === undefined) return waiter.wake();
+      const pattern = selector.endsWith(".") ? ` ${selector}` : ` ${selector} `;
+      if (keys === "" || keys.includes(pattern)) waiter.wake();
     }
   }
 
   private subscribe(name: string): Channel {
-    const subscribing = this.line.calls.tellListener("subscribe", name);
+    const subscribing = this.client.calls.sendToSubscriber("subscribe", name);
     const channel: Channel = { waiters: new Set(), subscribing, used: true };
     this.channels.set(name, channel);
     subscribing.then(
@@ -115,6 +118,6 @@ export class Wakes implements Rider {
 
   private unsubscribe(name: string): void {
     this.channels.delete(name);
-    this.line.calls.tellListener("unsubscribe", name).catch(() => undefined);
+    this.client.calls.sendToSubscriber("unsubscribe", name).catch(() => undefined);
   }
 }

@@ -1,15 +1,15 @@
 import type { Socket } from "./socket.js";
 
 /** Warns about settings under which Redis loses what it has accepted: once for each transport. */
-export class Advice {
+export class Warnings {
   private readonly given = new Set<string>();
 
-  /** What a host will not tell is taken to be in order. */
+  /** A setting that the host forbids reading is assumed to be safe. */
   async inspect(socket: Socket): Promise<void> {
     if (this.given.has("settings")) return;
     const [info, save] = (await Promise.all([
-      socket.ask("info"),
-      socket.ask("config", "get", "save"),
+      socket.sendIfAllowed("info"),
+      socket.sendIfAllowed("config", "get", "save"),
     ])) as [Buffer | undefined, Buffer[] | undefined];
     const field = (name: string) => new RegExp(`^${name}:(\\S+)`, "m").exec(String(info))?.[1];
     const policy = field("maxmemory_policy") ?? "noeviction";

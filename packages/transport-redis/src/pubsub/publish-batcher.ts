@@ -1,7 +1,7 @@
 import { BrokerError } from "@longship/bus-core";
 import { type Packet, packetSize } from "@longship/bus-core/transport";
+import type { ReconnectingClient } from "../client/client.js";
 import { checkSize } from "../client/errors.js";
-import type { Line } from "../client/line.js";
 import { Packer } from "../client/packing.js";
 import { requesterOf, toHead } from "./frames.js";
 import * as scripts from "./scripts.js";
@@ -23,13 +23,13 @@ interface Outgoing {
 }
 
 /** Sends the packets of one tick in one script. */
-export class Outbox {
+export class PublishBatcher {
   private batch: Outgoing[] = [];
   private room = 0;
   private unconfirmed = 0;
   private latest = Promise.resolve();
 
-  constructor(private readonly line: Line) {}
+  constructor(private readonly client: ReconnectingClient) {}
 
   /** Set while the server is behind. Resolves once it has all that was sent so far. */
   get backlog(): Promise<void> | undefined {
@@ -37,8 +37,8 @@ export class Outbox {
   }
 
   add(packet: Packet, outcome?: Outcome): void {
-    this.line.calls.session.check();
-    checkSize(packetSize(packet), this.line.settings.maxPayload);
+    this.client.calls.session.check();
+    checkSize(packetSize(packet), this.client.settings.maxPayload);
     const head = toHead(packet);
     // A subject is there twice, and each of its characters may take three bytes.
     this.room += head.length + packet.subject.length * 5 + packet.body.length + PACKET_FIELDS;
@@ -49,7 +49,7 @@ export class Outbox {
   }
 
   flush(): void {
-    const { batch, room, line } = this;
+    const { batch, room, client } = this;
     if (batch.length === 0) return;
     this.batch = [];
     this.room = 0;
@@ -64,25 +64,25 @@ export class Outbox {
         .text(head)
         .blob(packet.body);
     }
-    const { routes, inboxes } = line.settings.layout;
+    const { routes, inboxes } = client.settings.layout;
     const done = (heard: (index: number) => boolean | Error) => {
       this.unconfirmed -= room;
       batch.forEach(({ outcome }, index) => outcome?.(heard(index)));
     };
     this.unconfirmed += room;
-    this.latest = line.run<Buffer>(scripts.route, routes, inboxes, packer.packed).then(
+    this.latest = client.run<Buffer>(scripts.route, routes, inboxes, packer.packed).then(
       (digits) => done((index) => digits[index] === HEARD),
       (error: unknown) => {
         done(() => error as Error);
-        // A publish has resolved by now. That an outage loses it is known; a refusal is news.
+        // The publish has resolved already. An outage may lose it silently, but a refusal is reported.
         const unheard = batch.some(({ outcome }) => !outcome);
-        if (unheard && error instanceof BrokerError) line.options.onError(error);
+        if (unheard && error instanceof BrokerError) client.options.onError(error);
       },
     );
   }
 }
 
-/** Native clients see neither requests, which they could not answer, nor Longship's own hints. */
+/** Native clients see neither requests, which they could not answer, nor Longship's own notifications. */
 function kindOf({ subject, replyTo }: Packet): number {
   return replyTo !== undefined || subject.startsWith("$") ? scripts.QUIET : scripts.MESSAGE;
 }

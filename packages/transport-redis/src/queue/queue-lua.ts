@@ -1,0 +1,160 @@
+/**
+ * The Lua that a queue's scripts share. A queue is a stream for each priority, with a cursor at the
+ * last entry that was ever leased:
+ *
+ *   blocked ──▶ delayed ── comes due ──▶ past the cursor ── lease ──▶ leases ── settle ──▶ deleted
+ *                                                                      │  ▲
+ *                                                              runs out ▼  │ lease
+ *                                                                      lapsed
+ *
+ * An item stays in its stream until it is settled. No consumer is ever named, so none can be left
+ * behind. Time moves items only when a script looks. Each change of state is one script, so a client
+ * that crashes leaves nothing half done.
+ *
+ * A small plain item is in its stream's entry. Any other has a reference, which is its field in
+ * `bodies`. A tracked item, one with a key or name, keeps its reference for good, and has a record
+ * under it in `items`.
+ */
+import { load } from "../durable-lua.js";
+
+/** `sleepUntil` is when those who wait will look again without being woken, and 0 if nobody waits. */
+export const LOAD = `${load("queue", "sequence", "dedupeWindow", "sleepUntil", "high", "normal", "low")}
+local sequence, window, sleepUntil = state[1] + 0, state[2] + 0, state[3] + 0
+local streams, tracked = { high, normal, low }, format == '2'
+local function length() return call('XLEN', high) + call('XLEN', normal) + call('XLEN', low) end
+`;
+
+/**
+ * A lease's token is `<rank><entry id> <reference> <deliveries> <nonce>`. The nonce is the caller's
+ * and random, so that no token comes twice, even if a failover takes the sequence back.
+ */
+export const TOKEN = `'^(%d)(%S+) (%d*) (%d+)'`;
+
+/**
+ * A record in `items` is `<rank> <due> <entry> <version> <key> <name>`. `entry` is its id in its
+ * stream, or 0 while it is in none. Only `get` needs that, so it is kept only for items with a name.
+ */
+const ITEMS = `
+local function readItem(text)
+  if not text then return nil end
+  local rank, due, entry, version, key, name = text:match('^(%d) (%d+) (%d+) (%d+) (%S*) (%S*)$')
+  return { rank = rank + 0, due = due + 0, entry = entry + 0, version = version + 0, key = key, name = name }
+end
+
+local function itemAt(reference) return readItem(call('HGET', items, reference)) end
+
+local function saveItem(reference, item)
+  local text = string.format('%d %d %d %d %s %s', item.rank, item.due, item.entry, item.version, item.key, item.name)
+  call('HSET', items, reference, text)
+end
+`;
+
+/**
+ * Adding items. A stream's entry holds a body under `b`, or a reference under `r`. A script that
+ * uses any of this must end with `commit`, which also wakes those who wait.
+ */
+export const PUT = `${ITEMS}
+local firstSequence, soonest = sequence, math.huge
+
+local function enter(rank, field, value)
+  sequence = sequence + 1
+  call('XADD', streams[rank], string.format('%d', sequence), field, value)
+  soonest = 0
+  return sequence
+end
+
+local function saveBody(body)
+  sequence = sequence + 1
+  local reference = string.format('%015d', sequence)
+  call('HSET', bodies, reference, body)
+  return reference
+end
+
+-- Makes it ready or delayed. Returns its entry, or 0.
+local function schedule(reference, rank, due)
+  if due <= now then return enter(rank, 'r', reference) end
+  call('ZADD', delayed, due, reference .. rank)
+  soonest = math.min(soonest, due)
+  return 0
+end
+
+local function put(rank, due, body)
+  if due <= now and #body <= INLINE then enter(rank, 'b', body)
+  else schedule(saveBody(body), rank, due) end
+end
+
+-- Moves what has come due into the streams. Returns true if that was all.
+local function promote()
+  local due = call('ZRANGE', delayed, '-inf', now, 'BYSCORE', 'LIMIT', '0', MOST)
+  for _, member in ipairs(due) do
+    local reference = member:sub(1, -2)
+    local entry, item = enter(member:sub(-1) + 0, 'r', reference), tracked and itemAt(reference)
+    if item and item.name ~= '' then
+      item.entry = entry
+      saveItem(reference, item)
+    end
+  end
+  if due[1] then call('ZREMRANGEBYRANK', delayed, 0, #due - 1) end
+  return #due < MOST
+end
+
+local function commit()
+  if sequence ~= firstSequence then call('HSET', meta, 'sequence', string.format('%d', sequence)) end
+  if soonest < sleepUntil then
+    call('HSET', meta, 'sleepUntil', '0')
+    call('PUBLISH', channel, '')
+  end
+end
+`;
+
+/**
+ * The life of a tracked item. `keys` has each key that has an item, `blocked` is sorted by
+ * `<key> <reference>`, and `names` has the references of each name, one after the other.
+ */
+export const TRACK = `
+local function putTracked(rank, due, body, key, name)
+  local reference = saveBody(body)
+  local item = { rank = rank, due = due, entry = 0, version = 0, key = key, name = name }
+  if key ~= '' and call('HSETNX', keys, key, '') == 0 then call('ZADD', blocked, '0', key .. ' ' .. reference)
+  else item.entry = schedule(reference, rank, due) end
+  saveItem(reference, item)
+  if name ~= '' and call('HSETNX', names, name, reference) == 0 then
+    call('HSET', names, name, call('HGET', names, name) .. reference)
+  end
+end
+
+local function referencesOf(name)
+  return (call('HGET', names, name) or ''):gmatch(string.rep('%d', 15))
+end
+
+local function removeName(name, removed)
+  local kept = ''
+  for reference in referencesOf(name) do
+    if reference ~= removed then kept = kept .. reference end
+  end
+  if kept == '' then call('HDEL', names, name) else call('HSET', names, name, kept) end
+end
+
+-- Call it when the first item of a key has gone.
+local function unblockNext(key)
+  local member = call('ZRANGE', blocked, '(' .. key .. ' ', '(' .. key .. '!', 'BYLEX', 'LIMIT', '0', '1')[1]
+  if not member then return call('HDEL', keys, key) end
+  call('ZREM', blocked, member)
+  local reference = member:sub(-15)
+  -- Its record is missing only if Redis has evicted that.
+  local item = itemAt(reference) or { rank = 2, due = 0, name = '' }
+  item.entry = schedule(reference, item.rank, item.due)
+  if item.name ~= '' then saveItem(reference, item) end
+end
+`;
+
+/** `lapsed` is sorted by rank and then by entry, which is the order in which its items go out again. */
+export const EXPIRE_LEASES = `
+local function lapsedScore(rank, entry) return string.format('%d', rank * 2^48 + entry) end
+
+local ended = call('ZRANGE', leases, '-inf', now, 'BYSCORE', 'LIMIT', '0', MOST)
+for _, token in ipairs(ended) do
+  call('ZADD', lapsed, lapsedScore(token:sub(1, 1), token:match('%d+', 2)), token)
+end
+if ended[1] then call('ZREMRANGEBYRANK', leases, 0, #ended - 1) end
+`;
