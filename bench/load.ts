@@ -11,6 +11,9 @@ export const IN_FLIGHT = 100;
 const TEXT = "x".repeat(179);
 const dataOf = (n: number): Data => ({ n, text: TEXT });
 
+/** One of 1,000 keys. */
+export const keyOf = ({ n }: Data) => `user-${n % 1000}`;
+
 /** Keeps `lanes` operations in flight until there have been `count`, or `length` ms have passed. */
 export async function drive(
   {

@@ -46,6 +46,13 @@ export const rows: readonly Row[] = [
     others: queues,
   },
   {
+    work: "keyed",
+    title: "Process 20,000 tasks on 1,000 keys",
+    by: "rate",
+    targets: [["Longship, keyed on Redis", "GroupMQ on Redis", 1]],
+    others: [REDIS, "Longship, keyed on NATS"],
+  },
+  {
     work: "push",
     title: "Push single tasks",
     by: "rate",

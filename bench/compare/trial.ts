@@ -15,6 +15,7 @@ const contenders = {
   amqplib: async () => (await import("./contenders/amqplib.js")).amqplib,
   BullMQ: async () => (await import("./peers/bullmq.js")).bullmq,
   "bee-queue": async () => (await import("./peers/bee-queue.js")).beeQueue,
+  GroupMQ: async () => (await import("./peers/groupmq.js")).groupmq,
   DBOS: async () => (await import("./peers/dbos.js")).dbos,
 };
 export type ContenderName = keyof typeof contenders;

@@ -25,6 +25,26 @@ const sagas =
     return measure((times) => drive({ ...FULL, lanes }, checked, times));
   };
 
+/** Works off a backlog. The clock stops when the broker has every acknowledgement. */
+const workOff =
+  (backlog: typeof BACKLOG): Work =>
+  async (contender, url) => {
+    const queue = await contender.queue(url);
+    const count = await drive(backlog, (data) => queue.push(data));
+    const handled = new Tally();
+    const seen = new Uint8Array(count);
+    await queue.work(({ n }) => ((seen[n] = 1), handled.add()), IN_FLIGHT);
+    await handled.reach(Math.floor(count * 0.4));
+    const measured = await measure(async () => {
+      const before = handled.count;
+      await handled.reach(count);
+      await untilEmpty(queue);
+      return count - before;
+    });
+    assert.ok(handled.count === count && seen.every(Boolean));
+    return measured;
+  };
+
 export const works = {
   async push(contender, url) {
     const queue = await contender.queue(url);
@@ -39,23 +59,9 @@ export const works = {
     return measured;
   },
 
-  /** Works off a backlog. The clock stops when the broker has every acknowledgement. */
-  async process(contender, url) {
-    const queue = await contender.queue(url);
-    const count = await drive(BACKLOG, (data) => queue.push(data));
-    const handled = new Tally();
-    const seen = new Uint8Array(count);
-    await queue.work(({ n }) => ((seen[n] = 1), handled.add()), IN_FLIGHT);
-    await handled.reach(Math.floor(count * 0.4));
-    const measured = await measure(async () => {
-      const before = handled.count;
-      await handled.reach(count);
-      await untilEmpty(queue);
-      return count - before;
-    });
-    assert.ok(handled.count === count && seen.every(Boolean));
-    return measured;
-  },
+  process: workOff(BACKLOG),
+  /** 20,000 are left after the warm-up. */
+  keyed: workOff({ ...BACKLOG, count: 33_333, length: Infinity }),
 
   /** From the call of `push` to that of the handler, with the queue left idle in between. */
   async latency(contender, url) {

@@ -1,7 +1,7 @@
 import { defineSaga, defineTask, openSaga } from "longship";
 import { z } from "zod";
 import { connect } from "../../connect.js";
-import type { Data } from "../../load.js";
+import { type Data, keyOf } from "../../load.js";
 import type { Contender } from "../contender.js";
 
 /** Default settings throughout, but for concurrency. */
@@ -12,8 +12,7 @@ export function longship(variant?: "keyed" | "schema" | "remote"): Contender {
     async queue(url) {
       const queue = (await connect(url)).queue(defineTask<Data>("bench", { input }));
       return {
-        push: (data) =>
-          queue.push(data, variant === "keyed" ? { key: `user-${data.n % 1000}` } : undefined),
+        push: (data) => queue.push(data, variant === "keyed" ? { key: keyOf(data) } : undefined),
         work: (handle, concurrency) => queue.work(({ data }) => handle(data), { concurrency }),
         async left() {
           const { ready, active, delayed, dead } = await queue.stats();
