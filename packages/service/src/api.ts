@@ -1,27 +1,11 @@
-/** All that a service can do: `Context` inside its handlers, and `Service` from outside. */
+/** A service as seen from outside. What its handlers are given is in context.ts. */
 import type { CloseOptions, MessageBus } from "@longship/bus-core";
 import type { SagaRuns } from "@longship/saga";
+import type { Essentials } from "./context.js";
 import type { ServiceDefinition } from "./definition.js";
-import type { Dependencies, Values } from "./dependencies/definition.js";
 import type { Logger } from "./logger.js";
 import type { SagaRoute } from "./routes/saga.js";
-
-/** What every handler and hook is given. */
-export interface Essentials {
-  readonly bus: MessageBus;
-  /** The service's logger. In a handler it also names the route, and the message or run. */
-  readonly log: Logger;
-  /** Aborts when the work is waited for no longer. Tasks and events bring their own. */
-  readonly signal: AbortSignal;
-  /** Runs `work` in a scope of its own, which is disposed when it ends. */
-  readonly scope: <Use extends Dependencies, Result>(
-    use: Use,
-    work: (values: Values<Use>) => Result | Promise<Result>,
-  ) => Promise<Result>;
-}
-
-/** The values of the dependencies in `use`, each under its key, beside the essentials. */
-export type Context<Use> = Essentials & Values<Use>;
+import type { RouteStats } from "./routes/stats.js";
 
 /** A definition at work in this process. It starts once, and its methods need no `this`. */
 export interface Service extends AsyncDisposable {
@@ -59,26 +43,4 @@ export interface Health {
   readonly ready: boolean;
   /** Why it is not ready. */
   readonly problems: readonly string[];
-}
-
-/** What one route has done in this process. */
-export interface RouteStats {
-  readonly source: "subscription" | "queue" | "topic" | "saga";
-  /** The pattern, or the name of the queue, topic or saga, with its prefix. */
-  readonly name: string;
-  readonly group: string | undefined;
-  readonly running: boolean;
-  /** Calls of the handler that are under way. For a saga, these count attempts at steps and undos. */
-  readonly active: number;
-  readonly succeeded: number;
-  readonly failed: number;
-  /** Messages that were dropped because the handler fell behind. */
-  readonly dropped: number;
-  /** Errors outside the handler, such as invalid data. Routes on one pattern share the count. */
-  readonly errors: number;
-  /** How long the calls that have ended took, in milliseconds. */
-  readonly duration: { readonly mean: number; readonly max: number };
-  readonly lastHandledAt: Date | undefined;
-  readonly lastError:
-    { readonly name: string; readonly message: string; readonly at: Date } | undefined;
 }

@@ -1,8 +1,9 @@
 import { callback } from "@longship/bus-core/internal";
 import { parseOptions } from "@longship/bus-core/transport";
 import { z } from "zod";
-import type { Context, Essentials } from "./api.js";
-import { type Dependencies, lastingUse, type None } from "./dependencies/definition.js";
+import type { Context, Essentials } from "./context.js";
+import { lastingUse } from "./dependencies/definition.js";
+import type { Dependencies, None } from "./dependencies/types.js";
 import { madeBy } from "./options.js";
 
 /** By default it uses nothing, and does nothing at any stage. */

@@ -2,44 +2,10 @@ import { type Headers, type MessageBus, ValidationError } from "@longship/bus-co
 import { callback, checkText, quote } from "@longship/bus-core/internal";
 import { parseOptions } from "@longship/bus-core/transport";
 import { z } from "zod";
-import type { Essentials } from "../api.js";
+import type { Essentials } from "../context.js";
 import type { Logger } from "../logger.js";
 import { madeBy } from "../options.js";
-
-type Lifetime = "service" | "scope";
-
-/** What `defineDependency` and `defineScoped` return. Handlers name it in `use`. */
-export interface Dependency<Value = unknown, Life extends Lifetime = Lifetime> {
-  readonly kind: "dependency";
-  readonly name: string;
-  readonly lifetime: Life;
-  /** @internal */
-  readonly use: Dependencies;
-  readonly create: (context: never) => Value | Promise<Value>;
-  /** @internal */
-  readonly dispose?: ((value: never, outcome: ScopeOutcome) => unknown) | undefined;
-  /** @internal */
-  readonly check?: ((value: never) => unknown) | undefined;
-}
-
-/** Dependencies by the keys that their values are to have. */
-export type Dependencies<Life extends Lifetime = Lifetime> = Readonly<
-  Record<string, Dependency<unknown, Life>>
->;
-
-export type Values<Use> = {
-  readonly [Key in keyof Use]: Use[Key] extends Dependency<infer Value> ? Value : never;
-};
-
-/** The `use` of whatever names no dependency. */
-// eslint-disable-next-line @typescript-eslint/no-generated-empty-object-type -- it has no keys
-export type None = Record<never, never>;
-
-/** How the work in a scope ended. */
-export interface ScopeOutcome {
-  readonly failed: boolean;
-  readonly error: unknown;
-}
+import type { Dependencies, Dependency, Lifetime, None, ScopeOutcome, Values } from "./types.js";
 
 /** What `create` is given, beside the values of its own `use`. */
 export interface Origin {

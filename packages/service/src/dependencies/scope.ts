@@ -1,6 +1,7 @@
 import { ClosedError, ValidationError } from "@longship/bus-core";
 import { quote } from "@longship/bus-core/internal";
-import type { Dependencies, Dependency, Origin, ScopeOutcome, Override } from "./definition.js";
+import type { Origin, Override } from "./definition.js";
+import type { Dependencies, Dependency, ScopeOutcome } from "./types.js";
 
 export interface Made {
   readonly dependency: Dependency;

@@ -9,8 +9,8 @@ import type {
 import { fill, quote, text, toContract } from "@longship/bus-core/internal";
 import { parseOptions } from "@longship/bus-core/transport";
 import { z } from "zod";
-import type { Context } from "../api.js";
-import type { Dependencies, None } from "../dependencies/definition.js";
+import type { Context } from "../context.js";
+import type { Dependencies, None } from "../dependencies/types.js";
 import { prefixed } from "./prefix.js";
 import { type Route, type RouteOptions, routeOptions } from "./route.js";
 import { forwarded, trafficOf } from "./traffic.js";

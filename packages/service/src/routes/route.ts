@@ -2,9 +2,11 @@
 import type { CloseOptions, ErrorContext, Headers, MessageBus } from "@longship/bus-core";
 import { callback, quote } from "@longship/bus-core/internal";
 import { z } from "zod";
-import type { Essentials, RouteStats } from "../api.js";
-import { anyUse, type Dependencies } from "../dependencies/definition.js";
+import type { Essentials } from "../context.js";
+import { anyUse } from "../dependencies/definition.js";
+import type { Dependencies } from "../dependencies/types.js";
 import { description } from "../options.js";
+import type { RouteStats } from "./stats.js";
 import { type Sending, sendsOption, type Traffic } from "./traffic.js";
 
 export interface RouteOptions<Use> {

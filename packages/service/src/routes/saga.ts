@@ -12,13 +12,9 @@ import {
 } from "@longship/saga";
 import { hostedElsewhere } from "@longship/saga/internal";
 import { z } from "zod";
-import type { Context, Essentials } from "../api.js";
-import {
-  type Dependencies,
-  lastingUse,
-  type None,
-  type Values,
-} from "../dependencies/definition.js";
+import type { Context, Essentials } from "../context.js";
+import { lastingUse } from "../dependencies/definition.js";
+import type { Dependencies, None, Values } from "../dependencies/types.js";
 import { silentLogger } from "../logger.js";
 import { madeBy } from "../options.js";
 import { prefixed } from "./prefix.js";

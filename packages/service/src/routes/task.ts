@@ -11,8 +11,8 @@ import type {
 } from "@longship/bus-core";
 import { quote, toDefinition } from "@longship/bus-core/internal";
 import { parseOptions } from "@longship/bus-core/transport";
-import type { Context } from "../api.js";
-import type { Dependencies, None } from "../dependencies/definition.js";
+import type { Context } from "../context.js";
+import type { Dependencies, None } from "../dependencies/types.js";
 import { prefixed } from "./prefix.js";
 import { type Host, type Route, type RouteOptions, routeOptions } from "./route.js";
 import { forwarded, trafficOf } from "./traffic.js";

@@ -1,15 +1,10 @@
 import type { MessageBus } from "@longship/bus-core";
 import { checkHandler } from "@longship/bus-core/internal";
 import { Condition, parseOptions } from "@longship/bus-core/transport";
-import type { Essentials } from "../api.js";
-import {
-  anyUse,
-  type Dependencies,
-  type Override,
-  type ScopeOrigin,
-  type ScopeOutcome,
-} from "../dependencies/definition.js";
+import type { Essentials } from "../context.js";
+import { anyUse, type Override, type ScopeOrigin } from "../dependencies/definition.js";
 import { dispose, Scope } from "../dependencies/scope.js";
+import type { Dependencies, ScopeOutcome } from "../dependencies/types.js";
 import type { Logger } from "../logger.js";
 
 /** Who a context is for. Its logger and signal are made only if they are asked for. */

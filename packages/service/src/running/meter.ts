@@ -1,5 +1,5 @@
 import { toFailure } from "@longship/bus-core/internal";
-import type { RouteStats } from "../api.js";
+import type { RouteStats } from "../routes/stats.js";
 
 /** Counts and times the calls of one route. */
 export class Meter {

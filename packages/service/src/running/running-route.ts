@@ -1,5 +1,4 @@
 import type { ErrorContext } from "@longship/bus-core";
-import type { RouteStats } from "../api.js";
 import type { Logger } from "../logger.js";
 import {
   type Batch,
@@ -8,6 +7,7 @@ import {
   type Endpoint,
   labelOf,
 } from "../routes/route.js";
+import type { RouteStats } from "../routes/stats.js";
 import type { Caller, Contexts } from "./contexts.js";
 import { Meter } from "./meter.js";
 
