@@ -99,13 +99,6 @@ export interface ObjectWatcher extends AsyncIterable<ObjectChange>, AsyncDisposa
   close(): Promise<void>;
 }
 
-/** How far a put or get is. */
-export interface TransferProgress {
-  readonly bytes: number;
-  /** Undefined for a stream, until it has ended. */
-  readonly total: number | undefined;
-}
-
 /** What `collect` has removed. */
 export interface Collected {
   /** How many unfinished or replaced objects had chunks left. */

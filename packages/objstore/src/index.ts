@@ -1,7 +1,7 @@
 export type * from "./api.js";
-export { listBuckets, openBucket } from "./buckets.js";
+export { listBuckets, openBucket } from "./buckets/open.js";
 export * from "./errors.js";
-export { objectOffload } from "./offload.js";
+export { objectOffload } from "./offload/payload-buckets.js";
 export type {
   BucketOptions,
   ChangeOptions,
@@ -16,6 +16,7 @@ export type {
   PutOptions,
   StorageOptions,
   TransferOptions,
+  TransferProgress,
   UpdateOptions,
   WatchOptions,
 } from "./options.js";

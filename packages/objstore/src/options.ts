@@ -11,7 +11,6 @@ import {
 } from "@longship/bus-core/internal";
 import { durationOption } from "@longship/bus-core/transport";
 import { z } from "zod";
-import type { TransferProgress } from "./api.js";
 
 export const DEFAULT_UPLOAD_LEASE = 300_000;
 export const DEFAULT_GRACE = DAY;
@@ -122,6 +121,13 @@ export const updateOptions = fields.extend(changeOptions.shape);
 /** For `bucket.link`. */
 export type LinkOptions = ObjectFields & CallOptions;
 export const linkOptions = fields.extend({ signal });
+
+/** How far a put or get is. */
+export interface TransferProgress {
+  readonly bytes: number;
+  /** Undefined for a stream, until it has ended. */
+  readonly total: number | undefined;
+}
 
 /** What puts and gets have in common. */
 export interface TransferOptions extends CallOptions {

@@ -40,7 +40,7 @@ export function unlessAborted<T>(work: Promise<T>, signal: AbortSignal): Promise
 }
 
 /** An error on either side reaches the reader, and a reader that stops ends both. */
-export function through(source: AsyncIterable<Uint8Array>, zlib: Transform) {
+export function pipeThrough(source: AsyncIterable<Uint8Array>, zlib: Transform) {
   const input = Readable.from(source, { objectMode: false });
   return pipeline(input, zlib, ignore) as AsyncIterable<Uint8Array>;
 }

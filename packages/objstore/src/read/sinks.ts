@@ -3,9 +3,9 @@ import { open, rename, rm } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import type { Runtime } from "@longship/bus-core/internal";
+import { randomId } from "../layout/keys.js";
+import { ignore } from "../transfer.js";
 import type { Download } from "./download.js";
-import { randomId } from "./layout.js";
-import { ignore } from "./transfer.js";
 
 const FILE_WRITE = 1024 * 1024;
 const WRITES_PER_SYNC = 64;

@@ -10,8 +10,8 @@ import {
   type Write,
   type Written,
 } from "@longship/bus-core/transport";
-import { BucketFullError } from "./errors.js";
-import type { Address } from "./layout.js";
+import { BucketFullError } from "../errors.js";
+import type { Address } from "../layout/keys.js";
 
 const SCAN_PAGE = 1024;
 const READ_TRIES = 3;
@@ -47,14 +47,14 @@ export class BucketSpace {
   }
 
   async tryDescribe(): Promise<SpaceInfo | undefined> {
-    const info = await this.fetch((store) => store.describe(this.space));
+    const info = await this.sendWithRetries((store) => store.describe(this.space));
     if (info) this.settings = info.settings;
     return info;
   }
 
   async describe(): Promise<SpaceInfo> {
     const info = await this.tryDescribe();
-    if (!info) throw this.missing();
+    if (!info) throw this.notFoundError();
     return info;
   }
 
@@ -64,7 +64,7 @@ export class BucketSpace {
   }
 
   read(selector: string, page: Page): Promise<Entry[]> {
-    return this.fetch((store) => store.read(this.space, selector, page));
+    return this.sendWithRetries((store) => store.read(this.space, selector, page));
   }
 
   /** The oldest entry past a revision, without its body. */
@@ -73,7 +73,7 @@ export class BucketSpace {
   }
 
   last(key: string): Promise<Entry | undefined> {
-    return this.fetch((store) => store.last(this.space, key));
+    return this.sendWithRetries((store) => store.last(this.space, key));
   }
 
   /** Goes on to the very end, so an entry that is replaced meanwhile is seen in its new form. */
@@ -101,23 +101,23 @@ export class BucketSpace {
     this.runtime.report(error, { source: "bucket", name: this.address.name });
   }
 
-  missing(cause?: unknown): NotFoundError {
+  notFoundError(cause?: unknown): NotFoundError {
     const message = `The ${this.label()} does not exist. Create it with openBucket.`;
     return new NotFoundError(message, { cause });
   }
 
-  sealed(cause?: unknown): SealedError {
+  sealedError(cause?: unknown): SealedError {
     return new SealedError(`The ${this.label()} is sealed, and cannot be changed.`, { cause });
   }
 
-  full(object: string): BucketFullError {
+  fullError(object: string): BucketFullError {
     return new BucketFullError(
       `There is no room for ${this.label(object)}. Delete objects, run collect(), or raise \`maxBytes\` or the broker's own limit.`,
     );
   }
 
   /** A read is safe to repeat, and the next try waits for the connection to come back. */
-  private async fetch<T>(use: (store: Store) => Promise<T>): Promise<T> {
+  private async sendWithRetries<T>(use: (store: Store) => Promise<T>): Promise<T> {
     for (let tries = 1; ; tries++) {
       try {
         return await this.send(use);
@@ -131,8 +131,8 @@ export class BucketSpace {
     try {
       return await this.runtime.link.send(({ store }) => use(store));
     } catch (error) {
-      if (error instanceof NotFoundError) throw this.missing(error);
-      throw error instanceof SealedError ? this.sealed(error) : error;
+      if (error instanceof NotFoundError) throw this.notFoundError(error);
+      throw error instanceof SealedError ? this.sealedError(error) : error;
     }
   }
 }

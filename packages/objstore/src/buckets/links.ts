@@ -1,14 +1,19 @@
 import { NotFoundError, ValidationError } from "@longship/bus-core";
-import { BucketSpace } from "./bucket-space.js";
-import { type Described, emptyDescription, ownFields, withFields } from "./description.js";
-import { BrokenLinkError, ConflictError } from "./errors.js";
-import { type Address, addressAt } from "./layout.js";
-import type { Fields } from "./options.js";
-import { findObject, findSlot, noSuchObject, writeSlot } from "./slots.js";
+import { BrokenLinkError, ConflictError } from "../errors.js";
+import {
+  emptyDescription,
+  longshipFields,
+  type StoredDescription,
+  withFields,
+} from "../layout/description.js";
+import { type Address, addressFromId } from "../layout/keys.js";
+import type { Fields } from "../options.js";
+import { BucketSpace } from "../storage/bucket-space.js";
+import { findObject, lookUpName, noSuchObject, writeDescription } from "../storage/names.js";
 
 export interface Located {
   readonly space: BucketSpace;
-  readonly object: Described;
+  readonly object: StoredDescription;
 }
 
 /** As in the official clients, a new link must lead to something, and not to another link. */
@@ -17,7 +22,7 @@ export async function linkTo(
   name: string,
   target: { address: Address; name: string | undefined },
   fields: Fields,
-): Promise<Described> {
+): Promise<StoredDescription> {
   const there = new BucketSpace(space.runtime, target.address);
   await there.describe();
   if (target.name !== undefined) {
@@ -33,14 +38,14 @@ export async function linkTo(
   const link = {
     ...emptyDescription(name),
     options: { link: { bucket: id, name: target.name } },
-    longship: ownFields({ linkBucket: bare ? undefined : bucket }),
+    longship: longshipFields({ linkBucket: bare ? undefined : bucket }),
   };
   for (;;) {
-    const slot = await findSlot(space, name);
-    if (slot.live && !slot.live.description.options?.link) {
+    const state = await lookUpName(space, name);
+    if (state.live && !state.live.description.options?.link) {
       throw new ConflictError(`A link cannot replace the ${space.label(name)}. Delete that first.`);
     }
-    const written = await writeSlot(space, slot, withFields(link, fields));
+    const written = await writeDescription(space, state, withFields(link, fields));
     if (written) return written;
   }
 }
@@ -78,7 +83,7 @@ async function follow(from: BucketSpace, name: string) {
     }
     visited.add(here);
     const { runtime } = from;
-    const address = addressAt(
+    const address = addressFromId(
       runtime.namespace,
       link.bucket,
       object.description.longship?.linkBucket,

@@ -2,13 +2,13 @@ import { ClosedError, FormatError, NotFoundError } from "@longship/bus-core";
 import { isOutage } from "@longship/bus-core/internal";
 import { type Entry, sleep, withAbortScope } from "@longship/bus-core/transport";
 import type { z } from "zod";
-import type { ObjectChange, ObjectWatcher } from "./api.js";
-import type { BucketSpace } from "./bucket-space.js";
-import { toInfo } from "./description.js";
-import { DESCRIPTIONS } from "./layout.js";
-import type { watchOptions } from "./options.js";
-import { isExpired, readEntry } from "./slots.js";
-import { unlessAborted } from "./transfer.js";
+import type { ObjectChange, ObjectWatcher } from "../api.js";
+import { toInfo } from "../layout/description.js";
+import { DESCRIPTIONS } from "../layout/keys.js";
+import type { watchOptions } from "../options.js";
+import type { BucketSpace } from "../storage/bucket-space.js";
+import { isExpired, readEntry } from "../storage/names.js";
+import { unlessAborted } from "../transfer.js";
 
 const RETRY_PAUSE = 250;
 

@@ -1,7 +1,7 @@
-import type { BucketStatus } from "./api.js";
-import type { BucketSpace } from "./bucket-space.js";
-import { listObjects } from "./list.js";
-import { readNote } from "./settings.js";
+import type { BucketStatus } from "../api.js";
+import { listObjects } from "../read/list.js";
+import type { BucketSpace } from "../storage/bucket-space.js";
+import { readNote } from "../storage/settings.js";
 
 export async function bucketStatus(space: BucketSpace, signal: AbortSignal): Promise<BucketStatus> {
   let [objects, bytes] = [0, 0];

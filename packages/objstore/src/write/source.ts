@@ -3,7 +3,7 @@ import { open } from "node:fs/promises";
 import { Readable } from "node:stream";
 import { types } from "node:util";
 import { ValidationError } from "@longship/bus-core";
-import { ignore } from "./transfer.js";
+import { ignore } from "../transfer.js";
 
 const FILE_READ = 1024 * 1024;
 
@@ -65,7 +65,10 @@ export async function fileSource(path: string | URL): Promise<Source> {
 }
 
 /** Chunks of exactly `size` bytes, but for the last. Each is a copy that nothing else changes. */
-export async function* cut(pieces: Source["pieces"], size: number): AsyncGenerator<Uint8Array> {
+export async function* toChunks(
+  pieces: Source["pieces"],
+  size: number,
+): AsyncGenerator<Uint8Array> {
   let chunk: Buffer | undefined;
   let filled = 0;
   for await (const piece of pieces) {

@@ -1,10 +1,10 @@
 /** The Store keeps descriptions in the order of their changes, so a listing reads all and sorts. */
 import { FormatError } from "@longship/bus-core";
-import type { BucketSpace } from "./bucket-space.js";
-import type { Described } from "./description.js";
-import { DESCRIPTIONS } from "./layout.js";
-import { isExpired, readEntry } from "./slots.js";
-import { longCall } from "./transfer.js";
+import type { StoredDescription } from "../layout/description.js";
+import { DESCRIPTIONS } from "../layout/keys.js";
+import type { BucketSpace } from "../storage/bucket-space.js";
+import { isExpired, readEntry } from "../storage/names.js";
+import { longCall } from "../transfer.js";
 
 /** The most objects that one pass over the bucket yields, which bounds the memory that it takes. */
 const PASS = 20_000;
@@ -39,7 +39,7 @@ export async function* listObjects(space: BucketSpace, listing: Listing) {
 /** `ceiling` is the last name that the pass covers, if it had to leave any out. */
 async function firstByName(space: BucketSpace, { prefix, after, limit, signal }: Listing) {
   await space.describe();
-  const byKey = new Map<string, Described>();
+  const byKey = new Map<string, StoredDescription>();
   let ceiling: string | undefined;
 
   const trim = () => {
@@ -68,7 +68,7 @@ async function firstByName(space: BucketSpace, { prefix, after, limit, signal }:
   return { objects, ceiling };
 }
 
-function byNameThenNewest(one: Described, other: Described): number {
+function byNameThenNewest(one: StoredDescription, other: StoredDescription): number {
   const [a, b] = [one.description.name, other.description.name];
   return a === b ? other.revision - one.revision : a < b ? -1 : 1;
 }

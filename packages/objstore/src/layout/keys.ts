@@ -27,7 +27,7 @@ export function addressOf(namespace: string, name: string, bare: boolean): Addre
 }
 
 /** The way back from an id. `name` is a stored hint, which counts only if it gives that id. */
-export function addressAt(namespace: string, id: string, name?: string): Address {
+export function addressFromId(namespace: string, id: string, name?: string): Address {
   const prefix = bucketPrefix(namespace);
   const candidate = name ?? id.slice(prefix.length);
   const ours = candidate !== "" && prefix + toToken(candidate) === id;
@@ -75,7 +75,7 @@ export function chunkKey(nuid: string): string {
 }
 
 /** Selects the small entries that say what is being done with some chunks. */
-export function marksOf(nuid: string): string {
+export function markersOf(nuid: string): string {
   return `${CHUNKS}${nuid}.`;
 }
 

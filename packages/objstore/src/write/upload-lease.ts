@@ -5,25 +5,25 @@
  */
 import { LeaseLostError } from "@longship/bus-core";
 import type { Write, Written } from "@longship/bus-core/transport";
-import type { BucketSpace } from "./bucket-space.js";
-import { EMPTY_RECORD } from "./empty-record.js";
-import { marksOf, newNuid } from "./layout.js";
-import { ignore } from "./transfer.js";
+import { EMPTY_RECORD } from "../layout/empty-record.js";
+import { markersOf, newNuid } from "../layout/keys.js";
+import type { BucketSpace } from "../storage/bucket-space.js";
+import { ignore } from "../transfer.js";
 
 export class UploadLease {
   readonly nuid: string;
   /** When the newest write that the broker has confirmed was sent. */
   private renewed: number | undefined;
-  private lapsed = false;
-  private marking: Promise<unknown> | undefined;
+  private expired = false;
+  private lastHeartbeat: Promise<unknown> | undefined;
   private cancelTimer: () => void = ignore;
 
   constructor(
     private readonly space: BucketSpace,
     private readonly object: string,
-    private readonly length: number,
+    private readonly duration: number,
   ) {
-    this.nuid = newNuid(length);
+    this.nuid = newNuid(duration);
     this.schedule();
   }
 
@@ -34,30 +34,30 @@ export class UploadLease {
     const written = await this.space.append(write);
     if (typeof written !== "number") return written;
     this.renewed ??= sent;
-    this.lapsed ||= this.age >= this.length;
+    this.expired ||= this.age >= this.duration;
     this.renewed = Math.max(this.renewed, sent);
-    if (!this.lapsed) return written;
+    if (!this.expired) return written;
     throw this.lost();
   }
 
   /** Makes sure that half of the lease is left, for the commit to arrive in. */
-  async secure(): Promise<void> {
-    if (this.age > this.length / 2 && (await this.mark()) === "full") {
-      throw this.space.full(this.object);
+  async ensureLease(): Promise<void> {
+    if (this.age > this.duration / 2 && (await this.heartbeat()) === "full") {
+      throw this.space.fullError(this.object);
     }
-    if (this.lapsed) throw this.lost();
+    if (this.expired) throw this.lost();
   }
 
   /** Never rejects. */
   async end(): Promise<void> {
     this.cancelTimer();
-    if (!this.marking) return;
-    await this.marking;
+    if (!this.lastHeartbeat) return;
+    await this.lastHeartbeat;
     await this.space.drop(this.key).catch((error: unknown) => this.space.report(error));
   }
 
   private get key(): string {
-    return `${marksOf(this.nuid)}upload`;
+    return `${markersOf(this.nuid)}upload`;
   }
 
   private get age(): number {
@@ -65,22 +65,22 @@ export class UploadLease {
   }
 
   private schedule(): void {
-    this.cancelTimer = this.space.runtime.clock.setTimer(this.length / 4, () => {
+    this.cancelTimer = this.space.runtime.clock.setTimer(this.duration / 4, () => {
       // A renewal that fails shows later, as a lapse.
-      if (this.age >= this.length / 4) this.mark().catch(ignore);
+      if (this.age >= this.duration / 4) this.heartbeat().catch(ignore);
       this.schedule();
     });
   }
 
-  private mark(): Promise<Written> {
+  private heartbeat(): Promise<Written> {
     const written = this.append({ key: this.key, body: EMPTY_RECORD, replace: true });
-    this.marking = written.catch(ignore);
+    this.lastHeartbeat = written.catch(ignore);
     return written;
   }
 
   private lost(): LeaseLostError {
     return new LeaseLostError(
-      `The put of ${this.space.label(this.object)} could not reach the broker for ${this.length} ms, so its chunks may have been collected. Put it again, or allow a longer \`uploadLease\`.`,
+      `The put of ${this.space.label(this.object)} could not reach the broker for ${this.duration} ms, so its chunks may have been collected. Put it again, or allow a longer \`uploadLease\`.`,
     );
   }
 }

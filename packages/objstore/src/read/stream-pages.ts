@@ -5,10 +5,10 @@
 import { NotFoundError } from "@longship/bus-core";
 import { isOutage } from "@longship/bus-core/internal";
 import { type Entry, waitAtMost } from "@longship/bus-core/transport";
-import type { BucketSpace } from "./bucket-space.js";
-import { ignore } from "./transfer.js";
+import type { BucketSpace } from "../storage/bucket-space.js";
+import { ignore } from "../transfer.js";
 
-const SUSPICIOUS_SILENCE = 500;
+const SILENCE_BEFORE_CHECK = 500;
 
 interface Wanted {
   readonly after: number;
@@ -52,8 +52,8 @@ async function unlessStuck(space: BucketSpace, key: string, after: number, next:
   const giveUp = clock.monotonic() + timeout;
   let settled = false;
   const page = next.finally(() => (settled = true));
-  for (let patience = SUSPICIOUS_SILENCE; ; patience *= 2) {
-    await waitAtMost(clock, Math.min(patience, giveUp - clock.monotonic()), page);
+  for (let wait = SILENCE_BEFORE_CHECK; ; wait *= 2) {
+    await waitAtMost(clock, Math.min(wait, giveUp - clock.monotonic()), page);
     if (settled) break;
     if (clock.monotonic() >= giveUp || !(await space.first(key, after))) return [];
   }

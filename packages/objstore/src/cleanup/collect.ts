@@ -4,69 +4,69 @@
  * that time either committed before it, and is found among the descriptions, or never will.
  */
 import { FormatError } from "@longship/bus-core";
-import type { Collected } from "./api.js";
-import type { BucketSpace } from "./bucket-space.js";
-import type { Described } from "./description.js";
-import { EMPTY_RECORD } from "./empty-record.js";
+import type { Collected } from "../api.js";
+import type { StoredDescription } from "../layout/description.js";
+import { EMPTY_RECORD } from "../layout/empty-record.js";
 import {
   chunkKey,
   CHUNKS,
   DESCRIPTIONS,
   leaseOfNuid,
-  marksOf,
+  markersOf,
   newNuid,
   nuidOfKey,
-} from "./layout.js";
-import { DEFAULT_UPLOAD_LEASE } from "./options.js";
-import { readEntry } from "./slots.js";
+} from "../layout/keys.js";
+import { DEFAULT_UPLOAD_LEASE } from "../options.js";
+import type { BucketSpace } from "../storage/bucket-space.js";
+import { readEntry } from "../storage/names.js";
 
 interface Upload {
   readonly nuid: string;
   bytes: number;
-  marked: boolean;
+  hasMarkers: boolean;
   /** The time and the revision of its newest chunk or mark. */
   time: number;
   revision: number;
 }
 
-interface Sweep {
+interface CollectPlan {
   readonly grace: number;
   readonly signal: AbortSignal;
 }
 
-export async function collect(space: BucketSpace, sweep: Sweep): Promise<Collected> {
-  if ((await space.describe()).settings.sealed) throw space.sealed();
+export async function collect(space: BucketSpace, plan: CollectPlan): Promise<Collected> {
+  if ((await space.describe()).settings.sealed) throw space.sealedError();
   const collected = { uploads: 0, bytes: 0 };
   // Asking the broker for its time costs a write, which a tidy bucket is spared.
-  const suspects = await findGarbage(space, space.runtime.clock.now(), sweep);
-  if (suspects.orphans.length + suspects.tombstones.length === 0) return collected;
-  const { orphans, tombstones } = await findGarbage(space, await brokerTime(space), sweep);
+  const candidates = await findGarbage(space, space.runtime.clock.now(), plan);
+  if (candidates.orphans.length + candidates.tombstones.length === 0) return collected;
+  const { orphans, tombstones } = await findGarbage(space, await brokerTime(space), plan);
 
-  for (const { nuid, bytes, marked, revision } of orphans) {
-    sweep.signal.throwIfAborted();
-    if (marked) await space.drop(marksOf(nuid), revision);
+  for (const { nuid, bytes, hasMarkers, revision } of orphans) {
+    plan.signal.throwIfAborted();
+    if (hasMarkers) await space.drop(markersOf(nuid), revision);
     await space.drop(chunkKey(nuid), revision);
     collected.uploads += bytes > 0 ? 1 : 0;
     collected.bytes += bytes;
   }
   for (const { key, revision } of tombstones) {
-    sweep.signal.throwIfAborted();
+    plan.signal.throwIfAborted();
     await space.drop(key, revision);
   }
   return collected;
 }
 
-async function findGarbage(space: BucketSpace, now: number, { grace, signal }: Sweep) {
+async function findGarbage(space: BucketSpace, now: number, { grace, signal }: CollectPlan) {
   const uploads = new Map<string, Upload>();
   for await (const { key, size, time, revision } of space.scan(CHUNKS, false, signal)) {
     const nuid = nuidOfKey(key);
-    const upload = uploads.get(nuid) ?? { nuid, bytes: 0, marked: false, time, revision };
+    const upload = uploads.get(nuid) ?? { nuid, bytes: 0, hasMarkers: false, time, revision };
     if (key === chunkKey(nuid)) upload.bytes += size;
-    else upload.marked = true;
+    else upload.hasMarkers = true;
     uploads.set(nuid, Object.assign(upload, { time, revision }));
   }
 
-  const tombstones = new Map<string, Described>();
+  const tombstones = new Map<string, StoredDescription>();
   for await (const entry of space.scan(DESCRIPTIONS, true, signal)) {
     const found = readEntry(space, entry);
     if (found instanceof FormatError) {
@@ -84,7 +84,7 @@ async function findGarbage(space: BucketSpace, now: number, { grace, signal }: S
 
 /** Entries carry the broker's time, and this machine's may be ahead. A full bucket cannot tell. */
 async function brokerTime(space: BucketSpace): Promise<number> {
-  const key = `${marksOf(newNuid(DEFAULT_UPLOAD_LEASE))}clock`;
+  const key = `${markersOf(newNuid(DEFAULT_UPLOAD_LEASE))}clock`;
   const fallback = space.runtime.clock.now();
   if ((await space.append({ key, body: EMPTY_RECORD })) === "full") return fallback;
   const probe = await space.last(key);

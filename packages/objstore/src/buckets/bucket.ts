@@ -2,43 +2,43 @@
 import { type CallOptions, PayloadTooLargeError, ValidationError } from "@longship/bus-core";
 import { callOptions, checkText } from "@longship/bus-core/internal";
 import { parseOptions } from "@longship/bus-core/transport";
-import type { Bucket, LinkTarget, ObjectInfo } from "./api.js";
-import type { BucketSpace } from "./bucket-space.js";
-import { collect } from "./collect.js";
-import { type Described, toInfo } from "./description.js";
-import { download, toBytes } from "./download.js";
-import { deleteObject, renameObject, updateObject } from "./edit.js";
-import type { Address } from "./layout.js";
+import type { Bucket, LinkTarget, ObjectInfo } from "../api.js";
+import { collect } from "../cleanup/collect.js";
+import { type StoredDescription, toInfo } from "../layout/description.js";
+import type { Address } from "../layout/keys.js";
+import * as schemas from "../options.js";
+import { download, toBytes } from "../read/download.js";
+import { listObjects } from "../read/list.js";
+import { toFile, toStream } from "../read/sinks.js";
+import { watchObjects } from "../read/watch.js";
+import type { BucketSpace } from "../storage/bucket-space.js";
+import { findObject } from "../storage/names.js";
+import { longCall } from "../transfer.js";
+import { deleteObject, renameObject, updateObject } from "../write/edit.js";
+import { putObject } from "../write/put.js";
+import { fileSource, type Source, toSource } from "../write/source.js";
 import { linkTo, type Located, resolveBucket, resolveObject } from "./links.js";
-import { listObjects } from "./list.js";
-import * as schemas from "./options.js";
-import { putObject } from "./put.js";
-import { toFile, toStream } from "./sinks.js";
-import { findObject } from "./slots.js";
-import { fileSource, type Source, toSource } from "./source.js";
 import { bucketStatus } from "./status.js";
-import { longCall } from "./transfer.js";
-import { watchObjects } from "./watch.js";
 
 const addresses = new WeakMap<Bucket, Address>();
 
-export function bucketOn(space: BucketSpace, lease: number): Bucket {
+export function toBucket(space: BucketSpace, lease: number): Bucket {
   const { runtime, address } = space;
   const infoAt = (at: Located) => toInfo(at.object, at.space.address, runtime.namespace);
-  const infoOf = (object: Described) => infoAt({ space, object });
+  const infoOf = (object: StoredDescription) => infoAt({ space, object });
 
-  const doing = (verb: string, name: string) => {
+  const callLabel = (verb: string, name: string) => {
     checkText(name, "An object's name");
     return `${verb} ${space.label(name)}`;
   };
   const run = <T>(what: string, { signal }: CallOptions, work: () => Promise<T>) =>
     runtime.calls.run(what, { signal }, work);
-  const plain = <T>(what: string, given: unknown, work: () => Promise<T>) =>
+  const runSimple = <T>(what: string, given: unknown, work: () => Promise<T>) =>
     run(what, parseOptions(callOptions, given, what), work);
 
   async function put(name: string, source: Source, given: unknown): Promise<ObjectInfo> {
     try {
-      const what = doing("put", name);
+      const what = callLabel("put", name);
       const options = parseOptions(schemas.putOptions, given, "put");
       const work = (signal: AbortSignal) =>
         putObject(space, { ...options, name, source, lease, signal });
@@ -55,7 +55,7 @@ export function bucketOn(space: BucketSpace, lease: number): Bucket {
     putFile: async (name, path, options) => put(name, await fileSource(checkPath(path)), options),
 
     async get(name, given) {
-      const what = doing("get", name);
+      const what = callLabel("get", name);
       const options = parseOptions(schemas.getOptions, given, "get");
       const found = await run(what, options, () => resolveObject(space, name));
       const stop = new AbortController();
@@ -64,7 +64,7 @@ export function bucketOn(space: BucketSpace, lease: number): Bucket {
     },
 
     async getBytes(name, given) {
-      const what = doing("get", name);
+      const what = callLabel("get", name);
       const { maxSize: limit, ...options } = parseOptions(
         schemas.getBytesOptions,
         given,
@@ -81,7 +81,7 @@ export function bucketOn(space: BucketSpace, lease: number): Bucket {
     },
 
     async getFile(name, path, given) {
-      const what = doing("get", name);
+      const what = callLabel("get", name);
       checkPath(path);
       const options = parseOptions(schemas.getOptions, given, "getFile");
       return longCall(runtime, what, options, async (signal) => {
@@ -92,14 +92,16 @@ export function bucketOn(space: BucketSpace, lease: number): Bucket {
     },
 
     async info(name, options) {
-      const found = await plain(doing("describe", name), options, () => findObject(space, name));
+      const found = await runSimple(callLabel("describe", name), options, () =>
+        findObject(space, name),
+      );
       return found ? infoOf(found) : null;
     },
 
     async update(name, given) {
       const changes = parseOptions(schemas.updateOptions, given, "update");
       return infoOf(
-        await run(doing("update", name), changes, () => updateObject(space, name, changes)),
+        await run(callLabel("update", name), changes, () => updateObject(space, name, changes)),
       );
     },
 
@@ -107,12 +109,12 @@ export function bucketOn(space: BucketSpace, lease: number): Bucket {
       checkText(to, "An object's new name");
       const options = parseOptions(schemas.changeOptions, given, "rename");
       const work = () => renameObject(space, name, to, options);
-      return infoOf(await run(doing("rename", name), options, work));
+      return infoOf(await run(callLabel("rename", name), options, work));
     },
 
     async delete(name, given) {
       const options = parseOptions(schemas.changeOptions, given, "delete");
-      return run(doing("delete", name), options, () => deleteObject(space, name, options));
+      return run(callLabel("delete", name), options, () => deleteObject(space, name, options));
     },
 
     async *list(given) {
@@ -130,16 +132,20 @@ export function bucketOn(space: BucketSpace, lease: number): Bucket {
       const options = parseOptions(schemas.linkOptions, given, "link");
       const to = targetOf(target, bucket);
       return infoOf(
-        await run(doing("link", name), options, () => linkTo(space, name, to, options)),
+        await run(callLabel("link", name), options, () => linkTo(space, name, to, options)),
       );
     },
 
     resolve: async (name, options) =>
-      infoAt(await plain(doing("resolve", name), options, () => resolveObject(space, name))),
+      infoAt(
+        await runSimple(callLabel("resolve", name), options, () => resolveObject(space, name)),
+      ),
 
     async openLink(name, options) {
-      const target = await plain(doing("follow", name), options, () => resolveBucket(space, name));
-      return bucketOn(target, lease);
+      const target = await runSimple(callLabel("follow", name), options, () =>
+        resolveBucket(space, name),
+      );
+      return toBucket(target, lease);
     },
 
     async collect(given) {
@@ -155,11 +161,12 @@ export function bucketOn(space: BucketSpace, lease: number): Bucket {
     },
 
     seal: async (options) =>
-      plain(`seal ${space.label()}`, options, async () => {
+      runSimple(`seal ${space.label()}`, options, async () => {
         if (!(await space.describe()).settings.sealed) await space.define({ sealed: true });
       }),
 
-    destroy: async (options) => plain(`destroy ${space.label()}`, options, () => space.destroy()),
+    destroy: async (options) =>
+      runSimple(`destroy ${space.label()}`, options, () => space.destroy()),
   };
   addresses.set(bucket, address);
   return bucket;

@@ -3,14 +3,14 @@ import { createHash } from "node:crypto";
 import { createGunzip } from "node:zlib";
 import { FormatError, ValidationError } from "@longship/bus-core";
 import { quote } from "@longship/bus-core/internal";
-import type { TransferProgress } from "./api.js";
-import { damaged, fetchChunks, locate, type Reading } from "./chunks.js";
-import { isGzip, plainSize } from "./description.js";
-import { through } from "./transfer.js";
+import { isGzip, plainSize } from "../layout/description.js";
+import type { TransferProgress } from "../options.js";
+import { pipeThrough } from "../transfer.js";
+import { fetchChunks, locateRange, type ReadContext, readError } from "./chunks.js";
 
 const DIGEST_PREFIX = "SHA-256=";
 
-interface DownloadPlan extends Reading {
+interface DownloadPlan extends ReadContext {
   readonly range?: { offset: number; length?: number | undefined } | undefined;
   readonly verify?: boolean | undefined;
   readonly onProgress?: ((progress: TransferProgress) => void) | undefined;
@@ -46,7 +46,7 @@ export function download(plan: DownloadPlan): Download {
         yield piece;
       }
     }
-    if (bytes !== total) throw await damaged(plan, "its chunks are shorter than described");
+    if (bytes !== total) throw await readError(plan, "its chunks are shorter than described");
     onProgress?.({ bytes, total });
     if (held) yield held;
   }
@@ -70,59 +70,59 @@ async function* select(plan: DownloadPlan, start: number, end: number) {
   if (isGzip(description)) return yield* slice(decompressed(plan), start, end);
   if (whole) return yield* slice(verified(plan), start, end);
 
-  const { offset, count, revisionAt } = await locate(plan, start, end);
-  async function* run() {
+  const { offset, count, revisionAt } = await locateRange(plan, start, end);
+  async function* rangeChunks() {
     let index = 0;
     for await (const { revision, body } of fetchChunks(plan, revisionAt(0) - 1, count)) {
-      if (revision !== revisionAt(index++)) throw await damaged(plan, "a chunk is missing");
+      if (revision !== revisionAt(index++)) throw await readError(plan, "a chunk is missing");
       yield body;
     }
   }
-  yield* slice(run(), start - offset, end - offset);
+  yield* slice(rangeChunks(), start - offset, end - offset);
 }
 
-async function* verified(reading: Reading) {
-  const { name, size, chunks, digest } = reading.object.description;
+async function* verified(context: ReadContext) {
+  const { name, size, chunks, digest } = context.object.description;
   if (!digest.startsWith(DIGEST_PREFIX)) {
     throw new FormatError(
-      `Cannot check ${reading.space.label(name)}: its digest ${quote(digest)} is not SHA-256.`,
+      `Cannot check ${context.space.label(name)}: its digest ${quote(digest)} is not SHA-256.`,
     );
   }
   const hash = createHash("sha256");
   let bytes = 0;
-  for await (const { body } of fetchChunks(reading, 0, chunks)) {
+  for await (const { body } of fetchChunks(context, 0, chunks)) {
     bytes += body.length;
-    if (bytes > size) throw await damaged(reading, "its chunks are longer than described");
+    if (bytes > size) throw await readError(context, "its chunks are longer than described");
     hash.update(body);
     yield body;
   }
   if (!hash.digest().equals(Buffer.from(digest.slice(DIGEST_PREFIX.length), "base64url"))) {
-    throw await damaged(reading, "its bytes do not match its digest");
+    throw await readError(context, "its bytes do not match its digest");
   }
 }
 
 /** The described size is what a reader agreed to, so decompression stops there. */
-async function* decompressed(reading: Reading) {
-  const size = plainSize(reading.object.description);
+async function* decompressed(context: ReadContext) {
+  const size = plainSize(context.object.description);
   const gunzip = createGunzip({ chunkSize: 64 * 1024 });
   let checked = false;
   async function* stored() {
-    yield* verified(reading);
+    yield* verified(context);
     checked = true;
   }
   let bytes = 0;
   try {
-    for await (const piece of through(stored(), gunzip)) {
+    for await (const piece of pipeThrough(stored(), gunzip)) {
       bytes += piece.length;
-      if (bytes > size) throw await damaged(reading, `it expands past its stated ${size} bytes`);
+      if (bytes > size) throw await readError(context, `it expands past its stated ${size} bytes`);
       yield piece;
     }
   } catch (error) {
     const { code } = error as { code?: unknown };
     if (typeof code !== "string" || !code.startsWith("Z_")) throw error;
-    throw await damaged(reading, "its bytes are not valid gzip");
+    throw await readError(context, "its bytes are not valid gzip");
   }
-  if (!checked) throw await damaged(reading, "it goes on past the end of its gzip data");
+  if (!checked) throw await readError(context, "it goes on past the end of its gzip data");
 }
 
 /** Reads `pieces` to the end, as that is where their checks are. */

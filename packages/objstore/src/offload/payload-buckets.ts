@@ -18,22 +18,22 @@ import {
 } from "@longship/bus-core/internal";
 import { parseOptions } from "@longship/bus-core/transport";
 import type { z } from "zod";
-import { BucketSpace } from "./bucket-space.js";
-import { collect } from "./collect.js";
-import { withFields } from "./description.js";
-import { download, toBytes } from "./download.js";
-import { ConflictError } from "./errors.js";
-import { bucketPrefix, chunkKey, descriptionKey } from "./layout.js";
+import { collect } from "../cleanup/collect.js";
+import { ConflictError } from "../errors.js";
+import { withFields } from "../layout/description.js";
+import { bucketPrefix, chunkKey, descriptionKey } from "../layout/keys.js";
 import {
   DEFAULT_GRACE,
   DEFAULT_UPLOAD_LEASE,
   type ObjectOffloadOptions,
   offloadOptions,
-} from "./options.js";
-import { findObject, writeSlot } from "./slots.js";
-import { toSource } from "./source.js";
-import { longCall } from "./transfer.js";
-import { upload } from "./upload.js";
+} from "../options.js";
+import { download, toBytes } from "../read/download.js";
+import { BucketSpace } from "../storage/bucket-space.js";
+import { findObject, writeDescription } from "../storage/names.js";
+import { longCall } from "../transfer.js";
+import { toSource } from "../write/source.js";
+import { upload } from "../write/upload.js";
 
 /** It names the namespace, as messages cross them. It can name no bucket but one of payloads. */
 const REFERENCE = /^1:([\w-]{1,66}__payloads__(?:kept|\d{1,12}s)):([\w-]{1,64})$/;
@@ -79,7 +79,7 @@ class PayloadBuckets implements PayloadStore {
     return longCall(this.runtime, "load a large payload", {}, async (signal) => {
       try {
         const object = await findObject(space, name);
-        if (!object) throw space.missing();
+        if (!object) throw space.notFoundError();
         const bytes = download({ space, object, signal });
         this.checkSize(bytes.length, "load");
         return await toBytes(bytes);
@@ -113,11 +113,11 @@ class PayloadBuckets implements PayloadStore {
     const attempt = (signal: AbortSignal) => {
       const plan = { name: "payload", source: toSource(bytes), lease: DEFAULT_UPLOAD_LEASE };
       // The object is named after its chunks, so that removing it takes no read.
-      return upload(space, { ...plan, gzip, signal }, async (chunks, secure) => {
+      return upload(space, { ...plan, gzip, signal }, async (chunks, ensureLease) => {
         const name = chunks.nuid;
-        await secure();
-        const slot = { name, key: descriptionKey(name), revision: 0 };
-        await writeSlot(space, slot, withFields({ ...chunks, name }, {}));
+        await ensureLease();
+        const state = { name, key: descriptionKey(name), revision: 0 };
+        await writeDescription(space, state, withFields({ ...chunks, name }, {}));
         return `1:${space.address.id}:${name}`;
       });
     };

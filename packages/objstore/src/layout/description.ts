@@ -2,9 +2,9 @@
 import { FormatError } from "@longship/bus-core";
 import { asBuffer, describeIssues } from "@longship/bus-core/internal";
 import { z } from "zod";
-import type { ObjectInfo } from "./api.js";
-import { type Address, addressAt, isBucketId, randomId } from "./layout.js";
-import type { Fields } from "./options.js";
+import type { ObjectInfo } from "../api.js";
+import type { Fields } from "../options.js";
+import { type Address, addressFromId, isBucketId, randomId } from "./keys.js";
 
 const VERSION = 1;
 const CONTENT_TYPE = "Content-Type";
@@ -60,7 +60,7 @@ const description = z.looseObject({
 export type Description = z.output<typeof description>;
 
 /** A description, and where and when the broker stored it. */
-export interface Described {
+export interface StoredDescription {
   readonly key: string;
   readonly revision: number;
   readonly time: number;
@@ -92,7 +92,7 @@ export function tombstone(name: string): Description {
   return { ...emptyDescription(name), deleted: true };
 }
 
-export function ownFields(fields: Omit<z.output<typeof extension>, "v">) {
+export function longshipFields(fields: Omit<z.output<typeof extension>, "v">) {
   return { v: VERSION, ...fields } as const;
 }
 
@@ -124,10 +124,10 @@ export function plainSize({ longship, size }: Description): number {
   return longship?.plainSize ?? size;
 }
 
-export function toInfo(found: Described, bucket: Address, namespace: string): ObjectInfo {
+export function toInfo(found: StoredDescription, bucket: Address, namespace: string): ObjectInfo {
   const { description: from, revision, time } = found;
   const link = from.options?.link;
-  const target = link && addressAt(namespace, link.bucket, from.longship?.linkBucket);
+  const target = link && addressFromId(namespace, link.bucket, from.longship?.linkBucket);
   const derived = isGzip(from) ? /^content-(type|encoding)$/i : /^content-type$/i;
   const headers = Object.entries(from.headers ?? {})
     .filter(([name]) => !derived.test(name))

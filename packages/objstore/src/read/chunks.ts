@@ -1,24 +1,24 @@
 /** Fetching an object's chunks in order, and finding those that hold a range. */
 import type { Entry } from "@longship/bus-core/transport";
-import type { BucketSpace } from "./bucket-space.js";
-import type { Described } from "./description.js";
-import { ConflictError, IntegrityError } from "./errors.js";
-import { chunkKey } from "./layout.js";
-import { findSlot } from "./slots.js";
+import { ConflictError, IntegrityError } from "../errors.js";
+import type { StoredDescription } from "../layout/description.js";
+import { chunkKey } from "../layout/keys.js";
+import type { BucketSpace } from "../storage/bucket-space.js";
+import { lookUpName } from "../storage/names.js";
 import { streamPages } from "./stream-pages.js";
 
 /** Past this many bytes, setting up a watch costs less than reading page by page. */
 const LONG_READ = 2 * 1024 * 1024;
 const READ_PAGE = 1024;
 
-export interface Reading {
+export interface ReadContext {
   readonly space: BucketSpace;
-  readonly object: Described;
+  readonly object: StoredDescription;
   readonly signal: AbortSignal;
 }
 
 /** The chunks that hold a range. */
-interface Run {
+interface ChunkRange {
   /** Where in the object the first of them starts. */
   readonly offset: number;
   readonly count: number;
@@ -26,10 +26,10 @@ interface Run {
 }
 
 /** Gives `count` chunks past a revision, with at most one page on its way beyond the reader's. */
-export async function* fetchChunks(reading: Reading, after: number, count: number) {
-  const { space, object, signal } = reading;
+export async function* fetchChunks(context: ReadContext, after: number, count: number) {
+  const { space, object, signal } = context;
   const { nuid, size, chunks } = object.description;
-  if (count > 0 && nuid === "") throw await damaged(reading, "its description names no chunks");
+  if (count > 0 && nuid === "") throw await readError(context, "its description names no chunks");
   const key = chunkKey(nuid);
 
   function take(page: Entry[]): Entry[] {
@@ -48,7 +48,7 @@ export async function* fetchChunks(reading: Reading, after: number, count: numbe
     // Only a read can say that there are no more, and it waits for a lost connection.
     const page = take(await space.read(key, { after, limit: Math.min(count, READ_PAGE) }));
     if (page.length === 0) {
-      throw await damaged(reading, `${count} of its ${chunks} chunks cannot be found`);
+      throw await readError(context, `${count} of its ${chunks} chunks cannot be found`);
     }
     yield* page;
   }
@@ -58,9 +58,13 @@ export async function* fetchChunks(reading: Reading, after: number, count: numbe
  * A range cannot be checked against the digest. But an entry never changes, so a chunk that has the
  * revision at which it was first stored has the bytes that it was stored with.
  */
-export async function locate(reading: Reading, start: number, end: number): Promise<Run> {
-  const { chunks, size, options, longship } = reading.object.description;
-  const [first, last] = longship?.span ?? [0, reading.object.revision];
+export async function locateRange(
+  context: ReadContext,
+  start: number,
+  end: number,
+): Promise<ChunkRange> {
+  const { chunks, size, options, longship } = context.object.description;
+  const [first, last] = longship?.span ?? [0, context.object.revision];
   const chunkSize = options?.max_chunk_size;
   if (first > 0 && chunkSize && last - first + 1 === chunks) {
     const skipped = Math.floor(start / chunkSize);
@@ -71,8 +75,8 @@ export async function locate(reading: Reading, start: number, end: number): Prom
   // Other writes came between the chunks, or another client cut them, so their sizes are listed.
   const revisions: number[] = [];
   let [offset, seen, position] = [0, 0, 0];
-  const key = chunkKey(reading.object.description.nuid || "none");
-  for await (const chunk of reading.space.scan(key, false, reading.signal)) {
+  const key = chunkKey(context.object.description.nuid || "none");
+  for await (const chunk of context.space.scan(key, false, context.signal)) {
     if (chunk.revision > last) break;
     if (position + chunk.size <= start) offset += chunk.size;
     else if (position < end) revisions.push(chunk.revision);
@@ -80,15 +84,15 @@ export async function locate(reading: Reading, start: number, end: number): Prom
     seen++;
   }
   if (seen !== chunks || position !== size) {
-    throw await damaged(reading, `${seen} of its ${chunks} chunks are as they were stored`);
+    throw await readError(context, `${seen} of its ${chunks} chunks are as they were stored`);
   }
   return { offset, count: revisions.length, revisionAt: (index) => revisions[index] ?? 0 };
 }
 
 /** Chunks also go when their object is replaced, which is no damage and has its own error. */
-export async function damaged({ space, object }: Reading, why: string): Promise<Error> {
+export async function readError({ space, object }: ReadContext, why: string): Promise<Error> {
   const { name, nuid } = object.description;
-  const { live } = await findSlot(space, name);
+  const { live } = await lookUpName(space, name);
   if (live?.description.nuid === nuid) {
     return new IntegrityError(`The ${space.label(name)} is damaged: ${why}. Put it again.`);
   }

@@ -1,17 +1,17 @@
 import type { MessageBus } from "@longship/bus-core";
 import { runtimeOf } from "@longship/bus-core/internal";
 import { BUCKET_PREFIX, parseOptions } from "@longship/bus-core/transport";
-import type { Bucket } from "./api.js";
-import { bucketOn } from "./bucket.js";
-import { BucketSpace } from "./bucket-space.js";
-import { addressAt, addressOf, bucketPrefix } from "./layout.js";
+import type { Bucket } from "../api.js";
+import { addressFromId, addressOf, bucketPrefix } from "../layout/keys.js";
 import {
   type BucketOptions,
   bucketOptions,
   type ListBucketsOptions,
   listBucketsOptions,
-} from "./options.js";
-import { notedName, provide } from "./settings.js";
+} from "../options.js";
+import { BucketSpace } from "../storage/bucket-space.js";
+import { createOrUpdate, nameInNote } from "../storage/settings.js";
+import { toBucket } from "./bucket.js";
 
 /** Opens a bucket of the bus's namespace, and creates it if it is new. */
 export async function openBucket(
@@ -27,8 +27,8 @@ export async function openBucket(
   );
   runtime.checkStore("open a bucket");
   const space = new BucketSpace(runtime, addressOf(runtime.namespace, name, bare));
-  await runtime.calls.run(`open ${space.label()}`, { signal }, () => provide(space, wanted));
-  return bucketOn(space, uploadLease);
+  await runtime.calls.run(`open ${space.label()}`, { signal }, () => createOrUpdate(space, wanted));
+  return toBucket(space, uploadLease);
 }
 
 /** The names of the namespace's buckets, sorted. Those that hold offloaded payloads are left out. */
@@ -41,11 +41,11 @@ export async function listBuckets(
   const { namespace, link } = runtime;
 
   async function nameOf(id: string): Promise<string[]> {
-    const spelt = addressAt(namespace, id);
-    if (bare || !spelt.bare) return [bare ? id : spelt.name];
-    const space = new BucketSpace(runtime, spelt);
+    const fromId = addressFromId(namespace, id);
+    if (bare || !fromId.bare) return [bare ? id : fromId.name];
+    const space = new BucketSpace(runtime, fromId);
     await space.tryDescribe();
-    const noted = addressAt(namespace, id, notedName(space));
+    const noted = addressFromId(namespace, id, nameInNote(space));
     return noted.bare ? [] : [noted.name];
   }
 

@@ -8,8 +8,8 @@ import { FormatError, ValidationError } from "@longship/bus-core";
 import { keepingUnknownFields, RecordFormat, toToken } from "@longship/bus-core/internal";
 import type { SpaceSettings } from "@longship/bus-core/transport";
 import { z } from "zod";
+import type { bucketOptions } from "../options.js";
 import type { BucketSpace } from "./bucket-space.js";
-import type { bucketOptions } from "./options.js";
 
 const NOTE = "\nlongship:";
 const MAX_DESCRIPTION = 4096;
@@ -29,7 +29,7 @@ export function readNote(space: BucketSpace): z.output<typeof note> & { descript
 }
 
 /** The name that a bucket was created with, if its id does not spell it out. */
-export function notedName(space: BucketSpace): string | undefined {
+export function nameInNote(space: BucketSpace): string | undefined {
   try {
     return readNote(space).name;
   } catch (error) {
@@ -40,9 +40,9 @@ export function notedName(space: BucketSpace): string | undefined {
 }
 
 /** Creates the bucket, or changes it where it differs from what is wanted. */
-export async function provide(space: BucketSpace, wanted: Wanted): Promise<void> {
+export async function createOrUpdate(space: BucketSpace, wanted: Wanted): Promise<void> {
   const exists = (await space.tryDescribe()) !== undefined;
-  if (!exists && !wanted.create) throw space.missing();
+  if (!exists && !wanted.create) throw space.notFoundError();
   const { create, ttl, metadata, description, maxObjectSize, ...plain } = wanted;
   const settings: SpaceSettings = {
     ...plain,
@@ -55,7 +55,7 @@ export async function provide(space: BucketSpace, wanted: Wanted): Promise<void>
     return value !== undefined && !isDeepStrictEqual(value || undefined, current || undefined);
   });
   if (exists && changes.length === 0) return;
-  if (space.settings.sealed) throw space.sealed();
+  if (space.settings.sealed) throw space.sealedError();
   await space.define(Object.fromEntries(changes));
   await space.describe();
 }

@@ -9,13 +9,13 @@ import {
 } from "@longship/bus-core";
 import { isOutage } from "@longship/bus-core/internal";
 import { STORAGE_OVERHEAD, withAbortScope } from "@longship/bus-core/transport";
-import type { TransferProgress } from "./api.js";
-import type { BucketSpace } from "./bucket-space.js";
-import { type Description, ownFields } from "./description.js";
-import { IntegrityError } from "./errors.js";
-import { chunkKey, paddedBase64url } from "./layout.js";
-import { cut, type Source } from "./source.js";
-import { through, unlessAborted } from "./transfer.js";
+import { IntegrityError } from "../errors.js";
+import { type Description, longshipFields } from "../layout/description.js";
+import { chunkKey, paddedBase64url } from "../layout/keys.js";
+import type { TransferProgress } from "../options.js";
+import type { BucketSpace } from "../storage/bucket-space.js";
+import { pipeThrough, unlessAborted } from "../transfer.js";
+import { type Source, toChunks } from "./source.js";
 import { UploadLease } from "./upload-lease.js";
 
 const DEFAULT_CHUNK_SIZE = 128 * 1024;
@@ -34,7 +34,7 @@ export interface UploadPlan {
 }
 
 /** Writes the description of whole chunks. It calls `secure` just before each try. */
-type Commit<T> = (description: Description, secure: () => Promise<void>) => Promise<T>;
+type Commit<T> = (description: Description, ensureLease: () => Promise<void>) => Promise<T>;
 
 export async function upload<T>(space: BucketSpace, plan: UploadPlan, commit: Commit<T>) {
   const chunkSize = chunkSizeFor(space, plan);
@@ -46,7 +46,7 @@ export async function upload<T>(space: BucketSpace, plan: UploadPlan, commit: Co
       storeChunks(space, plan, chunkSize, lease, scope),
     );
     return await commit(description, async () => {
-      await lease.secure();
+      await lease.ensureLease();
       plan.signal.throwIfAborted();
       committing = true;
     });
@@ -80,7 +80,7 @@ async function storeChunks(
   let read = 0;
 
   async function* plain() {
-    for await (const chunk of cut(source.pieces, chunkSize)) {
+    for await (const chunk of toChunks(source.pieces, chunkSize)) {
       checkSize(space, plan, (read += chunk.length));
       yield chunk;
     }
@@ -88,7 +88,7 @@ async function storeChunks(
 
   async function send(body: Uint8Array, before: Promise<void> | undefined, bytes: number) {
     const revision = await lease.append({ key, body, newWork: true });
-    if (revision === "full") throw space.full(name);
+    if (revision === "full") throw space.fullError(name);
     await before;
     if (typeof revision !== "number" || revision <= stored.last) {
       throw new IntegrityError(
@@ -102,7 +102,7 @@ async function storeChunks(
     if (!scope.signal.aborted) onProgress?.({ bytes, total: source.size });
   }
 
-  const chunks = gzip ? cut(through(plain(), createGzip()), chunkSize) : plain();
+  const chunks = gzip ? toChunks(pipeThrough(plain(), createGzip()), chunkSize) : plain();
   try {
     for (;;) {
       const next = await unlessAborted(chunks.next(), scope.signal);
@@ -134,7 +134,7 @@ async function storeChunks(
     chunks: stored.chunks,
     digest: `SHA-256=${paddedBase64url(hash.digest())}`,
     options: { max_chunk_size: chunkSize },
-    longship: ownFields({
+    longship: longshipFields({
       started,
       span: [stored.first, stored.last],
       plainSize: gzip ? read : undefined,

@@ -1,0 +1,106 @@
+/** Changes to an object that leave its bytes alone: update, rename and delete. */
+import { BucketFullError } from "../errors.js";
+import { type StoredDescription, tombstone, withFields } from "../layout/description.js";
+import { EMPTY_RECORD } from "../layout/empty-record.js";
+import { randomId } from "../layout/keys.js";
+import type { Fields } from "../options.js";
+import type { BucketSpace } from "../storage/bucket-space.js";
+import {
+  checkPrecondition,
+  lookUpName,
+  type NameState,
+  noSuchObject,
+  type Precondition,
+  releaseChunks,
+  renameMarkers,
+  writeDescription,
+} from "../storage/names.js";
+
+export async function updateObject(
+  space: BucketSpace,
+  name: string,
+  changes: Fields & Precondition,
+) {
+  for (;;) {
+    const { state, live } = await findExisting(space, name, changes);
+    const written = await writeDescription(space, state, withFields(live.description, changes));
+    if (written) return written;
+  }
+}
+
+/**
+ * The new name is written first, so a crash leaves two names rather than none. A mark stands
+ * meanwhile, which stops whoever deletes one of them from dropping the chunks of both.
+ */
+export async function renameObject(
+  space: BucketSpace,
+  name: string,
+  to: string,
+  precondition: Precondition,
+): Promise<StoredDescription> {
+  for (;;) {
+    const { state, live } = await findExisting(space, name, precondition);
+    if (to === name) return live;
+    const target = await lookUpName(space, to);
+    checkPrecondition(space, target, { ifAbsent: true });
+
+    const marker = renameMarkers(live.description.nuid || "none") + randomId();
+    if ((await space.append({ key: marker, body: EMPTY_RECORD })) === "full")
+      throw space.fullError(to);
+    const written = await writeDescription(space, target, { ...live.description, name: to });
+    const moved = written && (await writeTombstone(space, state));
+    const undone =
+      written &&
+      !moved &&
+      (await writeTombstone(space, { ...target, ...written, duplicate: undefined }));
+    if (!written || moved || undone) await space.drop(marker);
+    if (moved) return written;
+  }
+}
+
+export async function deleteObject(space: BucketSpace, name: string, precondition: Precondition) {
+  for (;;) {
+    const state = await lookUpName(space, name);
+    checkPrecondition(space, state, precondition);
+    if (!state.live && !state.formatError) return false;
+    let released = false;
+    const release = async () => {
+      if (!released) await releaseChunks(space, state.live);
+      released = true;
+    };
+    if (!(await writeTombstone(space, state, release))) continue;
+    await release();
+    return true;
+  }
+}
+
+/**
+ * Records a deletion, or says that the slot has changed. This must work in a full bucket too, where
+ * the old entries have to go first to make room for the record.
+ */
+async function writeTombstone(
+  space: BucketSpace,
+  state: NameState,
+  makeRoom?: () => Promise<void>,
+) {
+  const record = (over: NameState) =>
+    writeDescription(space, over, tombstone(state.name)).catch((error: unknown) => {
+      if (error instanceof BucketFullError) return "full" as const;
+      throw error;
+    });
+  const written = await record(state);
+  if (written !== "full") return written !== undefined;
+  await space.drop(state.key, state.revision);
+  if (await space.last(state.key)) return false;
+  await makeRoom?.();
+  await record({ name: state.name, key: state.key, revision: 0 });
+  return true;
+}
+
+async function findExisting(space: BucketSpace, name: string, precondition: Precondition) {
+  const state = await lookUpName(space, name);
+  if (state.formatError) throw state.formatError;
+  if (!state.live) throw noSuchObject(space, name);
+  checkPrecondition(space, state, precondition);
+  return { state, live: state.live };
+}
