@@ -8,7 +8,7 @@ import {
 } from "@longship/bus-core/transport";
 import type { Msg } from "nats";
 import { headerBlock, headerLine, isNoResponders, readHeaders } from "./client/headers.js";
-import type { Line } from "./client/line.js";
+import type { ReconnectingClient } from "./client/reconnecting-client.js";
 import type { Requests } from "./client/requests.js";
 
 /** Bytes that may be published before the server is asked to confirm that it keeps up. */
@@ -16,15 +16,15 @@ const BACKLOG = 1024 * 1024;
 const PACKET_OVERHEAD = 128;
 
 export class NatsPubSub implements PubSub {
-  private readonly backlog = new PublishBacklog(BACKLOG, () => this.line.flush());
+  private readonly backlog = new PublishBacklog(BACKLOG, () => this.client.flush());
 
   constructor(
-    private readonly line: Line,
+    private readonly client: ReconnectingClient,
     private readonly requests: Requests,
   ) {}
 
   async publish({ subject, headers, body, replyTo }: Packet): Promise<void> {
-    this.line.publish(subject, body, toBlock(headers), replyTo);
+    this.client.publish(subject, body, toBlock(headers), replyTo);
     this.backlog.add(body.length + PACKET_OVERHEAD);
     if (this.backlog.full) await this.backlog.catchUp();
   }
@@ -37,18 +37,18 @@ export class NatsPubSub implements PubSub {
     let refusal: Error | undefined;
     // The server also tells the reply subject of a plain publish that nobody listened.
     const onMessage = (message: Msg) => isNoResponders(message) || receive(toPacket(message));
-    const subscription = this.line.subscribe(pattern, onMessage, {
+    const subscription = this.client.subscribe(pattern, onMessage, {
       queue: group === undefined ? undefined : queueName(group),
       refused: (error) => (refusal = error),
     });
     try {
-      await this.line.flush();
+      await this.client.flush();
       if (refusal) throw refusal;
     } catch (error) {
-      this.line.unsubscribe(subscription);
+      this.client.unsubscribe(subscription);
       throw error;
     }
-    return () => this.line.drain(subscription);
+    return () => this.client.drain(subscription);
   }
 
   async request({ subject, headers, body }: Packet, timeout: number): Promise<Packet> {

@@ -2,8 +2,8 @@ import { ConnectionError } from "@longship/bus-core";
 import { type Connection, type ConnectOptions, type Transport } from "@longship/bus-core/transport";
 import type { NatsConnection } from "nats";
 import { clientOptions } from "./client/client-options.js";
-import { borrow, type Client, dial } from "./client/connect.js";
-import { Line } from "./client/line.js";
+import { borrow, type ConnectionHandle, dial } from "./client/connect.js";
+import { ReconnectingClient } from "./client/reconnecting-client.js";
 import { Requests } from "./client/requests.js";
 import { JetStream } from "./jetstream/jetstream.js";
 import { checkOptions, type NatsTransportOptions, type Settings } from "./options.js";
@@ -25,7 +25,7 @@ export function natsTransport(options: NatsTransportOptions): NatsTransport {
 // Private fields keep the credentials out of whatever logs or serialises the transport.
 class Connector implements NatsTransport {
   readonly #settings: Settings;
-  readonly #open: (options: ConnectOptions) => Promise<Client>;
+  readonly #open: (options: ConnectOptions) => Promise<ConnectionHandle>;
   #latest: NatsConnection | undefined;
 
   constructor(settings: Settings) {
@@ -46,27 +46,27 @@ class Connector implements NatsTransport {
 
   async connect(options: ConnectOptions): Promise<Connection> {
     options.signal.throwIfAborted();
-    const client = await this.#open(options);
-    this.#latest = client.connection;
-    const line = new Line(client, options, this.#settings.inboxPrefix);
-    const requests = new Requests(line);
-    const jetstream = new JetStream(line, requests);
+    const handle = await this.#open(options);
+    this.#latest = handle.connection;
+    const client = new ReconnectingClient(handle, options, this.#settings.inboxPrefix);
+    const requests = new Requests(client);
+    const jetstream = new JetStream(client, requests);
     return {
-      pubsub: new NatsPubSub(line, requests),
+      pubsub: new NatsPubSub(client, requests),
       queues: new NatsQueues(jetstream, this.#settings),
       store: new NatsStore(jetstream, this.#settings),
       clock: jetstream.clock,
       get maxPayload() {
-        return line.maxPayload;
+        return client.maxPayload;
       },
       // A lone server that is killed can forget its latest deliveries.
       get forgetsDeliveries() {
-        return !line.clustered;
+        return !client.clustered;
       },
       get incarnation() {
-        return line.clustered ? undefined : client.connection.info?.server_id;
+        return client.clustered ? undefined : handle.connection.info?.server_id;
       },
-      close: (signal) => line.close(signal),
+      close: (signal) => client.close(signal),
     };
   }
 }

@@ -1,12 +1,12 @@
 import { expect, it } from "vitest";
-import { retune, type Tuning } from "../src/queue/ack-wait.js";
+import { type AckWaitConfig, planAckWait } from "../src/queue/ack-wait.js";
 
-const LONG: Tuning = { ackWait: 30_000, description: "" };
-const look = (tuning: Tuning, duration: number, now: number) =>
-  retune(tuning, { duration, unused: false, now }) ?? tuning;
+const LONG: AckWaitConfig = { ackWait: 30_000, description: "" };
+const look = (tuning: AckWaitConfig, duration: number, now: number) =>
+  planAckWait(tuning, { duration, unused: false, now }) ?? tuning;
 
 it("writes nothing while all processes agree", () => {
-  expect(retune(LONG, { duration: 30_000, unused: true, now: 0 })).toBeUndefined();
+  expect(planAckWait(LONG, { duration: 30_000, unused: true, now: 0 })).toBeUndefined();
 });
 
 it("raises ack_wait at once", () => {

@@ -2,8 +2,8 @@ import { BrokerError, FormatError, NotFoundError, UnsupportedError } from "@long
 import { startProxy } from "@longship/servers";
 import { RetentionPolicy } from "nats";
 import { expect, it } from "vitest";
-import { type NatsTransportOptions, natsTransport } from "../src/index.js";
-import { successorId } from "../src/queue/layout.js";
+import { natsTransport, type NatsTransportOptions } from "../src/index.js";
+import { replacementId } from "../src/queue/layout.js";
 import type { NatsLease } from "../src/queue/lease.js";
 import {
   bytes,
@@ -204,7 +204,7 @@ onEachVersion("streams", ({ serve, version }) => {
     await link.queues.append(queue, items("replaced", "abandoned"));
     const [first] = await gather(link, queue, 2, { duration: 300 });
     const { ackSubject } = first as NatsLease;
-    await link.queues.append(queue, [{ body: bytes("successor"), id: successorId(ackSubject) }]);
+    await link.queues.append(queue, [{ body: bytes("successor"), id: replacementId(ackSubject) }]);
     const seen: string[] = [];
     await until(async () => {
       const leases = await lease(link, queue, { wait: 100, duration: 300 });

@@ -4,35 +4,38 @@ import type { NatsConnection } from "nats";
 import type { Target } from "./client-options.js";
 import { startDialing } from "./dialer.js";
 
-export interface Client {
+export interface ConnectionHandle {
   readonly connection: NatsConnection;
   /** Closes the connection at once, unless it is the caller's own. */
   release(): void;
 }
 
-export async function dial(target: Target, options: ConnectOptions): Promise<Client> {
+export async function dial(target: Target, options: ConnectOptions): Promise<ConnectionHandle> {
   const { name, timeout } = options;
   // A silent server must leave time for the others.
-  const share = Math.min(Math.ceil(timeout / target.servers.length), 20_000);
-  const { connected, hangUp } = startDialing({ ...target, name, timeout: share });
+  const timeoutPerServer = Math.min(Math.ceil(timeout / target.servers.length), 20_000);
+  const { connected, destroy } = startDialing({ ...target, name, timeout: timeoutPerServer });
   try {
-    const connection = await inTime(connected, target, options);
-    return { connection, release: hangUp };
+    const connection = await withinTimeout(connected, target, options);
+    return { connection, release: destroy };
   } catch (error) {
-    hangUp();
+    destroy();
     throw error;
   }
 }
 
-export async function borrow(connection: NatsConnection, options: ConnectOptions): Promise<Client> {
+export async function borrow(
+  connection: NatsConnection,
+  options: ConnectOptions,
+): Promise<ConnectionHandle> {
   if (connection.isClosed() || connection.isDraining()) {
     throw new ConnectionError("The `connection` given to natsTransport is closed. Open a new one.");
   }
-  await inTime(connection.rtt(), { servers: [connection.getServer()] }, options);
+  await withinTimeout(connection.rtt(), { servers: [connection.getServer()] }, options);
   return { connection, release: () => undefined };
 }
 
-function inTime<T>(work: Promise<T>, target: Target, { signal, timeout }: ConnectOptions) {
+function withinTimeout<T>(work: Promise<T>, target: Target, { signal, timeout }: ConnectOptions) {
   return new Promise<T>((resolve, reject) => {
     const end = () => {
       cancel();
@@ -44,7 +47,7 @@ function inTime<T>(work: Promise<T>, target: Target, { signal, timeout }: Connec
     };
     const fail = (cause: unknown) => {
       end();
-      reject(explain(cause, target));
+      reject(toConnectionError(cause, target));
     };
     const cancel = systemClock.setTimer(timeout, () => fail(undefined));
     signal.addEventListener("abort", abort);
@@ -55,11 +58,11 @@ function inTime<T>(work: Promise<T>, target: Target, { signal, timeout }: Connec
   });
 }
 
-function explain(cause: unknown, { servers, tls }: Target): ConnectionError {
+function toConnectionError(cause: unknown, { servers, tls }: Target): ConnectionError {
   const where = servers.join(", ");
   const { code = "TIMEOUT", message = "" } = (cause ?? {}) as { code?: string; message?: string };
   const because = (text: string) => new ConnectionError(text, cause ? { cause } : {});
-  if (isRefusal(code)) return because(refusedCredentials(where));
+  if (isAuthError(code)) return because(refusedCredentials(where));
   if (code === "SERVER_OPT_NA") {
     return because(`NATS at ${where} does not offer TLS. Turn it on there, or leave out \`tls\`.`);
   }
@@ -75,7 +78,7 @@ function explain(cause: unknown, { servers, tls }: Target): ConnectionError {
 }
 
 /** Whether one of the client's error codes is about credentials. */
-export function isRefusal(code: string): boolean {
+export function isAuthError(code: string): boolean {
   return /^(AUTHORIZATION_VIOLATION|AUTHENTICATION_EXPIRED|ACCOUNT_EXPIRED)$/.test(code);
 }
 

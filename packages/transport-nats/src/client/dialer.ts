@@ -35,11 +35,11 @@ class Dialer extends ProtocolHandler {
   constructor(...args: ConstructorParameters<typeof ProtocolHandler>) {
     super(...args);
     const flush = (Reflect.get(this, "flushPending") as () => void).bind(this);
-    let due = false;
+    let scheduled = false;
     Reflect.set(this, "flushPending", () => {
       if (this.outbound.size() >= this.pendingLimit) return flush();
-      if (!due) process.nextTick(() => ((due = false), flush()));
-      due = true;
+      if (!scheduled) process.nextTick(() => ((scheduled = false), flush()));
+      scheduled = true;
     });
   }
 
@@ -71,7 +71,7 @@ class Dialer extends ProtocolHandler {
       this.dropSocket();
       throw error;
     }
-    if (this.isClosed()) this.hangUp();
+    if (this.isClosed()) this.destroy();
   }
 
   override disconnect(): void {
@@ -79,7 +79,7 @@ class Dialer extends ProtocolHandler {
     this.dropSocket();
   }
 
-  hangUp(): void {
+  destroy(): void {
     // Before the first dial there is nothing to close, and the client trips over that.
     this.close().catch(() => undefined);
     this.heartbeats.cancel();
@@ -95,7 +95,7 @@ class Dialer extends ProtocolHandler {
 /** As the client's `connect`, with a way to let go of everything at once, at any moment. */
 export function startDialing(options: ConnectionOptions): {
   connected: Promise<NatsConnection>;
-  hangUp: () => void;
+  destroy: () => void;
 } {
   let dialer: Dialer | undefined;
   // `connect` asks for its handler before it returns, so nobody else sees the exchange.
@@ -106,7 +106,7 @@ export function startDialing(options: ConnectionOptions): {
     return dialer;
   };
   try {
-    return { connected: connect(options), hangUp: () => dialer?.hangUp() };
+    return { connected: connect(options), destroy: () => dialer?.destroy() };
   } finally {
     ProtocolHandler.connect = original;
   }

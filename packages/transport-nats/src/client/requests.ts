@@ -1,8 +1,8 @@
 import { NotFoundError, TimeoutError } from "@longship/bus-core";
 import type { Msg } from "nats";
 import type { HeaderBlock } from "./headers.js";
-import type { Line } from "./line.js";
-import type { Wait } from "./waits.js";
+import type { PendingCall } from "./pending-calls.js";
+import type { ReconnectingClient } from "./reconnecting-client.js";
 
 export interface Request {
   readonly subject: string;
@@ -10,7 +10,7 @@ export interface Request {
   readonly headers?: HeaderBlock | undefined;
 }
 
-interface Patience {
+interface RequestOptions {
   readonly timeout?: number;
   /**
    * Asked after a short silence whether the other side exists; its NotFoundError ends the wait.
@@ -18,12 +18,12 @@ interface Patience {
    */
   readonly probe?: () => Promise<unknown>;
   /** Sends it again after each silence. Only for a request that may be carried out twice. */
-  readonly repeat?: boolean;
+  readonly resend?: boolean;
 }
 
-const SUSPICIOUS_SILENCE = 500;
+const SILENCE_BEFORE_CHECK = 500;
 
-interface Batch extends Wait {
+interface Batch extends PendingCall {
   readonly firstId: number;
   readonly replies: Msg[];
   missing: number;
@@ -38,21 +38,21 @@ export class Requests {
   private nextId = 0;
   private listening = false;
 
-  constructor(private readonly line: Line) {
-    this.prefix = `${line.newInbox()}.`;
+  constructor(private readonly client: ReconnectingClient) {
+    this.prefix = `${client.newInbox()}.`;
   }
 
-  async one(request: Request, patience?: Patience): Promise<Msg> {
-    return (await this.all([request], patience))[0] as Msg;
+  async one(request: Request, options?: RequestOptions): Promise<Msg> {
+    return (await this.all([request], options))[0] as Msg;
   }
 
   /** Sends in order, and gives the first reply to each. */
-  all(requests: readonly Request[], patience: Patience = {}): Promise<Msg[]> {
-    const { line, batches, prefix } = this;
-    const { timeout = line.timeout, repeat = false } = patience;
-    let { probe } = patience;
+  all(requests: readonly Request[], options: RequestOptions = {}): Promise<Msg[]> {
+    const { client, batches, prefix } = this;
+    const { timeout = client.timeout, resend = false } = options;
+    let { probe } = options;
     return new Promise((resolve, reject) => {
-      line.check();
+      client.throwUnlessUp();
       if (requests.length === 0) {
         resolve([]);
         return;
@@ -64,20 +64,23 @@ export class Requests {
         firstId,
         replies: new Array<Msg>(requests.length),
         missing: requests.length,
-        due: start + (probe || repeat ? Math.min(SUSPICIOUS_SILENCE, timeout / 2) : timeout),
+        deadline: start + (probe || resend ? Math.min(SILENCE_BEFORE_CHECK, timeout / 2) : timeout),
         resolve,
         sentTo: (subject) =>
           subject === `${prefix}*` || requests.some((request) => request.subject === subject),
         fail(error) {
-          line.waits.remove(batch);
+          client.pending.remove(batch);
           for (let index = 0; index < requests.length; index++)
             Reflect.deleteProperty(batches, firstId + index);
           reject(error);
         },
         expire() {
           const now = performance.now();
-          if (repeat && now < start + timeout) {
-            batch.due = Math.min(now + SUSPICIOUS_SILENCE + (now - start) / 2, start + timeout);
+          if (resend && now < start + timeout) {
+            batch.deadline = Math.min(
+              now + SILENCE_BEFORE_CHECK + (now - start) / 2,
+              start + timeout,
+            );
             send();
             return;
           }
@@ -86,8 +89,8 @@ export class Requests {
             batch.fail(new TimeoutError(`No answer on "${subject}" within ${timeout} ms.`));
             return;
           }
-          batch.due = start + timeout;
-          line.waits.add(batch);
+          batch.deadline = start + timeout;
+          client.pending.add(batch);
           probe().catch((error: unknown) => {
             if (error instanceof NotFoundError) batch.fail(error);
           });
@@ -95,12 +98,12 @@ export class Requests {
         },
       };
       const send = () => {
-        line.waits.add(batch);
+        client.pending.add(batch);
         try {
           let id = firstId;
           for (const { subject, body, headers } of requests) {
             if (!batch.replies[id - firstId]) batches[id] = batch;
-            line.publish(subject, body, headers, prefix + String(id++));
+            client.publish(subject, body, headers, prefix + String(id++));
           }
         } catch (error) {
           batch.fail(error as Error);
@@ -113,7 +116,7 @@ export class Requests {
 
   private listen(): void {
     const refused = () => (this.listening = false);
-    this.line.subscribe(`${this.prefix}*`, (reply) => this.receive(reply), { refused });
+    this.client.subscribe(`${this.prefix}*`, (reply) => this.receive(reply), { refused });
     this.listening = true;
   }
 
@@ -124,7 +127,7 @@ export class Requests {
     Reflect.deleteProperty(this.batches, id);
     batch.replies[id - batch.firstId] = reply;
     if (--batch.missing > 0) return;
-    this.line.waits.remove(batch);
+    this.client.pending.remove(batch);
     batch.resolve(batch.replies);
   }
 }

@@ -6,9 +6,9 @@ interface Delivery {
   /** The message's place in its stream. */
   readonly sequence: number;
   /** This delivery's place among all those of its consumer. */
-  readonly position: number;
+  readonly consumerSequence: number;
   /** When the message was stored, in nanoseconds since 1970, which no number holds exactly. */
-  readonly stored: string;
+  readonly timestamp: string;
 }
 
 /** Reads `$JS.ACK.[<domain>.<account>.]<stream>.<consumer>.<count>.<seq>.<position>.<time>.…`. */
@@ -18,8 +18,8 @@ export function readDelivery(ackSubject: string): Delivery {
   return {
     count: Number(tokens[at]),
     sequence: Number(tokens[at + 1]),
-    position: Number(tokens[at + 2]),
-    stored: tokens[at + 3] ?? "",
+    consumerSequence: Number(tokens[at + 2]),
+    timestamp: tokens[at + 3] ?? "",
   };
 }
 

@@ -2,7 +2,7 @@ import { BrokerError, NotFoundError } from "@longship/bus-core";
 import { BrokerClock, sleep, systemClock, type Written } from "@longship/bus-core/transport";
 import type { ConsumerInfo, Msg, StreamInfo } from "nats";
 import { isNoResponders, NO_BYTES } from "../client/headers.js";
-import type { Line } from "../client/line.js";
+import type { ReconnectingClient } from "../client/reconnecting-client.js";
 import type { Request, Requests } from "../client/requests.js";
 import { refuseNewerFormat } from "./format.js";
 import { Puller } from "./pull.js";
@@ -27,13 +27,13 @@ export class JetStream {
   readonly clock = new BrokerClock();
   private hasWorked = false;
   /** Before 2.10: the streams that were seen to have had a message, each with the `epoch` of that. */
-  private readonly used = new Map<string, number>();
+  private readonly usedStreams = new Map<string, number>();
 
   constructor(
-    readonly line: Line,
+    readonly client: ReconnectingClient,
     readonly requests: Requests,
   ) {
-    this.puller = new Puller(line);
+    this.puller = new Puller(client);
   }
 
   /** Calls `$JS.API.<action>.<stream>.<consumer>`. */
@@ -47,8 +47,8 @@ export class JetStream {
       body: body ? Buffer.from(JSON.stringify(body)) : NO_BYTES,
     };
     // A cluster leaves calls unanswered during an election, and when two create the same thing.
-    const repeat = this.line.clustered && !/DELETE|PURGE/.test(action);
-    const reply = await this.requests.one(request, { repeat });
+    const resend = this.client.clustered && !/DELETE|PURGE/.test(action);
+    const reply = await this.requests.one(request, { resend });
     const answer = isNoResponders(reply) ? undefined : parse(reply, stream);
     const code = answer?.error?.err_code;
     if (!answer || code === CODES.off || code === CODES.offForAccount) {
@@ -57,33 +57,34 @@ export class JetStream {
     }
     this.hasWorked = true;
     const refusal = answer.error && refusalError(answer.error, stream);
-    if (refusal instanceof NotFoundError || action === "STREAM.DELETE") this.used.delete(stream);
+    if (refusal instanceof NotFoundError || action === "STREAM.DELETE")
+      this.usedStreams.delete(stream);
     if (refusal) throw refusal;
     return answer as Answer;
   }
 
   /** 2.9 shows a new stream before it has a store, and crashes if a message is asked of it then. */
   get showsStreamsEarly(): boolean {
-    return !this.line.serverIsAtLeast(2, 10);
+    return !this.client.serverIsAtLeast(2, 10);
   }
 
   /** False if the stream has never had a message, and so may be without a store. */
   async hasBeenUsed(stream: string): Promise<boolean> {
-    const { epoch } = this.line;
-    if (this.used.get(stream) === epoch) return true;
+    const { epoch } = this.client;
+    if (this.usedStreams.get(stream) === epoch) return true;
     if ((await this.streamInfo(stream)).state.last_seq === 0) return false;
-    this.used.set(stream, epoch);
+    this.usedStreams.set(stream, epoch);
     return true;
   }
 
   /** With `subjects`, the answer counts the messages on each subject that fits the pattern. */
   async streamInfo(stream: string, subjects?: string): Promise<StreamInfo> {
     const body = subjects === undefined ? undefined : { subjects_filter: subjects };
-    const asked = systemClock.now();
+    const sentAt = systemClock.now();
     const info = await this.call<StreamInfo>("STREAM.INFO", [stream], body);
     refuseNewerFormat(info.config);
-    const told = Date.parse(info.ts ?? "");
-    if (told > 0) this.clock.learn(told, asked);
+    const serverTime = Date.parse(info.ts ?? "");
+    if (serverTime > 0) this.clock.learn(serverTime, sentAt);
     return info;
   }
 
@@ -110,8 +111,8 @@ export class JetStream {
 
     // The rival write may yet fail, so this one is no duplicate or conflict until that is known.
     const pause = Math.min(waited + 2, LONGEST_PAUSE);
-    if (waited > this.line.timeout / 2) throw unavailable(stream);
-    await sleep(systemClock, pause, this.line.closing);
+    if (waited > this.client.timeout / 2) throw unavailable(stream);
+    await sleep(systemClock, pause, this.client.closing);
     const undecided = messages.filter((_, at) => written[at] === undefined);
     const decided = await this.publish(stream, undecided, waited + pause);
     let next = 0;
@@ -126,14 +127,14 @@ function parse(reply: Msg, stream: string): { error?: Refusal; seq?: number; dup
   } catch {
     // Told below.
   }
-  throw strangeAnswer(stream);
+  throw notJetStreamError(stream);
 }
 
 /** Undefined while a cluster is still replicating another write with that id or subject. */
 function toWritten(reply: Msg, stream: string): Written | undefined {
   const { error, seq, duplicate } = parse(reply, stream);
   if (!error) {
-    if (typeof seq !== "number") throw strangeAnswer(stream);
+    if (typeof seq !== "number") throw notJetStreamError(stream);
     if (!duplicate) return seq;
     return seq > 0 ? "duplicate" : undefined;
   }
@@ -154,7 +155,7 @@ function toWritten(reply: Msg, stream: string): Written | undefined {
   throw refusalError(error, stream);
 }
 
-function strangeAnswer(stream: string): BrokerError {
+function notJetStreamError(stream: string): BrokerError {
   return new BrokerError(
     `Something other than JetStream answered for ${stream}. Look for a client that subscribes to ">" and replies.`,
   );

@@ -3,7 +3,7 @@ import { asUint8Array } from "@longship/bus-core/transport";
 import type { JetStream } from "./jetstream.js";
 import { CODES, isRefused } from "./refusals.js";
 
-export interface Stored {
+export interface StoredMessage {
   readonly subject: string;
   readonly sequence: number;
   readonly time: number;
@@ -17,21 +17,21 @@ interface Answer {
 }
 
 export function lastMessage(jetstream: JetStream, stream: string, subject: string) {
-  return lookUp(jetstream, stream, { last_by_subj: subject });
+  return getMessage(jetstream, stream, { last_by_subj: subject });
 }
 
 export function nextMessage(jetstream: JetStream, stream: string, filter: string, after: number) {
-  return lookUp(jetstream, stream, { seq: after + 1, next_by_subj: filter });
+  return getMessage(jetstream, stream, { seq: after + 1, next_by_subj: filter });
 }
 
 /** Reads message after message until there are `limit` or they pass `bytes`. */
-export async function walk(
+export async function readMessages(
   jetstream: JetStream,
   stream: string,
   filter: string,
   { after, limit, bytes }: { after: number; limit: number; bytes: number },
-): Promise<{ found: Stored[]; atEnd: boolean }> {
-  const found: Stored[] = [];
+): Promise<{ found: StoredMessage[]; atEnd: boolean }> {
+  const found: StoredMessage[] = [];
   while (found.length < limit && bytes > 0) {
     const next = await nextMessage(jetstream, stream, filter, found.at(-1)?.sequence ?? after);
     if (!next) return { found, atEnd: true };
@@ -41,11 +41,11 @@ export async function walk(
   return { found, atEnd: false };
 }
 
-async function lookUp(
+async function getMessage(
   jetstream: JetStream,
   stream: string,
   query: object,
-): Promise<Stored | undefined> {
+): Promise<StoredMessage | undefined> {
   if (jetstream.showsStreamsEarly && !(await jetstream.hasBeenUsed(stream))) return undefined;
   try {
     const { message } = await jetstream.call<Answer>("STREAM.MSG.GET", [stream], query);

@@ -11,7 +11,7 @@ import { CODES, isRefused, needsCluster } from "./refusals.js";
 /** A stream's configuration, under the server's names. */
 export type Config = Readonly<Record<string, unknown>>;
 
-interface Blueprint {
+interface StreamSpec {
   /** What makes it a queue or space. A stream that differs in this is not ours to use or change. */
   readonly layout: Config & { subjects: string[] };
   /** Further settings of a new stream. */
@@ -20,11 +20,11 @@ interface Blueprint {
   readonly changes: (config: Config) => Config;
 }
 
-const RACES = 5;
+const MAX_TRIES = 5;
 const STILL_NEW = 60_000;
-const KNOCK_PAUSE = 20;
-const REFUSED = new HeaderBlock(headerLine("Nats-Expected-Stream", "~none"));
-const SHORTEST_SPAN = 100;
+const PROBE_PAUSE = 20;
+const ALWAYS_REFUSED = new HeaderBlock(headerLine("Nats-Expected-Stream", "~none"));
+const SHORTEST_DURATION = 100;
 
 /**
  * The server frees a stream's name first and removes its folder afterwards. A stream that is created
@@ -35,8 +35,8 @@ const SHORTEST_SPAN = 100;
 const REMOVAL_TIME = 1000;
 
 /** A length of time as the server takes it: in nanoseconds, and 100 ms at the least. */
-export function toSpan(milliseconds: number): number {
-  return Math.max(Math.ceil(milliseconds), SHORTEST_SPAN) * NANOS_PER_MS;
+export function toNanos(milliseconds: number): number {
+  return Math.max(Math.ceil(milliseconds), SHORTEST_DURATION) * NANOS_PER_MS;
 }
 
 /** Creates, changes, lists and deletes streams. */
@@ -57,21 +57,22 @@ export class Streams {
     }
   }
 
-  async define(name: string, blueprint: Blueprint): Promise<void> {
+  async define(name: string, spec: StreamSpec): Promise<void> {
     for (let tries = 1; ; tries++) {
       try {
         const found = (await this.find(name)) ?? (await this.findAfterRemoval(name));
-        const info = found ?? (await this.create(name, blueprint));
-        if (found && this.mayLackStore(found, blueprint)) await this.reach(blueprint.layout);
-        await this.update(name, info, blueprint);
-        if (info.cluster?.name && !found?.cluster?.leader) await this.reach(blueprint.layout);
+        const info = found ?? (await this.create(name, spec));
+        if (found && this.mayLackStore(found, spec)) await this.waitUntilListening(spec.layout);
+        await this.update(name, info, spec);
+        if (info.cluster?.name && !found?.cluster?.leader)
+          await this.waitUntilListening(spec.layout);
         this.defined.add(name);
         return;
       } catch (error) {
         // A delete may take the folder away in which the server is creating a stream.
-        const rivalry = [CODES.nameInUse, CODES.subjectsInUse, CODES.notCreated];
-        const raced = error instanceof NotFoundError || isRefused(error, ...rivalry);
-        if (!raced || tries === RACES) throw error;
+        const raceCodes = [CODES.nameInUse, CODES.subjectsInUse, CODES.notCreated];
+        const raced = error instanceof NotFoundError || isRefused(error, ...raceCodes);
+        if (!raced || tries === MAX_TRIES) throw error;
       }
     }
   }
@@ -91,9 +92,9 @@ export class Streams {
   }
 
   /** Leaves alone a stream of that name that has another layout. */
-  async destroy(name: string, layout: Blueprint["layout"]): Promise<void> {
-    for (let left = RACES; left > 0; left--) {
-      if (!listensAs(await this.find(name), layout)) return;
+  async destroy(name: string, layout: StreamSpec["layout"]): Promise<void> {
+    for (let left = MAX_TRIES; left > 0; left--) {
+      if (!hasSubjects(await this.find(name), layout)) return;
       try {
         await this.jetstream.call("STREAM.DELETE", [name]);
         this.defined.delete(name);
@@ -105,29 +106,35 @@ export class Streams {
   }
 
   /** A cluster confirms a new stream before all its nodes know where to send the writes. */
-  private async reach({ subjects: [subject = ""] }: Blueprint["layout"]): Promise<void> {
-    const { line, requests } = this.jetstream;
-    const knock = { subject: subject.replace(">", "knock"), body: NO_BYTES, headers: REFUSED };
-    for (const end = performance.now() + line.timeout; performance.now() < end;) {
-      if (!isNoResponders(await requests.one(knock, { repeat: true }))) return;
-      await sleep(systemClock, KNOCK_PAUSE, line.closing);
+  private async waitUntilListening({
+    subjects: [subject = ""],
+  }: StreamSpec["layout"]): Promise<void> {
+    const { client, requests } = this.jetstream;
+    const probe = {
+      subject: subject.replace(">", "knock"),
+      body: NO_BYTES,
+      headers: ALWAYS_REFUSED,
+    };
+    for (const end = performance.now() + client.timeout; performance.now() < end;) {
+      if (!isNoResponders(await requests.one(probe, { resend: true }))) return;
+      await sleep(systemClock, PROBE_PAUSE, client.closing);
     }
   }
 
   /** Such a stream listens to its subjects only once it is whole. */
-  private mayLackStore(info: StreamInfo, { layout }: Blueprint): boolean {
+  private mayLackStore(info: StreamInfo, { layout }: StreamSpec): boolean {
     const { state, created } = info;
     const isNew = state.last_seq === 0 && Date.now() - Date.parse(created) < STILL_NEW;
-    return isNew && this.jetstream.showsStreamsEarly && listensAs(info, layout);
+    return isNew && this.jetstream.showsStreamsEarly && hasSubjects(info, layout);
   }
 
   private async findAfterRemoval(name: string): Promise<StreamInfo | undefined> {
     if (!this.defined.has(name)) return undefined;
-    await sleep(systemClock, REMOVAL_TIME, this.jetstream.line.closing);
+    await sleep(systemClock, REMOVAL_TIME, this.jetstream.client.closing);
     return this.find(name);
   }
 
-  private create(name: string, { layout, initial, changes }: Blueprint): Promise<StreamInfo> {
+  private create(name: string, { layout, initial, changes }: StreamSpec): Promise<StreamInfo> {
     const { create, replicas, storage, limits } = this.settings;
     if (!create) {
       throw new BrokerError(
@@ -141,7 +148,7 @@ export class Streams {
       max_bytes: limits.maxBytes ?? -1,
       max_msgs: limits.maxMessages ?? -1,
       discard: "new",
-      duplicate_window: toSpan(DEFAULT_DEDUPE_WINDOW),
+      duplicate_window: toNanos(DEFAULT_DEDUPE_WINDOW),
       ...initial,
       ...layout,
     };
@@ -150,14 +157,14 @@ export class Streams {
     return this.jetstream.call("STREAM.CREATE", [name], unsealed);
   }
 
-  private async update(name: string, info: StreamInfo, { layout, changes }: Blueprint) {
+  private async update(name: string, info: StreamInfo, { layout, changes }: StreamSpec) {
     const config: Config = { ...info.config };
     // Sealing turns rollups off, and nothing can be written then anyway.
     const expected = config.sealed ? { subjects: layout.subjects } : layout;
-    const misfits = differences(config, expected);
-    if (misfits) {
+    const mismatches = differences(config, expected);
+    if (mismatches) {
       throw new BrokerError(
-        `The stream ${name} exists, but Longship needs it to have ${misfits}. Change or delete it, or use another name.`,
+        `The stream ${name} exists, but Longship needs it to have ${mismatches}. Change or delete it, or use another name.`,
       );
     }
     const wanted = changes(config);
@@ -172,7 +179,7 @@ export class Streams {
     }
     const updated = { ...config, ...wanted };
     if (Number(updated.duplicate_window) < Number(config.duplicate_window) && !updated.sealed) {
-      await this.jetstream.call("STREAM.UPDATE", [name], aLittleLonger(updated));
+      await this.jetstream.call("STREAM.UPDATE", [name], withLongerWindow(updated));
     }
     await this.jetstream.call("STREAM.UPDATE", [name], updated);
   }
@@ -182,14 +189,14 @@ export class Streams {
  * A new window sets off the timer that forgets ids. On 2.14 that may still read the old window, and
  * then sleeps that long. So a shorter window is set in two steps, of which this is the first.
  */
-function aLittleLonger(config: Config): Config {
+function withLongerWindow(config: Config): Config {
   const window = Number(config.duplicate_window) + NANOS_PER_MS;
   const age = Number(config.max_age);
   // The server takes no window that is longer than the age.
   return { ...config, duplicate_window: window, max_age: age > 0 ? Math.max(age, window) : 0 };
 }
 
-function listensAs(info: StreamInfo | undefined, { subjects }: Blueprint["layout"]): boolean {
+function hasSubjects(info: StreamInfo | undefined, { subjects }: StreamSpec["layout"]): boolean {
   const present = info?.config.subjects;
   return subjects.every((subject) => present?.includes(subject));
 }

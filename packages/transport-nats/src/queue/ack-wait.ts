@@ -4,7 +4,7 @@
  * description. Whoever still needs the longer time removes the notice, and one that outlasts every
  * longer lease is carried out.
  */
-export interface Tuning {
+export interface AckWaitConfig {
   readonly ackWait: number;
   readonly description: string;
 }
@@ -17,10 +17,10 @@ const NOTICE = /^ack_wait drops to (\d+) ms at (\S+)$/;
  * What a process that leases for `duration` should change, if anything. `unused` says that nobody
  * holds or awaits a lease, so that no notice is needed.
  */
-export function retune(
-  { ackWait, description }: Tuning,
+export function planAckWait(
+  { ackWait, description }: AckWaitConfig,
   { duration, unused, now }: { duration: number; unused: boolean; now: number },
-): Tuning | undefined {
+): AckWaitConfig | undefined {
   const notice = NOTICE.exec(description);
   if (duration === ackWait && !notice) return undefined;
   if (duration >= ackWait || unused) return { ackWait: duration, description: "" };

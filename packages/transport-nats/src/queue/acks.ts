@@ -9,11 +9,11 @@ export interface Ack {
   readonly body: Uint8Array;
 }
 
-export const DONE: Uint8Array = NO_BYTES;
-export const STILL_WORKING = Buffer.from("+WPI");
+export const ACK: Uint8Array = NO_BYTES;
+export const IN_PROGRESS = Buffer.from("+WPI");
 
 /** Has the item delivered again after a time, whatever the consumer's `ack_wait`. */
-export function comeBackIn(milliseconds: number): Uint8Array {
+export function nakWithDelay(milliseconds: number): Uint8Array {
   return Buffer.from(`-NAK ${Math.max(Math.ceil(milliseconds), 1)}ms`);
 }
 
@@ -34,7 +34,7 @@ export async function sendAcks(
     if (gone) throw new NotFoundError(`The consumer ${consumer} of ${queue} does not exist.`);
   };
   try {
-    for (const ack of acks) if (ack !== last) jetstream.line.publish(ack.subject, ack.body);
+    for (const ack of acks) if (ack !== last) jetstream.client.publish(ack.subject, ack.body);
     if (!isNoResponders(await jetstream.requests.one(last, { probe }))) return true;
     await probe();
   } catch (error) {

@@ -3,21 +3,21 @@ import type { ConsumerInfo } from "nats";
 import { NANOS_PER_MS } from "../jetstream/delivery.js";
 import type { JetStream } from "../jetstream/jetstream.js";
 import { CODES, isRefused } from "../jetstream/refusals.js";
-import { retune } from "./ack-wait.js";
+import { planAckWait } from "./ack-wait.js";
 import { type Lane, laneSubject } from "./layout.js";
 
 /** This connection's leasing from one lane for one duration. */
-export interface Use {
+export interface LaneUsage {
   readonly duration: number;
   /** Pulls under way, and leases that are not settled. */
-  open: number;
+  inFlight: number;
   lastUsed: number;
   /** Until when, and on which connection, `ack_wait` is taken to be long enough. */
-  trustedUntil: number;
+  verifiedUntil: number;
   epoch: number;
 }
 
-const TRUST = 5000;
+const VERIFIED_FOR = 5000;
 const MAX_WAITING_PULLS = 16_384;
 
 export async function consumerNames(jetstream: JetStream, queue: string): Promise<string[]> {
@@ -32,8 +32,8 @@ export function isConsumerOf(lane: Lane, name: string): boolean {
 /** The durable consumer of one lane: found or created at first use, and kept in tune. */
 export class LaneConsumer {
   private name: string | undefined;
-  private readonly uses = new Map<number, Use>();
-  private turn: Promise<unknown> = Promise.resolve();
+  private readonly usages = new Map<number, LaneUsage>();
+  private lastSync: Promise<unknown> = Promise.resolve();
 
   /** `announce` tells other processes the `ack_wait` that this one has written. */
   constructor(
@@ -43,65 +43,66 @@ export class LaneConsumer {
     private readonly announce: (ackWait: number) => void,
   ) {}
 
-  use(duration: number): Use {
+  usageFor(duration: number): LaneUsage {
     const now = performance.now();
-    let use = this.uses.get(duration);
-    if (!use) {
-      for (const old of this.uses.values()) {
-        if (old.lastUsed + old.duration + TRUST < now) this.uses.delete(old.duration);
+    let usage = this.usages.get(duration);
+    if (!usage) {
+      for (const old of this.usages.values()) {
+        if (old.lastUsed + old.duration + VERIFIED_FOR < now) this.usages.delete(old.duration);
       }
-      use = { duration, open: 0, lastUsed: now, trustedUntil: 0, epoch: -1 };
-      this.uses.set(duration, use);
+      usage = { duration, inFlight: 0, lastUsed: now, verifiedUntil: 0, epoch: -1 };
+      this.usages.set(duration, usage);
     }
-    use.lastUsed = now;
-    return use;
+    usage.lastUsed = now;
+    return usage;
   }
 
   /** The consumer's name, once its leases last at least as long as `use` needs. */
-  ready(use: Use): string | Promise<string> {
-    const name = this.trusted(use);
+  ready(usage: LaneUsage): string | Promise<string> {
+    const name = this.verifiedName(usage);
     if (name) return name;
-    const tuned = this.turn.then(() => this.trusted(use) ?? this.tune(use));
-    this.turn = tuned.catch(() => undefined);
-    return tuned;
+    const synced = this.lastSync.then(() => this.verifiedName(usage) ?? this.syncAckWait(usage));
+    this.lastSync = synced.catch(() => undefined);
+    return synced;
   }
 
   /** Makes the next `ready` look at the server. */
-  doubt(): void {
-    for (const use of this.uses.values()) use.trustedUntil = 0;
+  invalidate(): void {
+    for (const usage of this.usages.values()) usage.verifiedUntil = 0;
   }
 
   /** Some process wrote this `ack_wait`, perhaps in a race with one that needs more. */
-  heard(ackWait: number): void {
-    for (const use of this.uses.values()) {
-      if (use.duration <= ackWait) continue;
-      const holding = use.open > 0 && use.lastUsed + use.duration > performance.now();
-      use.trustedUntil = 0;
+  onAckWaitWritten(ackWait: number): void {
+    for (const usage of this.usages.values()) {
+      if (usage.duration <= ackWait) continue;
+      const holding = usage.inFlight > 0 && usage.lastUsed + usage.duration > performance.now();
+      usage.verifiedUntil = 0;
       // After a failure, the next lease or renewal tries again.
-      if (holding) this.turn = this.turn.then(() => this.defend(use)).catch(() => undefined);
+      if (holding)
+        this.lastSync = this.lastSync.then(() => this.restoreAckWait(usage)).catch(() => undefined);
     }
   }
 
-  private trusted({ trustedUntil, epoch }: Use): string | undefined {
-    const fresh = trustedUntil > performance.now() && epoch === this.jetstream.line.epoch;
+  private verifiedName({ verifiedUntil, epoch }: LaneUsage): string | undefined {
+    const fresh = verifiedUntil > performance.now() && epoch === this.jetstream.client.epoch;
     return fresh ? this.name : undefined;
   }
 
   /** Leases on a consumer that is gone have no claim on the one that replaced it. */
-  private async defend(use: Use): Promise<void> {
+  private async restoreAckWait(usage: LaneUsage): Promise<void> {
     const known = this.name && (await this.jetstream.consumerInfo(this.queue, this.name));
-    if (known) await this.tune(use);
+    if (known) await this.syncAckWait(usage);
   }
 
-  private async tune(use: Use): Promise<string> {
-    const { duration } = use;
-    const first = use.epoch === -1;
+  private async syncAckWait(usage: LaneUsage): Promise<string> {
+    const { duration } = usage;
+    const first = usage.epoch === -1;
     // Set before the look, so that a doubt that arises during it is not wiped out.
-    use.trustedUntil = performance.now() + TRUST;
-    use.epoch = -1;
-    const { epoch } = this.jetstream.line;
+    usage.verifiedUntil = performance.now() + VERIFIED_FOR;
+    usage.epoch = -1;
+    const { epoch } = this.jetstream.client;
     const { name, config, num_ack_pending, num_waiting } = await this.find(duration);
-    const change = retune(
+    const change = planAckWait(
       { ackWait: (config.ack_wait ?? 0) / NANOS_PER_MS, description: config.description ?? "" },
       {
         duration,
@@ -112,7 +113,7 @@ export class LaneConsumer {
     if (change) {
       await this.write(name, change.ackWait, { ...config, description: change.description });
     }
-    use.epoch = epoch;
+    usage.epoch = epoch;
     return (this.name = name);
   }
 
@@ -157,7 +158,7 @@ export class LaneConsumer {
       [this.queue, name],
       { stream_name: this.queue, config: { ...config, ack_wait: ackWait * NANOS_PER_MS } },
     );
-    this.heard(ackWait);
+    this.onAckWaitWritten(ackWait);
     this.announce(ackWait);
     return info;
   }

@@ -29,21 +29,21 @@ export function queueLayout(queue: string) {
   return { subjects: [allLanes(queue), formatSubject(queue)], retention: "workqueue" };
 }
 
-export interface Placed extends Request {
+export interface LaneMessage extends Request {
   readonly lane: Lane;
 }
 
 /** The message for an item. `conditions` are further header lines. */
-export function place(
+export function toMessage(
   { queue, jetstream }: { queue: string; jetstream: JetStream },
   item: Item,
   conditions = "",
-): Placed {
+): LaneMessage {
   const { body, id, due, priority = "normal" } = item;
-  const waits = due !== undefined && due > jetstream.clock.now();
-  const lane = waits ? "later" : priority;
+  const delayed = due !== undefined && due > jetstream.clock.now();
+  const lane = delayed ? "later" : priority;
   let lines = headerLine(MESSAGE_ID, id) + conditions;
-  if (waits) lines += headerLine(DUE, Math.ceil(due)) + headerLine(PRIORITY, priority);
+  if (delayed) lines += headerLine(DUE, Math.ceil(due)) + headerLine(PRIORITY, priority);
   return { lane, subject: laneSubject(queue, lane), body, headers: headerBlock(lines) };
 }
 
@@ -51,7 +51,7 @@ export function place(
  * The id of whatever takes the place of a delivered message. It is the same for every delivery, so
  * a crash between writing the new one and acknowledging the old one makes no second copy.
  */
-export function successorId(ackSubject: string): string {
-  const { sequence, stored } = readDelivery(ackSubject);
+export function replacementId(ackSubject: string): string {
+  const { sequence, timestamp: stored } = readDelivery(ackSubject);
   return `~${sequence}.${stored}`;
 }

@@ -9,12 +9,12 @@ import {
 } from "@longship/bus-core/transport";
 import { headerLine } from "../client/headers.js";
 import type { Lanes } from "./lanes.js";
-import { place } from "./layout.js";
+import { toMessage } from "./layout.js";
 
 const LAST_SEQUENCE = "Nats-Expected-Last-Sequence";
 const LAST_ID = "Nats-Expected-Last-Msg-Id";
 /** No stream takes this, and every server looks for a duplicate before it says so. */
-const NEVER = headerLine("Nats-Rollup", "never");
+const ALWAYS_REFUSED = headerLine("Nats-Rollup", "never");
 const LONGEST_BACKOFF = 50;
 
 /**
@@ -28,18 +28,18 @@ export async function appendWithin(
 ): Promise<Appended[]> {
   const { jetstream, queue } = lanes;
   const results = new Map<number, Appended>();
-  let open = items.map((item, index) => ({ item, index, id: item.id ?? `~${randomUUID()}` }));
+  let remaining = items.map((item, index) => ({ item, index, id: item.id ?? `~${randomUUID()}` }));
 
-  for (let races = 0; limit > 0 && open.length > 0;) {
+  for (let races = 0; limit > 0 && remaining.length > 0;) {
     if (performance.now() > deadline) {
       throw new TimeoutError(
-        `Could not append to ${queue} within its limit in ${jetstream.line.timeout} ms: other writers kept coming first.`,
+        `Could not append to ${queue} within its limit in ${jetstream.client.timeout} ms: other writers kept coming first.`,
       );
     }
     const { state, cluster } = await jetstream.streamInfo(queue);
     const room = limit - state.messages;
     if (room <= 0) break;
-    const batch = open.slice(0, room);
+    const batch = remaining.slice(0, room);
     const chain = batch.map(({ item, id }) => ({ ...item, id }));
     const written = await (cluster?.name ? writeEach : writeChain)(lanes, chain, state.last_seq);
     batch.forEach(({ index }, at) => {
@@ -47,18 +47,18 @@ export async function appendWithin(
       if (outcome === undefined || outcome === "conflict") return;
       results.set(index, typeof outcome === "number" ? "stored" : outcome);
     });
-    open = open.filter(({ index }) => !results.has(index));
+    remaining = remaining.filter(({ index }) => !results.has(index));
     if (written[0] === "conflict") {
       const pause = Math.random() * Math.min(2 ** races++, LONGEST_BACKOFF);
-      await sleep(systemClock, pause, jetstream.line.closing);
+      await sleep(systemClock, pause, jetstream.client.closing);
     }
   }
 
   // That its id is known is the better answer.
-  const named = open.filter(({ item }) => item.id !== undefined);
-  const ids = named.map(({ id }) => id);
+  const withId = remaining.filter(({ item }) => item.id !== undefined);
+  const ids = withId.map(({ id }) => id);
   const known = await knowsIds(lanes, ids);
-  named.forEach(({ index }, at) => {
+  withId.forEach(({ index }, at) => {
     if (known[at]) results.set(index, "duplicate");
   });
   return items.map((_, index) => results.get(index) ?? "full");
@@ -66,7 +66,7 @@ export async function appendWithin(
 
 /** A write that cannot hold still shows whether its id is known. */
 export async function knowsIds(lanes: Lanes, ids: readonly string[]): Promise<boolean[]> {
-  const probes = ids.map((id) => place(lanes, { id, body: new Uint8Array(0) }, NEVER));
+  const probes = ids.map((id) => toMessage(lanes, { id, body: new Uint8Array(0) }, ALWAYS_REFUSED));
   return (await lanes.jetstream.publish(lanes.queue, probes)).map((it) => it === "duplicate");
 }
 
@@ -75,7 +75,7 @@ function writeChain(lanes: Lanes, items: Item[], last: number): Promise<Written[
   return lanes.write(
     items.map((item, at) => {
       const after = headerLine(LAST_SEQUENCE, last + at);
-      return place(lanes, item, after + headerLine(LAST_ID, items[at - 1]?.id));
+      return toMessage(lanes, item, after + headerLine(LAST_ID, items[at - 1]?.id));
     }),
   );
 }
@@ -87,7 +87,7 @@ function writeChain(lanes: Lanes, items: Item[], last: number): Promise<Written[
 async function writeEach(lanes: Lanes, items: Item[], last: number): Promise<Written[]> {
   const written: Written[] = [];
   for (const item of items) {
-    const message = place(lanes, item, headerLine(LAST_SEQUENCE, last));
+    const message = toMessage(lanes, item, headerLine(LAST_SEQUENCE, last));
     const [outcome = "conflict"] = await lanes.write([message]);
     written.push(outcome);
     if (outcome === "conflict") break;

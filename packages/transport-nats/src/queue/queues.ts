@@ -10,12 +10,12 @@ import type {
   Settlement,
 } from "@longship/bus-core/transport";
 import type { JetStream } from "../jetstream/jetstream.js";
-import { PAGE_BYTES, walk } from "../jetstream/lookup.js";
-import { Streams, toSpan } from "../jetstream/streams.js";
+import { PAGE_BYTES, readMessages } from "../jetstream/lookup.js";
+import { Streams, toNanos } from "../jetstream/streams.js";
 import type { StreamSettings } from "../options.js";
 import { consumerNames, isConsumerOf } from "./lane-consumer.js";
 import { Lanes } from "./lanes.js";
-import { ALL_QUEUES, dueLanes, place, PRIORITIES, queueLayout } from "./layout.js";
+import { ALL_QUEUES, dueLanes, PRIORITIES, queueLayout, toMessage } from "./layout.js";
 import { renew, settle } from "./lease.js";
 import { Leaser } from "./leaser.js";
 import { appendWithin } from "./limited-append.js";
@@ -25,7 +25,7 @@ interface OpenQueue {
   readonly lanes: Lanes;
   readonly leaser: Leaser;
   /** Appends with a limit take turns, or they would only make each other start again. */
-  turn: Promise<unknown>;
+  lastLimitedAppend: Promise<unknown>;
 }
 
 export class NatsQueues implements Queues {
@@ -43,7 +43,8 @@ export class NatsQueues implements Queues {
     return this.streams.define(queue, {
       // Under any other policy, a full stream would drop its oldest items.
       layout: { ...queueLayout(queue), discard: "new", allow_rollup_hdrs: false },
-      changes: () => (dedupeWindow === undefined ? {} : { duplicate_window: toSpan(dedupeWindow) }),
+      changes: () =>
+        dedupeWindow === undefined ? {} : { duplicate_window: toNanos(dedupeWindow) },
     });
   }
 
@@ -53,19 +54,21 @@ export class NatsQueues implements Queues {
 
   async destroy(queue: string): Promise<void> {
     await this.streams.destroy(queue, queueLayout(queue));
-    this.queues.get(queue)?.lanes.forget();
+    this.queues.get(queue)?.lanes.reset();
     this.queues.delete(queue);
   }
 
   async append(queue: string, items: readonly Item[], limit?: number): Promise<Appended[]> {
     const open = this.open(queue);
     if (limit === undefined) {
-      const written = await open.lanes.write(items.map((item) => place(open.lanes, item)));
+      const written = await open.lanes.write(items.map((item) => toMessage(open.lanes, item)));
       return written.map((it) => (it === "duplicate" || it === "full" ? it : "stored"));
     }
-    const deadline = performance.now() + this.jetstream.line.timeout;
-    const appended = open.turn.then(() => appendWithin(open.lanes, items, { limit, deadline }));
-    open.turn = appended.catch(() => undefined);
+    const deadline = performance.now() + this.jetstream.client.timeout;
+    const appended = open.lastLimitedAppend.then(() =>
+      appendWithin(open.lanes, items, { limit, deadline }),
+    );
+    open.lastLimitedAppend = appended.catch(() => undefined);
     return appended;
   }
 
@@ -84,7 +87,7 @@ export class NatsQueues implements Queues {
   /** The server counts a lease that has run out as active until the item is leased again. */
   async count(queue: string): Promise<QueueCounts> {
     const [sizes, consumers] = await Promise.all([
-      this.sizesOnceMoved(queue),
+      this.sizesAfterPromoting(queue),
       consumerNames(this.jetstream, queue),
     ]);
     const counts = { ready: 0, active: 0, delayed: sizes.later };
@@ -106,26 +109,26 @@ export class NatsQueues implements Queues {
   }
 
   async peek(queue: string, page: { after: number; limit: number }): Promise<Peeked[]> {
-    await this.sizesOnceMoved(queue);
+    await this.sizesAfterPromoting(queue);
     const within = { ...page, bytes: PAGE_BYTES };
-    const { found } = await walk(this.jetstream, queue, dueLanes(queue), within);
+    const { found } = await readMessages(this.jetstream, queue, dueLanes(queue), within);
     return found.map(({ sequence, body }) => ({ revision: sequence, body }));
   }
 
   /** Where no worker runs, items that have come due are still in `later`. */
-  private async sizesOnceMoved(queue: string) {
+  private async sizesAfterPromoting(queue: string) {
     const { lanes, leaser } = this.open(queue);
-    const sizes = await lanes.survey();
+    const sizes = await lanes.countItems();
     if (sizes.later === 0) return sizes;
-    await leaser.mover.sweep();
-    return lanes.survey();
+    await leaser.promoter.promoteDue();
+    return lanes.countItems();
   }
 
   private open(queue: string): OpenQueue {
     let open = this.queues.get(queue);
     if (!open) {
       const lanes = new Lanes(this.jetstream, queue);
-      open = { lanes, leaser: new Leaser(lanes), turn: Promise.resolve() };
+      open = { lanes, leaser: new Leaser(lanes), lastLimitedAppend: Promise.resolve() };
       this.queues.set(queue, open);
     }
     return open;

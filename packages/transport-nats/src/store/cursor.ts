@@ -28,13 +28,13 @@ export class Cursor {
     private readonly bodies = true,
   ) {
     this.filter = subjectOf(space, selector);
-    this.checksGaps = isPrefix(selector) && !jetstream.line.serverIsAtLeast(2, 11);
+    this.checksGaps = isPrefix(selector) && !jetstream.client.serverIsAtLeast(2, 11);
   }
 
   /** The next entries, with none left out. It may give none even though there are more. */
   async next(limit: number, wait: number, signal: AbortSignal): Promise<Entry[]> {
-    const { line, puller } = this.jetstream;
-    if (this.consumer && this.consumer.epoch !== line.epoch) await this.discard();
+    const { client, puller } = this.jetstream;
+    if (this.consumer && this.consumer.epoch !== client.epoch) await this.discard();
     const consumer = this.consumer ?? (await this.open());
     if (this.closed) {
       await this.discard();
@@ -47,24 +47,26 @@ export class Cursor {
       maxBytes: PAGE_BYTES,
       wait: this.checksGaps ? Math.min(wait, WAIT_WHILE_CHECKING) : wait,
       signal,
-    }).pulled;
+    }).result;
     if (end === "stopped") return [];
     if (end === "deleted") await this.checkSameSpace();
 
     let entries: Entry[] = [];
-    let sound = end === "done";
+    let intact = end === "done";
     for (const message of messages) {
-      const { position, sequence, stored } = readDelivery(message.reply ?? "");
-      if (position !== ++consumer.delivered) {
-        sound = false;
+      const { consumerSequence, sequence, timestamp: stored } = readDelivery(message.reply ?? "");
+      if (consumerSequence !== ++consumer.delivered) {
+        intact = false;
         break;
       }
       // A consumer that was to start past the end of the stream starts at the end.
       if (sequence > this.after) entries.push(this.toEntry(message, sequence, stored));
     }
-    const mended = this.checksGaps ? await this.mendGap(entries, messages.length < limit) : null;
-    if (mended) entries = mended;
-    if (mended || !sound) await this.discard();
+    const repaired = this.checksGaps
+      ? await this.repairGap(entries, messages.length < limit)
+      : null;
+    if (repaired) entries = repaired;
+    if (repaired || !intact) await this.discard();
     this.after = entries.at(-1)?.revision ?? this.after;
     return entries;
   }
@@ -77,7 +79,7 @@ export class Cursor {
 
   private async open() {
     const { jetstream, space } = this;
-    const { epoch } = jetstream.line;
+    const { epoch } = jetstream.client;
     if (this.firstOpened !== undefined) await this.checkSameSpace();
     const name = `read-${randomUUID()}`;
     const { created } = await jetstream.call<ConsumerInfo>("CONSUMER.CREATE", [space, name], {
@@ -116,27 +118,27 @@ export class Cursor {
    * other keys too. So each hole in the revisions is looked into. Gives the entries up to and
    * including the first that was skipped, or fewer if the look would fetch too much; else null.
    */
-  private async mendGap(entries: Entry[], atEnd: boolean): Promise<Entry[] | null> {
+  private async repairGap(entries: Entry[], atEnd: boolean): Promise<Entry[] | null> {
     const { jetstream, space, filter } = this;
-    const holes: { at: number; after: number; before: number }[] = [];
+    const gaps: { at: number; after: number; before: number }[] = [];
     let { after } = this;
     let bytes = 0;
     let checked = 0;
     for (const { revision, size } of entries) {
       if (bytes >= PAGE_BYTES) break;
       if (revision > after + 1) {
-        holes.push({ at: checked, after, before: revision });
+        gaps.push({ at: checked, after, before: revision });
         bytes += size;
       }
       after = revision;
       checked++;
     }
     // An entry found past the end may only be new, so the end is looked at only when it is quiet.
-    if (atEnd && entries.length === 0) holes.push({ at: 0, after, before: Infinity });
+    if (atEnd && entries.length === 0) gaps.push({ at: 0, after, before: Infinity });
     const found = await Promise.all(
-      holes.map((hole) => nextMessage(jetstream, space, filter, hole.after)),
+      gaps.map((gap) => nextMessage(jetstream, space, filter, gap.after)),
     );
-    for (const [index, { at, before }] of holes.entries()) {
+    for (const [index, { at, before }] of gaps.entries()) {
       const stored = found[index];
       if (!stored || stored.sequence >= before) continue;
       return [...entries.slice(0, at), toEntry(space, stored, this.bodies)];

@@ -1,7 +1,7 @@
 /** A space is a stream with a subject for each key. A bucket has the subjects of NATS ADR-20. */
 import { BUCKET_PREFIX, type Entry } from "@longship/bus-core/transport";
 import { formatSubject } from "../jetstream/format.js";
-import type { Stored } from "../jetstream/lookup.js";
+import type { StoredMessage } from "../jetstream/lookup.js";
 
 export const ALL_SPACES = ["$LS.S.>", "$O.>"];
 
@@ -36,7 +36,7 @@ export function keyOf(space: string, subject: string): string {
   return subject.slice(root(space).length);
 }
 
-export function toEntry(space: string, stored: Stored, bodies = true): Entry {
+export function toEntry(space: string, stored: StoredMessage, bodies = true): Entry {
   return {
     key: keyOf(space, stored.subject),
     revision: stored.sequence,

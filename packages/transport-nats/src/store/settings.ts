@@ -3,7 +3,7 @@ import { UnsupportedError } from "@longship/bus-core";
 import type { SpaceSettings } from "@longship/bus-core/transport";
 import type { StreamConfig } from "nats";
 import { NANOS_PER_MS } from "../jetstream/delivery.js";
-import { type Config, toSpan } from "../jetstream/streams.js";
+import { type Config, toNanos } from "../jetstream/streams.js";
 
 const isServersOwn = ([name]: [string, unknown]) => name.startsWith("_nats.");
 
@@ -29,11 +29,11 @@ export function toChanges(settings: SpaceSettings, present: Config): Config {
     sealed: settings.sealed || undefined,
   };
   if (!present.sealed) {
-    changes.max_age = maxAge && toSpan(maxAge);
+    changes.max_age = maxAge && toNanos(maxAge);
     changes.discard = whenFull && (whenFull === "refuse" ? "new" : "old");
   }
   const age = Number(changes.max_age ?? present.max_age) || Infinity;
-  const window = dedupeWindow === undefined ? present.duplicate_window : toSpan(dedupeWindow);
+  const window = dedupeWindow === undefined ? present.duplicate_window : toNanos(dedupeWindow);
   changes.duplicate_window = Math.min(Number(window), age);
   if (compression || (compression === false && present.compression)) {
     changes.compression = compression ? "s2" : "none";

@@ -11,7 +11,7 @@ import {
 } from "@longship/bus-core/transport";
 import { headerBlock, headerLine } from "../client/headers.js";
 import { type JetStream, MESSAGE_ID } from "../jetstream/jetstream.js";
-import { lastMessage, walk } from "../jetstream/lookup.js";
+import { lastMessage, readMessages } from "../jetstream/lookup.js";
 import { Streams } from "../jetstream/streams.js";
 import type { StreamSettings } from "../options.js";
 import { Cursor } from "./cursor.js";
@@ -25,7 +25,7 @@ const REPLACE = headerLine("Nats-Rollup", "sub");
 const SHORT_READ = { limit: 8, bytes: 64 * 1024 };
 const WATCH_BATCH = 256;
 const WATCH_WAIT = 5000;
-const SHORTEST_EMPTY_ROUND = 50;
+const SHORTEST_EMPTY_POLL = 50;
 
 export class NatsStore implements Store {
   private readonly streams: Streams;
@@ -38,7 +38,7 @@ export class NatsStore implements Store {
   }
 
   async define(space: string, settings: SpaceSettings): Promise<void> {
-    if (!this.jetstream.line.serverIsAtLeast(2, 10)) refuseNewSettings(space, settings);
+    if (!this.jetstream.client.serverIsAtLeast(2, 10)) refuseNewSettings(space, settings);
     await this.streams.define(space, {
       layout: spaceLayout(space),
       // Official clients read a bucket's descriptions by direct get.
@@ -81,13 +81,18 @@ export class NatsStore implements Store {
     const { jetstream } = this;
     const { after, limit, bodies = true } = page;
     const start = { ...SHORT_READ, after, limit: Math.min(limit, SHORT_READ.limit) };
-    const { found, atEnd } = await walk(jetstream, space, subjectOf(space, selector), start);
+    const { found, atEnd } = await readMessages(
+      jetstream,
+      space,
+      subjectOf(space, selector),
+      start,
+    );
     const entries = found.map((stored) => toEntry(space, stored, bodies));
     const last = entries.at(-1);
     if (atEnd || !last || entries.length === limit) return entries;
     const cursor = new Cursor(jetstream, space, selector, last.revision, bodies);
     try {
-      return entries.concat(await cursor.next(limit - entries.length, 0, jetstream.line.closing));
+      return entries.concat(await cursor.next(limit - entries.length, 0, jetstream.client.closing));
     } finally {
       await cursor.close();
     }
@@ -103,17 +108,17 @@ export class NatsStore implements Store {
     selector: string,
     { after, signal }: { after: number; signal: AbortSignal },
   ): AsyncGenerator<Entry[]> {
-    const { line } = this.jetstream;
+    const { client } = this.jetstream;
     const cursor = new Cursor(this.jetstream, space, selector, after);
     // The reader may never come back for more, so the end cannot wait for it.
     let closed: Promise<void> | undefined;
     const close = () => void (closed ??= cursor.close());
     signal.addEventListener("abort", close);
-    line.closing.addEventListener("abort", close);
+    client.closing.addEventListener("abort", close);
     try {
       while (!signal.aborted) {
-        line.check();
-        const earliestRetry = performance.now() + SHORTEST_EMPTY_ROUND;
+        client.throwUnlessUp();
+        const earliestRetry = performance.now() + SHORTEST_EMPTY_POLL;
         const entries = await cursor.next(WATCH_BATCH, WATCH_WAIT, signal);
         if (signal.aborted) return;
         if (entries.length > 0) yield entries;
@@ -123,7 +128,7 @@ export class NatsStore implements Store {
       if (!signal.aborted) throw error;
     } finally {
       signal.removeEventListener("abort", close);
-      line.closing.removeEventListener("abort", close);
+      client.closing.removeEventListener("abort", close);
       await (closed ?? cursor.close());
     }
   }
@@ -139,7 +144,7 @@ export class NatsStore implements Store {
     // While a cluster replicates a purge, it still checks writes against the entries that are going.
     // A purge covers only what was applied when it began, so the second waits for such a write, and
     // the third removes it.
-    const purges = seq === 0 && this.jetstream.line.clustered ? 3 : 1;
+    const purges = seq === 0 && this.jetstream.client.clustered ? 3 : 1;
     for (let n = 0; n < purges; n++) await this.jetstream.call("STREAM.PURGE", [space], purge);
   }
 }

@@ -15,14 +15,14 @@ import {
   type Status,
   type Subscription,
 } from "nats";
-import { type Client, isRefusal, refusedCredentials } from "./connect.js";
+import { type ConnectionHandle, isAuthError, refusedCredentials } from "./connect.js";
 import type { HeaderBlock } from "./headers.js";
-import { type Wait, Waits } from "./waits.js";
+import { type PendingCall, PendingCalls } from "./pending-calls.js";
 
 /** One bus's use of a connection: whether it is up, and what waits on it or listens to it. */
-export class Line {
+export class ReconnectingClient {
   readonly timeout: number;
-  readonly waits = new Waits();
+  readonly pending = new PendingCalls();
   /** Rises at each disconnect. What was learnt under an older value may no longer hold. */
   epoch = 0;
   maxPayload = 0;
@@ -37,17 +37,17 @@ export class Line {
   private readonly statuses: AsyncIterable<Status> & { stop?: () => void };
 
   constructor(
-    private readonly client: Client,
+    private readonly handle: ConnectionHandle,
     private readonly events: ConnectOptions,
     private readonly inboxPrefix: string | undefined,
   ) {
-    const { connection } = client;
+    const { connection } = handle;
     this.timeout = events.timeout;
     this.inboxPrefix ??= (connection as { options?: ConnectionOptions }).options?.inboxPrefix;
     setMaxListeners(0, this.closing);
     this.readServerInfo();
     this.statuses = connection.status();
-    void this.follow();
+    void this.followStatus();
     void connection.closed().then((cause) => {
       if (this.closing.aborted) return;
       this.goDown();
@@ -70,14 +70,14 @@ export class Line {
   }
 
   /** Throws unless the connection is up. */
-  check(): void {
+  throwUnlessUp(): void {
     if (this.state !== "up") throw this.unavailable();
   }
 
   publish(subject: string, body: Uint8Array, headers?: HeaderBlock, reply?: string): void {
-    this.check();
+    this.throwUnlessUp();
     try {
-      this.client.connection.publish(subject, body, { headers, reply });
+      this.handle.connection.publish(subject, body, { headers, reply });
     } catch (cause) {
       const size = body.length + (headers?.encode().length ?? 0);
       const limit = this.maxPayload;
@@ -93,7 +93,7 @@ export class Line {
     receive: (message: Msg) => void,
     { queue, refused }: { queue?: string | undefined; refused?: (error: Error) => void } = {},
   ): Subscription {
-    this.check();
+    this.throwUnlessUp();
     const callback = (error: Error | null, message: Msg) => {
       try {
         if (error) refused?.(forbidden("subscribe to", subject));
@@ -104,7 +104,7 @@ export class Line {
       }
     };
     try {
-      const subscription = this.client.connection.subscribe(subject, { queue, callback });
+      const subscription = this.handle.connection.subscribe(subject, { queue, callback });
       this.subscriptions.add(subscription);
       return subscription;
     } catch (cause) {
@@ -119,13 +119,13 @@ export class Line {
 
   /** Ends a subscription once all that is on its way has arrived. Never rejects. */
   async drain(subscription: Subscription): Promise<void> {
-    await this.answered(() => subscription.drain()).catch(() => undefined);
+    await this.withTimeout(() => subscription.drain()).catch(() => undefined);
     this.unsubscribe(subscription);
   }
 
   /** Resolves once the server has read all that was sent before. */
   flush(): Promise<void> {
-    return this.answered(() => this.client.connection.flush());
+    return this.withTimeout(() => this.handle.connection.flush());
   }
 
   report(error: Error): void {
@@ -139,7 +139,7 @@ export class Line {
   private async shutDown(signal: AbortSignal): Promise<void> {
     this.stopping.abort();
     for (const subscription of this.subscriptions) this.unsubscribe(subscription);
-    const giveUp = () => this.waits.fail(this.unavailable());
+    const giveUp = () => this.pending.fail(this.unavailable());
     const flushed = this.flush().catch(() => undefined);
     this.state = "closed";
     signal.addEventListener("abort", giveUp);
@@ -147,41 +147,41 @@ export class Line {
     signal.removeEventListener("abort", giveUp);
     giveUp();
     this.statuses.stop?.();
-    this.client.release();
+    this.handle.release();
   }
 
-  private answered(ask: () => Promise<void>): Promise<void> {
+  private withTimeout(send: () => Promise<void>): Promise<void> {
     return new Promise((resolve, reject) => {
-      this.check();
-      const wait: Wait = {
-        due: performance.now() + this.timeout,
+      this.throwUnlessUp();
+      const call: PendingCall = {
+        deadline: performance.now() + this.timeout,
         expire: () => reject(new TimeoutError(`NATS did not answer within ${this.timeout} ms.`)),
         fail: reject,
       };
-      this.waits.add(wait);
-      void ask()
+      this.pending.add(call);
+      void send()
         .then(resolve, (cause: unknown) => reject(this.unavailable(cause)))
-        .then(() => this.waits.remove(wait));
+        .then(() => this.pending.remove(call));
     });
   }
 
-  private async follow(): Promise<void> {
-    let refusedIn = -1;
+  private async followStatus(): Promise<void> {
+    let authErrorEpoch = -1;
     for await (const { type, data, permissionContext } of this.statuses) {
       if (this.closing.aborted && type !== Events.Disconnect) continue;
       if (type === Events.Disconnect) this.goDown();
       else if (type === Events.Reconnect) void this.comeUp();
-      else if (permissionContext) this.forbid(permissionContext);
-      else if (typeof data === "string" && isRefusal(data) && refusedIn !== this.epoch) {
-        refusedIn = this.epoch;
-        this.report(new BrokerError(refusedCredentials(this.client.connection.getServer())));
+      else if (permissionContext) this.onPermissionError(permissionContext);
+      else if (typeof data === "string" && isAuthError(data) && authErrorEpoch !== this.epoch) {
+        authErrorEpoch = this.epoch;
+        this.report(new BrokerError(refusedCredentials(this.handle.connection.getServer())));
       }
     }
   }
 
-  private forbid({ operation, subject }: { operation: string; subject: string }): void {
+  private onPermissionError({ operation, subject }: { operation: string; subject: string }): void {
     const error = forbidden(operation === "publish" ? "publish to" : "subscribe to", subject);
-    this.waits.fail(error, (wait) => wait.sentTo?.(subject) ?? false);
+    this.pending.fail(error, (call) => call.sentTo?.(subject) ?? false);
     this.report(error);
   }
 
@@ -191,13 +191,13 @@ export class Line {
       this.state = "down";
       this.epoch++;
     }
-    this.waits.fail(this.unavailable());
+    this.pending.fail(this.unavailable());
     if (wasUp) this.events.onDisconnect();
   }
 
   private async comeUp(): Promise<void> {
     // The client has sent its subscriptions again, but the server may not have read them yet.
-    const flushed = await this.client.connection.rtt().catch(() => undefined);
+    const flushed = await this.handle.connection.rtt().catch(() => undefined);
     if (flushed === undefined || this.state !== "down") return;
     this.readServerInfo();
     this.state = "up";
@@ -205,7 +205,7 @@ export class Line {
   }
 
   private readServerInfo(): void {
-    const { info } = this.client.connection;
+    const { info } = this.handle.connection;
     if (!info) return;
     this.maxPayload = info.max_payload;
     this.clustered = Boolean(info.cluster);
