@@ -5,7 +5,7 @@ import {
   systemClock,
   type Transport,
 } from "@longship/bus-core/transport";
-import { Line } from "./client/line.js";
+import { ReconnectingClient } from "./client/reconnecting-client.js";
 import { type AmqpTransportOptions, checkOptions, type Settings } from "./options.js";
 import { AmqpPubSub } from "./pubsub/pubsub.js";
 import { amqpQueues, noQueues } from "./queue/queues.js";
@@ -23,16 +23,16 @@ export function amqpTransport(options: AmqpTransportOptions): Transport {
 async function connect(settings: Settings, options: ConnectOptions): Promise<Connection> {
   options.signal.throwIfAborted();
   const { paired } = options;
-  const line = new Line(settings, options);
-  const pubsub = new AmqpPubSub(line, settings.exchange);
-  const queues = paired ? amqpQueues(line, paired) : noQueues;
-  await line.open();
+  const client = new ReconnectingClient(settings, options);
+  const pubsub = new AmqpPubSub(client, settings.exchange);
+  const queues = paired ? amqpQueues(client, paired) : noQueues;
+  await client.open();
   return {
     pubsub,
     queues,
     store: noStore,
     clock: paired?.clock ?? systemClock,
     maxPayload: settings.maxPayload,
-    close: (signal) => line.close(signal),
+    close: (signal) => client.close(signal),
   };
 }

@@ -5,7 +5,7 @@ import { createTestBus } from "@longship/testing";
 import pg from "pg";
 import { expect, it, onTestFinished } from "vitest";
 import { amqpTransport } from "../src/index.js";
-import { LANE } from "../src/queue/layout.js";
+import { LANE_OPTIONS } from "../src/queue/layout.js";
 import { EMPTY, until } from "./harness.js";
 
 export function queueCases(servers) {
@@ -105,7 +105,7 @@ export function queueCases(servers) {
   it("replaces a half-made queue that does not answer, as a crash of the broker can leave", async () => {
     const bus = await open();
     const lane = bus.nameOf("jobs");
-    await (await plainChannel()).assertQueue(lane, LANE);
+    await (await plainChannel()).assertQueue(lane, LANE_OPTIONS);
     const silenced = await servers.rabbit.evaluate(`
       {ok, Queue} = rabbit_amqqueue:lookup(rabbit_misc:r(<<"/">>, queue, <<"${lane}">>)),
       sys:suspend(element(1, amqqueue:get_pid(Queue)))`);

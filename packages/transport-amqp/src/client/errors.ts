@@ -11,7 +11,7 @@ export function replyCode(error: unknown): number | undefined {
 }
 
 /** Codes from 403 to 406 refuse one operation. Any other failure means that the way is gone. */
-export function translate(error: unknown): Error {
+export function toLongshipError(error: unknown): Error {
   if (error instanceof LongshipError) return error;
   const code = replyCode(error) ?? 0;
   const text = error instanceof Error ? error.message : String(error);
@@ -23,12 +23,12 @@ export function translate(error: unknown): Error {
 }
 
 /** The broker is there and will not have us, so that trying again is not enough. */
-export class Refusal extends ConnectionError {}
+export class RefusedConnectionError extends ConnectionError {}
 
 export function dialError({ hostname, port, vhost }: Address, cause: unknown): ConnectionError {
   const text = cause instanceof Error ? cause.message || cause.name : String(cause);
   const start = `Cannot connect to RabbitMQ at ${hostname}:${port}`;
-  const refusal = (why: string) => new Refusal(`${start}: ${why}`, { cause });
+  const refusal = (why: string) => new RefusedConnectionError(`${start}: ${why}`, { cause });
   if (text.includes("ACCESS-REFUSED")) return refusal("it refused the user name or password.");
   if (text.includes("Expected ConnectionOpenOk")) {
     return refusal(`the vhost ${JSON.stringify(vhost)} is missing or down, or not for this user.`);

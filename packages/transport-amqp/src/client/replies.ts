@@ -9,7 +9,7 @@ type Listener = (reply: Message | undefined) => void;
 /** Matches replies to what was asked on one channel. */
 export class Replies {
   private readonly listeners = new Map<unknown, Listener>();
-  private asked = 0;
+  private requests = 0;
 
   constructor(private readonly channel: Channel) {}
 
@@ -22,7 +22,7 @@ export class Replies {
 
   /** Calls `publish` with the properties of a question. The returned function stops listening. */
   expect(listener: Listener, publish: (properties: Options.Publish) => void): () => void {
-    const correlationId = String(++this.asked);
+    const correlationId = String(++this.requests);
     publish({ mandatory: true, replyTo: DIRECT_REPLY, correlationId });
     this.listeners.set(correlationId, listener);
     return () => this.listeners.delete(correlationId);

@@ -10,11 +10,11 @@ import { Condition, sharedAbortController, withAbortScope } from "@longship/bus-
 import type { Channel, ChannelModel, ConfirmChannel, Message } from "amqplib";
 import type { Address, Settings } from "../options.js";
 import { dial } from "./dial.js";
-import { translate } from "./errors.js";
+import { toLongshipError } from "./errors.js";
 import { Replies } from "./replies.js";
 
 /** Every channel reports why the broker closed it, and an error that nobody hears would be thrown. */
-export function heed<C extends Channel>(channel: C, closed: (error?: Error) => void): C {
+export function onChannelClose<C extends Channel>(channel: C, closed: (error?: Error) => void): C {
   let reason: Error | undefined;
   return channel.on("error", (error: Error) => (reason = error)).on("close", () => closed(reason));
 }
@@ -32,18 +32,18 @@ export class Session {
   /** Why the broker takes no publishes now. */
   blocked: string | undefined;
   /** Rings when publishing may have become possible, or the session has ended. */
-  readonly eased = new Condition();
+  readonly unblocked = new Condition();
   /** Publishes what is not kept. */
-  messages!: Channel;
+  publishChannel!: Channel;
   /** Publishes to queues. */
-  items!: ConfirmChannel;
+  confirmChannel!: ConfirmChannel;
   /** Consumes for subscriptions. */
-  listening!: Channel;
+  consumeChannel!: Channel;
   replies!: Replies;
-  private outward!: ChannelModel;
-  private inward!: ChannelModel;
-  private spare: Channel | undefined;
-  private asking: Promise<unknown> = Promise.resolve();
+  private publishing!: ChannelModel;
+  private consuming!: ChannelModel;
+  private adminChannel: Channel | undefined;
+  private lastAdminCall: Promise<unknown> = Promise.resolve();
   private readonly ending = sharedAbortController();
   /** Aborts with the error that ended the session. */
   readonly ended: AbortSignal = this.ending.signal;
@@ -56,23 +56,27 @@ export class Session {
   async open(): Promise<void> {
     const connect = async (role: string) =>
       (await this.dial(role, this.ended)).on("close", (error?: Error) => this.end(error));
-    [this.outward, this.inward] = await Promise.all([connect("publishing"), connect("consuming")]);
-    this.outward.on("blocked", (reason: string) => (this.blocked = reason));
-    this.outward.on("unblocked", () => {
+    [this.publishing, this.consuming] = await Promise.all([
+      connect("publishing"),
+      connect("consuming"),
+    ]);
+    this.publishing.on("blocked", (reason: string) => (this.blocked = reason));
+    this.publishing.on("unblocked", () => {
       this.blocked = undefined;
-      this.eased.notifyAll();
+      this.unblocked.notifyAll();
     });
     // A channel that goes with its connection gives no reason, and the connection's comes next.
-    const vital = <C extends Channel>(channel: C) => heed(channel, (why) => why && this.end(why));
-    [this.messages, this.items, this.listening] = await Promise.all([
-      this.outward.createChannel().then(vital),
-      this.outward.createConfirmChannel().then(vital),
-      this.inward.createChannel().then(vital),
+    const endOnError = <C extends Channel>(channel: C) =>
+      onChannelClose(channel, (why) => why && this.end(why));
+    [this.publishChannel, this.confirmChannel, this.consumeChannel] = await Promise.all([
+      this.publishing.createChannel().then(endOnError),
+      this.publishing.createConfirmChannel().then(endOnError),
+      this.consuming.createChannel().then(endOnError),
     ]);
-    this.replies = new Replies(this.messages);
+    this.replies = new Replies(this.publishChannel);
     await Promise.all([
       this.replies.open(),
-      this.listening.assertQueue(this.inbox, { exclusive: true, durable: false }),
+      this.consumeChannel.assertQueue(this.inbox, { exclusive: true, durable: false }),
       this.listen(this.inbox, (message) => this.receivers.get(message.fields.exchange)?.(message)),
     ]);
   }
@@ -81,46 +85,49 @@ export class Session {
   async listen(queue: string, receive: (message: Message) => void): Promise<string> {
     const gone = () => this.end(new Error(`${queue} was deleted`));
     const take = (message: Message | null) => (message ? receive(message) : gone());
-    return (await this.listening.consume(queue, take, { noAck: true })).consumerTag;
+    return (await this.consumeChannel.consume(queue, take, { noAck: true })).consumerTag;
   }
 
   /** A new channel beside the workers'. */
-  channel(): Promise<Channel> {
-    return this.inward.createChannel();
+  createChannel(): Promise<Channel> {
+    return this.consuming.createChannel();
   }
 
   /** Lends a connection that is dropped once `work` ends, with any call that still hangs on it. */
-  apart<T>(work: (connection: ChannelModel) => Promise<T>): Promise<T> {
+  withOwnConnection<T>(work: (connection: ChannelModel) => Promise<T>): Promise<T> {
     return withAbortScope([this.ended], async ({ signal }) =>
       work(await this.dial("declaring", signal)),
     );
   }
 
   /** Runs what the broker may refuse. A refusal closes its channel, so these have one to themselves. */
-  ask<T>(work: (channel: Channel) => Promise<T>): Promise<T> {
-    const asked = this.asking.then(async () => {
-      this.spare ??= heed(await this.channel(), () => (this.spare = undefined));
-      return work(this.spare);
+  withAdminChannel<T>(work: (channel: Channel) => Promise<T>): Promise<T> {
+    const result = this.lastAdminCall.then(async () => {
+      this.adminChannel ??= onChannelClose(
+        await this.createChannel(),
+        () => (this.adminChannel = undefined),
+      );
+      return work(this.adminChannel);
     });
-    this.asking = asked.catch(() => undefined);
-    return asked;
+    this.lastAdminCall = result.catch(() => undefined);
+    return result;
   }
 
   /** Waits until the broker has routed what was published, unless it is taking nothing. */
   async flush(): Promise<void> {
-    if (this.blocked === undefined) await barrier(this.messages);
+    if (this.blocked === undefined) await barrier(this.publishChannel);
   }
 
   /** Says goodbye, once what was sent is in. `end` still has to follow. */
-  async leave(): Promise<void> {
+  async closeGracefully(): Promise<void> {
     await this.flush();
-    await Promise.all([this.outward.close(), this.inward.close()]);
+    await Promise.all([this.publishing.close(), this.consuming.close()]);
   }
 
   end(error: unknown = new Error("closed")): void {
     if (this.ended.aborted) return;
-    this.ending.abort(translate(error));
-    this.eased.notifyAll();
+    this.ending.abort(toLongshipError(error));
+    this.unblocked.notifyAll();
   }
 
   private dial(role: string, signal: AbortSignal): Promise<ChannelModel> {

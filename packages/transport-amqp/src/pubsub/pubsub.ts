@@ -7,7 +7,7 @@ import {
   type PubSub,
 } from "@longship/bus-core/transport";
 import type { Options } from "amqplib";
-import type { Line } from "../client/line.js";
+import type { ReconnectingClient } from "../client/reconnecting-client.js";
 import type { Session } from "../client/session.js";
 import { type Outgoing, toMessage, toPacket } from "./packets.js";
 import { Subscriptions } from "./subscriptions.js";
@@ -18,19 +18,19 @@ const BACKLOG = 4 * 1_048_576;
 export class AmqpPubSub implements PubSub {
   private readonly subscriptions: Subscriptions;
   private readonly backlog = new PublishBacklog(BACKLOG, () =>
-    this.line.call((session) => session.flush()),
+    this.client.call((session) => session.flush()),
   );
 
   constructor(
-    private readonly line: Line,
+    private readonly client: ReconnectingClient,
     private readonly exchange: string,
   ) {
-    this.subscriptions = new Subscriptions(line, exchange);
+    this.subscriptions = new Subscriptions(client, exchange);
   }
 
   async publish(packet: Packet): Promise<void> {
     const message = toMessage(this.exchange, packet);
-    const session = this.line.current();
+    const session = this.client.current();
     if (session.blocked === undefined) this.send(session, message);
     else await this.whenUnblocked(message);
     if (this.backlog.full) await this.backlog.catchUp();
@@ -44,18 +44,19 @@ export class AmqpPubSub implements PubSub {
     const message = toMessage(this.exchange, packet);
     let forget: (() => void) | undefined;
     let over = false;
-    const ask = async (session: Session) => {
-      while (session.blocked !== undefined && !session.ended.aborted) await session.eased.wait();
+    const sendRequest = async (session: Session) => {
+      while (session.blocked !== undefined && !session.ended.aborted)
+        await session.unblocked.wait();
       return new Promise<Packet>((resolve, reject) => {
         if (over) return;
         forget = session.replies.expect(
           (reply) => (reply ? resolve(toPacket(reply)) : reject(noRespondersError(packet.subject))),
-          (question) => this.send(session, message, question),
+          (requestProperties) => this.send(session, message, requestProperties),
         );
       });
     };
     try {
-      return await this.line.call(ask, timeout);
+      return await this.client.call(sendRequest, timeout);
     } catch (error) {
       if (!(error instanceof TimeoutError) || !forget) throw error;
       throw noReplyError(packet.subject, timeout);
@@ -68,17 +69,17 @@ export class AmqpPubSub implements PubSub {
   private send(session: Session, message: Outgoing, more?: Options.Publish): void {
     const { exchange, key, body, properties } = message;
     // A spread here would double the time that it takes to encode the properties.
-    session.messages.publish(exchange, key, body, Object.assign(properties, more));
+    session.publishChannel.publish(exchange, key, body, Object.assign(properties, more));
     this.backlog.add(body.length + 256);
   }
 
   /** What is given to a blocked connection is neither sent nor refused, so it is held back here. */
   private async whenUnblocked(message: Outgoing): Promise<void> {
     const over = new AbortController();
-    await this.line
+    await this.client
       .call(async (session) => {
         while (session.blocked !== undefined && !over.signal.aborted) {
-          await session.eased.wait(over.signal);
+          await session.unblocked.wait(over.signal);
         }
         if (!over.signal.aborted) this.send(session, message);
       })

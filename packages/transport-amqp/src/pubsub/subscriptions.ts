@@ -6,8 +6,8 @@ import { createHash } from "node:crypto";
 import { matchesSubject, type Packet } from "@longship/bus-core/transport";
 import type { Channel, Message } from "amqplib";
 import { NOT_FOUND, replyCode } from "../client/errors.js";
-import type { Line } from "../client/line.js";
-import { barrier, heed, type Session } from "../client/session.js";
+import type { ReconnectingClient } from "../client/reconnecting-client.js";
+import { barrier, onChannelClose, type Session } from "../client/session.js";
 import { toPacket } from "./packets.js";
 import { toBindingKey } from "./subjects.js";
 
@@ -22,22 +22,22 @@ interface Subscription {
   readonly group: string | undefined;
   readonly receive: (packet: Packet) => void;
   /** Ends it on the session that it was last placed on. */
-  leave?: () => Promise<void>;
+  detach?: () => Promise<void>;
 }
 
 export class Subscriptions {
   private readonly all = new Set<Subscription>();
   /** Those in no group that still receive, by pattern. */
-  private readonly plain = new Map<string, Set<Subscription>>();
+  private readonly ungrouped = new Map<string, Set<Subscription>>();
 
   constructor(
-    private readonly line: Line,
+    private readonly client: ReconnectingClient,
     private readonly exchange: string,
   ) {
-    line.preparations.push(async (session) => {
+    client.setupSteps.push(async (session) => {
       session.receivers.set(exchange, (message) => this.dispatch(message));
-      await session.ask((channel) => channel.assertExchange(exchange, "topic"));
-      for (const subscription of this.all) await this.place(session, subscription);
+      await session.withAdminChannel((channel) => channel.assertExchange(exchange, "topic"));
+      for (const subscription of this.all) await this.attach(session, subscription);
     });
   }
 
@@ -45,21 +45,21 @@ export class Subscriptions {
     const subscription: Subscription = { pattern, group, receive };
     const end = async () => {
       if (!this.all.delete(subscription)) return;
-      await this.line
+      await this.client
         .call(async (session) => {
           await session.flush();
-          await subscription.leave?.();
+          await subscription.detach?.();
         })
         .catch(() => undefined);
-      const peers = this.plain.get(pattern);
-      if (peers?.delete(subscription) && peers.size === 0) this.plain.delete(pattern);
+      const peers = this.ungrouped.get(pattern);
+      if (peers?.delete(subscription) && peers.size === 0) this.ungrouped.delete(pattern);
     };
     this.all.add(subscription);
     try {
-      await this.line.call(async (session) => {
+      await this.client.call(async (session) => {
         // Publishing is on another connection, and what came before is not for this subscription.
         await session.flush();
-        await this.place(session, subscription);
+        await this.attach(session, subscription);
       });
     } catch (error) {
       void end();
@@ -68,27 +68,27 @@ export class Subscriptions {
     return end;
   }
 
-  private async place(session: Session, subscription: Subscription): Promise<void> {
+  private async attach(session: Session, subscription: Subscription): Promise<void> {
     if (!this.all.has(subscription)) return;
     const { group } = subscription;
     if (group === undefined) await this.bind(session, subscription);
     else await this.join(session, subscription, group);
     // It was ended meanwhile.
-    if (!this.all.has(subscription)) await subscription.leave?.();
+    if (!this.all.has(subscription)) await subscription.detach?.();
   }
 
   private async bind(session: Session, subscription: Subscription): Promise<void> {
     const { pattern } = subscription;
     const binding = [session.inbox, this.exchange, toBindingKey(pattern)] as const;
-    const peers = this.plain.get(pattern) ?? new Set();
-    this.plain.set(pattern, peers.add(subscription));
-    subscription.leave = async () => {
-      await session.ask(async (channel) => {
+    const peers = this.ungrouped.get(pattern) ?? new Set();
+    this.ungrouped.set(pattern, peers.add(subscription));
+    subscription.detach = async () => {
+      await session.withAdminChannel(async (channel) => {
         if (![...peers].some((peer) => this.all.has(peer))) await channel.unbindQueue(...binding);
       });
-      await drain(session.listening, session.inbox);
+      await drain(session.consumeChannel, session.inbox);
     };
-    await session.ask((channel) => channel.bindQueue(...binding));
+    await session.withAdminChannel((channel) => channel.bindQueue(...binding));
   }
 
   /** The queue goes if its last member leaves just as this one joins, and then is made again. */
@@ -99,13 +99,13 @@ export class Subscriptions {
     const take = (message: Message | null) =>
       message ? receive(toPacket(message)) : session.end(new Error(`${queue} was deleted`));
     for (;;) {
-      const channel = heed(await session.channel(), () => undefined);
+      const channel = onChannelClose(await session.createChannel(), () => undefined);
       try {
         await channel.assertQueue(queue, GROUP_QUEUE);
         // A binding that is left without a consumer would count as a responder, so it comes last.
         const { consumerTag } = await channel.consume(queue, take, { noAck: true });
         await channel.bindQueue(queue, this.exchange, toBindingKey(pattern));
-        subscription.leave = async () => {
+        subscription.detach = async () => {
           await drain(channel, queue);
           await channel.cancel(consumerTag);
           await channel.close();
@@ -113,14 +113,14 @@ export class Subscriptions {
         return;
       } catch (error) {
         if (replyCode(error) !== NOT_FOUND) throw error;
-        await session.ask((spare) => spare.assertExchange(this.exchange, "topic"));
+        await session.withAdminChannel((admin) => admin.assertExchange(this.exchange, "topic"));
       }
     }
   }
 
   private dispatch(message: Message): void {
     const packet = toPacket(message);
-    for (const [pattern, subscriptions] of this.plain) {
+    for (const [pattern, subscriptions] of this.ungrouped) {
       if (!matchesSubject(pattern, packet.subject)) continue;
       for (const { receive } of subscriptions) receive(packet);
     }

@@ -12,10 +12,10 @@ import {
   type Shelf,
   type Shelved,
 } from "@longship/bus-core/transport";
-import type { Line } from "../client/line.js";
+import type { ReconnectingClient } from "../client/reconnecting-client.js";
 import type { Session } from "../client/session.js";
-import { type Mover, SENDING } from "./mover.js";
-import type { Parcel, Sender } from "./sender.js";
+import { type Promoter, SEND_TIMEOUT } from "./promoter.js";
+import type { Sendable, Sender } from "./sender.js";
 
 const isPlain = ({ id, due, shown }: Item) => id === undefined && due === undefined && !shown;
 
@@ -23,17 +23,17 @@ export class Appender {
   /** Calls whose items have not all been published. Later ones may not overtake them. */
   private waiting = 0;
   private readonly inOrder = new Batcher(
-    (items: Item[]) => this.line.call((session) => this.start(session, items)),
+    (items: Item[]) => this.client.call((session) => this.start(session, items)),
     "serial",
   );
 
   constructor(
     private readonly queue: string,
-    private readonly line: Line,
+    private readonly client: ReconnectingClient,
     private readonly shelf: Shelf,
     private readonly clock: Clock,
     private readonly sender: Sender,
-    private readonly mover: Mover,
+    private readonly promoter: Promoter,
   ) {}
 
   async append(session: Session, items: readonly Item[]): Promise<Appended[]> {
@@ -76,22 +76,22 @@ export class Appender {
       return (await this.refuse(items)).map((refusal) => () => Promise.resolve(refusal));
     }
 
-    const parcels: Parcel[] = [];
-    let soonest = Infinity;
+    const sendables: Sendable[] = [];
+    let earliestDue = Infinity;
     const outcomes = items.map((item, at) => {
       const row = rows[at];
       if (!row) {
-        const place = parcels.push(item) - 1;
-        return async (): Promise<Appended> => ((await sending)[place] ? "stored" : "full");
+        const index = sendables.push(item) - 1;
+        return async (): Promise<Appended> => ((await sending)[index] ? "stored" : "full");
       }
       if (!stored.shift()) return () => Promise.resolve<Appended>("duplicate");
-      if (row.state === "sending") parcels.push(row);
-      else soonest = Math.min(soonest, row.due);
+      if (row.state === "sending") sendables.push(row);
+      else earliestDue = Math.min(earliestDue, row.due);
       return (): Promise<Appended> => ended.then(() => "stored");
     });
-    const sending = this.sender.send(session, parcels);
+    const sending = this.sender.send(session, sendables);
     const ended = sending.catch(() => undefined);
-    this.mover.tell(session, soonest);
+    this.promoter.announceDue(session, earliestDue);
     return outcomes;
   }
 
@@ -99,6 +99,6 @@ export class Appender {
     const now = this.clock.now();
     const row = { ticket: randomUUID(), body, id, priority };
     if (blocked || (due ?? now) > now) return { ...row, state: "waiting", due: due ?? now };
-    return { ...row, state: "sending", due: now + SENDING };
+    return { ...row, state: "sending", due: now + SEND_TIMEOUT };
   }
 }

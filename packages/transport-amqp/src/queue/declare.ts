@@ -7,36 +7,39 @@
 import { sleep, systemClock, waitAtMost } from "@longship/bus-core/transport";
 import type { ChannelModel } from "amqplib";
 import { NOT_FOUND, replyCode } from "../client/errors.js";
-import { heed, type Session } from "../client/session.js";
-import { draftOf, LANE, rollOf } from "./layout.js";
+import { onChannelClose, type Session } from "../client/session.js";
+import { declareLockOf, LANE_OPTIONS, presenceQueueOf } from "./layout.js";
 import { withLock } from "./lock.js";
 
-const PATIENCE = 10_000;
+const DECLARE_TIMEOUT = 10_000;
 /** RabbitMQ saves its table of names once it has been left alone between two looks, 500 ms apart. */
-const SAVING = 1200;
+const METADATA_SAVE_TIME = 1200;
 
 /** `beforeMaking` is called only if the lane is not there yet. A session makes one such call at a time. */
 export async function declareLane(
   session: Session,
   lane: string,
-  beforeMaking: () => Promise<void>,
+  beforeCreating: () => Promise<void>,
 ) {
-  const roll = rollOf(lane);
-  const isMade = async () => (await exists(session, roll)) && (await exists(session, lane));
-  if (await isMade()) return;
-  await withLock(session, draftOf(lane), session.ended, async () => {
-    if (await isMade()) return;
-    await beforeMaking();
-    await session.ask((channel) => channel.deleteQueue(roll));
-    if (!(await madeInTime(session, lane))) await replace(session, lane);
-    await sleep(systemClock, SAVING, session.ended);
-    await session.ask((channel) => channel.assertQueue(roll, { durable: true }));
+  const presenceQueue = presenceQueueOf(lane);
+  const isComplete = async () =>
+    (await exists(session, presenceQueue)) && (await exists(session, lane));
+  if (await isComplete()) return;
+  await withLock(session, declareLockOf(lane), session.ended, async () => {
+    if (await isComplete()) return;
+    await beforeCreating();
+    await session.withAdminChannel((channel) => channel.deleteQueue(presenceQueue));
+    if (!(await createInTime(session, lane))) await replace(session, lane);
+    await sleep(systemClock, METADATA_SAVE_TIME, session.ended);
+    await session.withAdminChannel((channel) =>
+      channel.assertQueue(presenceQueue, { durable: true }),
+    );
   });
 }
 
 async function exists(session: Session, queue: string): Promise<boolean> {
   try {
-    await session.ask((channel) => channel.checkQueue(queue));
+    await session.withAdminChannel((channel) => channel.checkQueue(queue));
     return true;
   } catch (error) {
     if (replyCode(error) !== NOT_FOUND) throw error;
@@ -45,19 +48,19 @@ async function exists(session: Session, queue: string): Promise<boolean> {
 }
 
 /** On a connection of its own: RabbitMQ 3.10 can answer a hung call twice, and amqplib then quits. */
-function madeInTime(session: Session, lane: string): Promise<boolean> {
-  return session.apart(async (connection) => {
+function createInTime(session: Session, lane: string): Promise<boolean> {
+  return session.withOwnConnection(async (connection) => {
     let answered = false;
-    const making = make(connection, lane).finally(() => (answered = true));
-    await waitAtMost(systemClock, PATIENCE, making);
-    if (answered) await making;
+    const creating = create(connection, lane).finally(() => (answered = true));
+    await waitAtMost(systemClock, DECLARE_TIMEOUT, creating);
+    if (answered) await creating;
     return answered;
   });
 }
 
-async function make(connection: ChannelModel, lane: string): Promise<void> {
-  const channel = heed(await connection.createChannel(), () => undefined);
-  await channel.assertQueue(lane, LANE);
+async function create(connection: ChannelModel, lane: string): Promise<void> {
+  const channel = onChannelClose(await connection.createChannel(), () => undefined);
+  await channel.assertQueue(lane, LANE_OPTIONS);
   // A new consumer is a write to the queue's log. What it gets goes back as its channel closes.
   await channel.prefetch(1);
   await channel.consume(lane, () => undefined);
@@ -67,8 +70,8 @@ async function make(connection: ChannelModel, lane: string): Promise<void> {
 
 /** On a channel of its own, since it takes seconds, and would hold up all other calls on one. */
 async function replace(session: Session, lane: string): Promise<void> {
-  const channel = heed(await session.channel(), () => undefined);
+  const channel = onChannelClose(await session.createChannel(), () => undefined);
   await channel.deleteQueue(lane);
-  await channel.assertQueue(lane, LANE);
+  await channel.assertQueue(lane, LANE_OPTIONS);
   await channel.close();
 }

@@ -1,7 +1,7 @@
 import type { Priority, QueueSettings, Shelf } from "@longship/bus-core/transport";
 import type { Session } from "../client/session.js";
 import { declareLane } from "./declare.js";
-import { laneOf, PRIORITIES, rollOf } from "./layout.js";
+import { laneOf, presenceQueueOf, PRIORITIES } from "./layout.js";
 
 /** A queue's parts on the broker. AMQP cannot list queues, so the shelf has each lane's name too. */
 export class Lanes {
@@ -33,7 +33,7 @@ export class Lanes {
     let ready = 0;
     for (const priority of await this.list()) {
       const lane = laneOf(this.queue, priority);
-      ready += (await session.ask((channel) => channel.checkQueue(lane))).messageCount;
+      ready += (await session.withAdminChannel((channel) => channel.checkQueue(lane))).messageCount;
     }
     return ready;
   }
@@ -41,8 +41,8 @@ export class Lanes {
   /** The shelf goes last: a crash in between leaves a queue that is still listed, and empty. */
   async destroy(session: Session): Promise<void> {
     const lanes = PRIORITIES.map((priority) => laneOf(this.queue, priority));
-    for (const name of [...lanes, ...lanes.map(rollOf)]) {
-      await session.ask((channel) => channel.deleteQueue(name));
+    for (const name of [...lanes, ...lanes.map(presenceQueueOf)]) {
+      await session.withAdminChannel((channel) => channel.deleteQueue(name));
     }
     await Promise.all(lanes.map((lane) => this.shelf.destroy(lane)));
   }

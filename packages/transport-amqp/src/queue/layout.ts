@@ -12,7 +12,7 @@ export const TICKET = "longship.ticket.1";
  * Attempts are counted above the broker, but RabbitMQ 4 drops a message at its twentieth return
  * unless there is a limit. With one, RabbitMQ 3 also puts a returned message first, not last.
  */
-export const LANE: Options.AssertQueue = {
+export const LANE_OPTIONS: Options.AssertQueue = {
   durable: true,
   arguments: { "x-queue-type": "quorum", "x-delivery-limit": 1_000_000_000 },
 };
@@ -25,13 +25,13 @@ export const laneOf = (queue: string, priority: Priority) =>
  * Holds no message, and says that its lane is made. Each process that leases is a consumer of the
  * normal lane's, so that they can be counted.
  */
-export const rollOf = (lane: string) => `${lane}.roll`;
+export const presenceQueueOf = (lane: string) => `${lane}.roll`;
 
 /** An exclusive queue, held by whoever makes the lane. */
-export const draftOf = (lane: string) => `${lane}.draft`;
+export const declareLockOf = (lane: string) => `${lane}.draft`;
 
 /** An exclusive queue, held by whoever appends under a limit. */
-export const lockOf = (queue: string) => `${queue}.lock`;
+export const appendLockOf = (queue: string) => `${queue}.lock`;
 
 /** The direct exchange on which a queue's name reaches every process that leases from it. */
-export const CALLS = "longship.calls";
+export const CONTROL_EXCHANGE = "longship.calls";

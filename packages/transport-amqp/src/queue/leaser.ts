@@ -14,16 +14,16 @@ import {
 } from "@longship/bus-core/transport";
 import type { Message } from "amqplib";
 import type { Session } from "../client/session.js";
+import { ConsumerChannel, type Fetched } from "./consumer-channel.js";
+import { answerPoll, readHint } from "./control.js";
 import type { Lanes } from "./lanes.js";
 import { ITEM, laneOf, PRIORITIES, TICKET } from "./layout.js";
-import type { Mover } from "./mover.js";
-import { answer, readNews } from "./roll-call.js";
-import { type Fetched, Seat } from "./seat.js";
+import type { Promoter } from "./promoter.js";
 
 /** For this long, a message that comes again because its ack was lost is known and passed over. */
-const REMEMBER = 300_000;
+const REDELIVERY_WINDOW = 300_000;
 /** Nobody announces a message that returns to a high or low lane, or a lane made during an outage. */
-const LOOK_AT_LANES = 2000;
+const PRIORITY_POLL = 2000;
 const UUID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/;
 
 export interface ShelvedLease extends Lease {
@@ -31,10 +31,10 @@ export interface ShelvedLease extends Lease {
 }
 
 export class Leaser {
-  private seat: { session: Session; taking: Promise<Seat> } | undefined;
+  private current: { session: Session; opening: Promise<ConsumerChannel> } | undefined;
   private priorities: readonly Priority[] = ["normal"];
   /** Counts the news that calls for another choice of lane. */
-  private stirs = 0;
+  private laneChanges = 0;
   private readonly changed = new Condition();
 
   constructor(
@@ -42,97 +42,112 @@ export class Leaser {
     private readonly shelf: Shelf,
     private readonly clock: Clock,
     private readonly lanes: Lanes,
-    private readonly mover: Mover,
+    private readonly promoter: Promoter,
   ) {
-    mover.onSooner = () => this.changed.notifyAll();
+    promoter.onSooner = () => this.changed.notifyAll();
   }
 
   async lease(session: Session, request: LeaseRequest): Promise<ShelvedLease[]> {
     const end = this.clock.monotonic() + request.wait;
-    const seat = await this.seatOn(session);
+    const consumer = await this.consumerOn(session);
     for (;;) {
-      await this.mover.moveIfDue(session);
-      const { stirs } = this;
-      const priority = await this.choose(seat);
-      const fetched = await this.fetch(seat, priority, request, end, stirs);
+      await this.promoter.promoteIfDue(session);
+      const { laneChanges } = this;
+      const priority = await this.chooseLane(consumer);
+      const fetched = await this.fetch(consumer, priority, request, end, laneChanges);
       if (fetched.messages.length === 0) return [];
-      const leases = await this.shelve(seat, fetched, priority, request.duration);
+      const leases = await this.recordLeases(consumer, fetched, priority, request.duration);
       if (leases.length > 0 || request.signal.aborted) return leases;
     }
   }
 
   /** Takes in what another process has said, and answers if it is a roll call. */
-  async hear(session: Session, message: Message): Promise<void> {
-    const { due, lane } = readNews(message);
-    if (due !== undefined) this.mover.expect(due);
+  async onControlMessage(session: Session, message: Message): Promise<void> {
+    const { due, lane } = readHint(message);
+    if (due !== undefined) this.promoter.checkBy(due);
     if (lane !== undefined) this.addLanes([lane]);
-    if (!message.properties.replyTo || this.seat?.session !== session) return;
-    const seat = await this.seat.taking;
-    answer(session, message, await seat.held());
+    if (!message.properties.replyTo || this.current?.session !== session) return;
+    const consumer = await this.current.opening;
+    answerPoll(session, message, await consumer.countUnacked());
   }
 
-  private async seatOn(session: Session): Promise<Seat> {
-    if (this.seat?.session !== session) {
-      const leave = () => {
-        if (this.seat === mine) this.seat = undefined;
+  private async consumerOn(session: Session): Promise<ConsumerChannel> {
+    if (this.current?.session !== session) {
+      const discard = () => {
+        if (this.current === entry) this.current = undefined;
         this.changed.notifyAll();
       };
-      const take = async () => {
-        const seat = await Seat.take(session, this.queue, leave);
+      const open = async () => {
+        const consumer = await ConsumerChannel.open(session, this.queue, discard);
         this.priorities = ["normal"];
-        this.mover.next = 0;
+        this.promoter.nextCheck = 0;
         return this.lanes.list().then(
-          (lanes) => (this.addLanes(lanes), seat),
-          (error: unknown) => (seat.leave(), Promise.reject(error)),
+          (lanes) => (this.addLanes(lanes), consumer),
+          (error: unknown) => (consumer.close(), Promise.reject(error)),
         );
       };
-      const mine = { session, taking: take() };
-      mine.taking.catch(leave);
-      this.seat = mine;
+      const entry = { session, opening: open() };
+      entry.opening.catch(discard);
+      this.current = entry;
     }
-    return this.seat.taking;
+    return this.current.opening;
   }
 
   private addLanes(lanes: readonly Priority[]): void {
     this.priorities = PRIORITIES.filter((it) => lanes.includes(it) || this.priorities.includes(it));
-    this.stirs++;
+    this.laneChanges++;
     this.changed.notifyAll();
   }
 
   /** The highest lane that has a message. Waiting is done on the normal one. */
-  private async choose(seat: Seat): Promise<Priority> {
+  private async chooseLane(consumer: ConsumerChannel): Promise<Priority> {
     for (const priority of this.priorities.length > 1 ? this.priorities : []) {
-      if ((await seat.count(laneOf(this.queue, priority))) > 0) return priority;
+      if ((await consumer.count(laneOf(this.queue, priority))) > 0) return priority;
     }
     return "normal";
   }
 
-  private fetch(seat: Seat, priority: Priority, request: LeaseRequest, end: number, stirs: number) {
-    const { clock, mover, changed } = this;
+  private fetch(
+    consumer: ConsumerChannel,
+    priority: Priority,
+    request: LeaseRequest,
+    end: number,
+    laneChanges: number,
+  ) {
+    const { clock, promoter, changed } = this;
     const { max, signal } = request;
     const until =
-      this.priorities.length > 1 ? Math.min(end, clock.monotonic() + LOOK_AT_LANES) : end;
+      this.priorities.length > 1 ? Math.min(end, clock.monotonic() + PRIORITY_POLL) : end;
     let woken = false;
     const over = () =>
-      woken || signal.aborted || seat.failure || this.stirs !== stirs || priority !== "normal";
+      woken ||
+      signal.aborted ||
+      consumer.failure ||
+      this.laneChanges !== laneChanges ||
+      priority !== "normal";
     const wait = async () => {
       while (!over() && clock.monotonic() < until) {
-        const delay = Math.min(until - clock.monotonic(), mover.next - clock.now());
+        const delay = Math.min(until - clock.monotonic(), promoter.nextCheck - clock.now());
         if (delay > 0) await changed.wait(signal, { clock, delay });
         // After a failure the next call looks again, and is the one to reject.
-        else await mover.moveIfDue(seat.session).catch(wake);
+        else await promoter.promoteIfDue(consumer.session).catch(wake);
       }
     };
     const wake = () => {
       woken = true;
       changed.notifyAll();
     };
-    return seat.fetch(laneOf(this.queue, priority), max, wait, wake);
+    return consumer.fetch(laneOf(this.queue, priority), max, wait, wake);
   }
 
   /** Leaves out a ticket that is out of date, and an item that an earlier delivery has shelved. */
-  private async shelve(seat: Seat, fetched: Fetched, priority: Priority, duration: number) {
-    const { messages, ended } = fetched;
+  private async recordLeases(
+    consumer: ConsumerChannel,
+    fetched: Fetched,
+    priority: Priority,
+    duration: number,
+  ) {
+    const { messages, cancelled } = fetched;
     const { queue, shelf, clock } = this;
     const since = clock.monotonic();
     const due = Math.ceil(clock.now() + duration);
@@ -141,19 +156,19 @@ export class Leaser {
       if (tickets[at] !== undefined) return [];
       const id = properties.type === ITEM ? idOf(properties.messageId) : undefined;
       const state = "leased" as const;
-      return { ticket: randomUUID(), body, priority, state, due, id, remember: REMEMBER };
+      return { ticket: randomUUID(), body, priority, state, due, id, remember: REDELIVERY_WINDOW };
     });
     const claims = tickets.filter((ticket) => ticket !== undefined);
     const [stored, claimed] = await Promise.all([
       rows.length > 0 ? shelf.put(queue, rows) : [],
       claims.length > 0 ? shelf.claim(queue, claims, due) : [],
-      ended,
+      cancelled,
     ]).catch((error: unknown) => {
-      seat.release(messages, false);
+      consumer.release(messages, false);
       throw error;
     });
-    seat.release(messages, true);
-    this.mover.tell(seat.session, due);
+    consumer.release(messages, true);
+    this.promoter.announceDue(consumer.session, due);
 
     const leases: ShelvedLease[] = [];
     for (const ticket of tickets) {

@@ -17,7 +17,7 @@ export async function withLock<T>(
   for (let pause = 4; ; pause = Math.min(pause * 2, LONGEST_PAUSE)) {
     signal.throwIfAborted();
     try {
-      await session.ask((channel) =>
+      await session.withAdminChannel((channel) =>
         channel.assertQueue(name, { exclusive: true, durable: false }),
       );
       break;
@@ -30,6 +30,6 @@ export async function withLock<T>(
     signal.throwIfAborted();
     return await work();
   } finally {
-    await session.ask((channel) => channel.deleteQueue(name));
+    await session.withAdminChannel((channel) => channel.deleteQueue(name));
   }
 }

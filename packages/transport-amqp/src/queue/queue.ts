@@ -8,15 +8,15 @@ import {
   type Shelf,
   withAbortScope,
 } from "@longship/bus-core/transport";
-import type { Line } from "../client/line.js";
+import type { ReconnectingClient } from "../client/reconnecting-client.js";
 import type { Session } from "../client/session.js";
 import { Appender } from "./appender.js";
+import { pollWorkers } from "./control.js";
 import { Lanes } from "./lanes.js";
-import { lockOf } from "./layout.js";
+import { appendLockOf } from "./layout.js";
 import { Leaser, type ShelvedLease } from "./leaser.js";
 import { withLock } from "./lock.js";
-import { Mover } from "./mover.js";
-import { rollCall } from "./roll-call.js";
+import { Promoter } from "./promoter.js";
 import { Sender } from "./sender.js";
 
 const ticketOf = (lease: Lease) => (lease as ShelvedLease).ticket;
@@ -27,31 +27,31 @@ export class AmqpQueue {
   readonly sender: Sender;
   readonly appender: Appender;
   readonly leaser: Leaser;
-  private readonly mover: Mover;
+  private readonly promoter: Promoter;
   /** How long a roll call waits for a process that does not answer. */
-  private readonly patience: number;
-  private limiting: Promise<unknown> = Promise.resolve();
+  private readonly pollTimeout: number;
+  private lastLimitedAppend: Promise<unknown> = Promise.resolve();
 
   constructor(
     private readonly name: string,
-    private readonly line: Line,
+    private readonly client: ReconnectingClient,
     private readonly shelf: Shelf,
     private readonly clock: Clock,
   ) {
-    this.patience = line.timeout / 4;
+    this.pollTimeout = client.timeout / 4;
     this.lanes = new Lanes(name, shelf);
-    this.sender = new Sender(name, shelf, this.lanes, this.patience);
-    this.mover = new Mover(name, shelf, clock, this.sender);
-    this.appender = new Appender(name, line, shelf, clock, this.sender, this.mover);
-    this.leaser = new Leaser(name, shelf, clock, this.lanes, this.mover);
+    this.sender = new Sender(name, shelf, this.lanes, this.pollTimeout);
+    this.promoter = new Promoter(name, shelf, clock, this.sender);
+    this.appender = new Appender(name, client, shelf, clock, this.sender, this.promoter);
+    this.leaser = new Leaser(name, shelf, clock, this.lanes, this.promoter);
   }
 
   /** Looks at each place in the order in which a plain item passes through, so that it misses none. */
   async count(session: Session): Promise<QueueCounts> {
     const inLanes = await this.lanes.count(session);
-    const underWay = await rollCall(session, this.name, {}, this.patience);
+    const inTransit = await pollWorkers(session, this.name, {}, this.pollTimeout);
     const { ready, sent, active, delayed } = await this.shelf.count(this.name);
-    return { ready: ready + Math.max(inLanes + underWay, sent), active, delayed };
+    return { ready: ready + Math.max(inLanes + inTransit, sent), active, delayed };
   }
 
   /** One process at a time counts and appends. The items go on the shelf, where counts are exact. */
@@ -70,10 +70,11 @@ export class AmqpQueue {
       return [...appended, ...(await this.appender.refuse(items.slice(appended.length)))];
     };
     return withAbortScope([], ({ signal }) =>
-      this.line.call((session) => {
-        const locked = () => withLock(session, lockOf(this.name), signal, () => fill(session));
-        const appending = this.limiting.then(locked);
-        this.limiting = appending.catch(() => undefined);
+      this.client.call((session) => {
+        const locked = () =>
+          withLock(session, appendLockOf(this.name), signal, () => fill(session));
+        const appending = this.lastLimitedAppend.then(locked);
+        this.lastLimitedAppend = appending.catch(() => undefined);
         return appending;
       }),
     );
@@ -89,10 +90,10 @@ export class AmqpQueue {
     const settled = await this.shelf.settle(this.name, rows);
     const dues = rows.flatMap(({ next }) => (next ? (next.due ?? 0) : []));
     if (dues.length === 0) return settled;
-    const soonest = Math.min(...dues);
-    this.mover.tell(session, soonest);
+    const earliestDue = Math.min(...dues);
+    this.promoter.announceDue(session, earliestDue);
     // The next items are safe. If they cannot be sent now, a later look sends them.
-    await this.mover.moveIfDue(session).catch(() => undefined);
+    await this.promoter.promoteIfDue(session).catch(() => undefined);
     return settled;
   }
 }

@@ -7,15 +7,15 @@
  *      └──▶ shelf: waiting ◀──────────┘
  */
 import { noStoreError, type Queues, type StoreConnection } from "@longship/bus-core/transport";
-import type { Line } from "../client/line.js";
+import type { ReconnectingClient } from "../client/reconnecting-client.js";
 import type { Session } from "../client/session.js";
-import { CALLS } from "./layout.js";
+import { CONTROL_EXCHANGE } from "./layout.js";
 import { AmqpQueue } from "./queue.js";
 
-export function amqpQueues(line: Line, { shelf, clock }: StoreConnection): Queues {
+export function amqpQueues(client: ReconnectingClient, { shelf, clock }: StoreConnection): Queues {
   const queues = new Map<string, AmqpQueue>();
   const open = (name: string) => {
-    const queue = queues.get(name) ?? new AmqpQueue(name, line, shelf, clock);
+    const queue = queues.get(name) ?? new AmqpQueue(name, client, shelf, clock);
     queues.set(name, queue);
     return queue;
   };
@@ -23,15 +23,15 @@ export function amqpQueues(line: Line, { shelf, clock }: StoreConnection): Queue
     name: string,
     work: (queue: AmqpQueue, session: Session) => Promise<T>,
     wait = 0,
-  ) => line.call((session) => work(open(name), session), line.timeout + wait);
+  ) => client.call((session) => work(open(name), session), client.timeout + wait);
 
-  line.preparations.push(async (session) => {
-    session.receivers.set(CALLS, (message) => {
+  client.setupSteps.push(async (session) => {
+    session.receivers.set(CONTROL_EXCHANGE, (message) => {
       const { leaser } = queues.get(message.fields.routingKey) ?? {};
       // One who cannot answer has left the roll, and the caller sees that.
-      leaser?.hear(session, message).catch(() => undefined);
+      leaser?.onControlMessage(session, message).catch(() => undefined);
     });
-    await session.ask((channel) => channel.assertExchange(CALLS, "direct"));
+    await session.withAdminChannel((channel) => channel.assertExchange(CONTROL_EXCHANGE, "direct"));
   });
 
   return {
@@ -41,7 +41,7 @@ export function amqpQueues(line: Line, { shelf, clock }: StoreConnection): Queue
         return lanes.define(session, settings);
       }),
     list: (prefix) =>
-      line.call(async () => (await shelf.list(prefix)).filter((name) => !name.includes("."))),
+      client.call(async () => (await shelf.list(prefix)).filter((name) => !name.includes("."))),
     async destroy(name) {
       await call(name, ({ lanes }, session) => lanes.destroy(session));
       queues.delete(name);
@@ -58,7 +58,7 @@ export function amqpQueues(line: Line, { shelf, clock }: StoreConnection): Queue
       call(name, (queue, session) => queue.settle(session, settlements)),
     count: (name) => call(name, (queue, session) => queue.count(session)),
     taken: () => Promise.resolve(undefined),
-    peek: (name, page) => line.call(() => shelf.peek(name, page)),
+    peek: (name, page) => client.call(() => shelf.peek(name, page)),
   };
 }
 

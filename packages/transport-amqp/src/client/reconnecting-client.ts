@@ -15,19 +15,19 @@ import {
   whenAborted,
 } from "@longship/bus-core/transport";
 import type { Address, Settings } from "../options.js";
-import { Refusal, translate } from "./errors.js";
+import { RefusedConnectionError, toLongshipError } from "./errors.js";
 import { Session } from "./session.js";
 
-export class Line {
+export class ReconnectingClient {
   /** Each runs on every new session, before it is used. */
-  readonly preparations: ((session: Session) => Promise<void>)[] = [];
+  readonly setupSteps: ((session: Session) => Promise<void>)[] = [];
   readonly timeout: number;
   private readonly stop = sharedAbortController();
   readonly closing: AbortSignal = this.stop.signal;
   private session: Session | undefined;
   private readonly deadlines = new Deadlines(systemClock);
   private readonly calls = new LinkedList<(error: unknown) => void>();
-  private dialled = 0;
+  private attempts = 0;
 
   constructor(
     private readonly settings: Settings,
@@ -41,7 +41,7 @@ export class Line {
     const { signal } = this.options;
     for (let left = this.settings.addresses.length; ; left--) {
       try {
-        return await this.start(signal);
+        return await this.openSession(signal);
       } catch (error) {
         signal.throwIfAborted();
         if (left === 1) throw error;
@@ -61,14 +61,14 @@ export class Line {
     return new Promise((resolve, reject) => {
       const session = this.current();
       const done = () => {
-        this.calls.remove(place);
+        this.calls.remove(node);
         this.deadlines.clear(deadline);
       };
       const fail = (error: unknown) => {
         done();
-        reject(translate(session.ended.reason ?? error));
+        reject(toLongshipError(session.ended.reason ?? error));
       };
-      const place = this.calls.add(fail);
+      const node = this.calls.add(fail);
       const deadline = this.deadlines.set(limit, () => fail(timeoutError(session, limit)));
       void (async () => {
         try {
@@ -93,14 +93,14 @@ export class Line {
       whenAborted(session.ended, resolve);
       if (signal.aborted) resolve();
       const left = () => (forget(), resolve());
-      session.leave().then(left, left);
+      session.closeGracefully().then(left, left);
     });
     session.end(closed);
   }
 
-  private async start(signal: AbortSignal): Promise<void> {
+  private async openSession(signal: AbortSignal): Promise<void> {
     const { addresses } = this.settings;
-    const address = addresses[this.dialled++ % addresses.length] as Address;
+    const address = addresses[this.attempts++ % addresses.length] as Address;
     const name = address.name ?? this.options.name;
     const session = new Session({ ...address, name }, this.settings.tls);
     const forget = whenAborted(signal, () => session.end());
@@ -110,7 +110,7 @@ export class Line {
     });
     try {
       await session.open();
-      for (const prepare of this.preparations) await prepare(session);
+      for (const setUp of this.setupSteps) await setUp(session);
       session.ended.throwIfAborted();
     } catch (error) {
       session.end(error);
@@ -130,17 +130,17 @@ export class Line {
     if (reason instanceof BrokerError) options.onError(reason);
     options.onDisconnect();
     for (const fail of this.calls) fail(reason);
-    let told = "";
+    let lastReported = "";
     for (const pause of reconnectDelays()) {
       await sleep(systemClock, pause, closing);
       if (closing.aborted) return;
       try {
-        await this.start(closing);
+        await this.openSession(closing);
         return options.onReconnect();
       } catch (error) {
-        if (!(error instanceof BrokerError || error instanceof Refusal)) continue;
-        if (told !== error.message) options.onError(error);
-        told = error.message;
+        if (!(error instanceof BrokerError || error instanceof RefusedConnectionError)) continue;
+        if (lastReported !== error.message) options.onError(error);
+        lastReported = error.message;
       }
     }
   }

@@ -6,38 +6,39 @@ import { Condition, systemClock } from "@longship/bus-core/transport";
 import type { Message } from "amqplib";
 import { z } from "zod";
 import type { Session } from "../client/session.js";
-import { CALLS, PRIORITIES, rollOf } from "./layout.js";
+import { CONTROL_EXCHANGE, presenceQueueOf, PRIORITIES } from "./layout.js";
 
 /** How soon a roll call looks whether those who have not answered are still there. */
-const RECOUNT = 100;
+const RECOUNT_EVERY = 100;
 
-const news = z.object({
+const hintSchema = z.object({
   /** Something on the shelf comes due at this time. */
   due: z.number().optional(),
   /** This lane exists, and may have messages. */
   lane: z.enum(PRIORITIES).optional(),
 });
-type News = z.output<typeof news>;
+type Hint = z.output<typeof hintSchema>;
 
 /** Tells them, if the broker takes it. Whoever misses it finds out at their next look. */
-export function announce(session: Session, queue: string, told: News): void {
+export function sendHint(session: Session, queue: string, hint: Hint): void {
   if (session.blocked !== undefined || session.ended.aborted) return;
-  session.messages.publish(CALLS, queue, Buffer.from(JSON.stringify(told)));
+  session.publishChannel.publish(CONTROL_EXCHANGE, queue, Buffer.from(JSON.stringify(hint)));
 }
 
 /**
  * Tells them, and gives the number of messages that they have received and not yet put on the
  * shelf. One who does not answer within `patience` counts as having one.
  */
-export async function rollCall(
+export async function pollWorkers(
   session: Session,
   queue: string,
-  told: News,
-  patience: number,
+  hint: Hint,
+  pollTimeout: number,
 ): Promise<number> {
-  const present = async () =>
-    (await session.ask((channel) => channel.checkQueue(rollOf(queue)))).consumerCount;
-  let expected = await present();
+  const countWorkers = async () =>
+    (await session.withAdminChannel((channel) => channel.checkQueue(presenceQueueOf(queue))))
+      .consumerCount;
+  let expected = await countWorkers();
   if (expected === 0 || session.blocked !== undefined) return 0;
   const answers: number[] = [];
   const answered = new Condition();
@@ -46,15 +47,20 @@ export async function rollCall(
       if (reply) answers.push(Number(reply.content.toString()) || 0);
       if (answers.length >= expected) answered.notifyAll();
     },
-    (question) =>
-      session.messages.publish(CALLS, queue, Buffer.from(JSON.stringify(told)), question),
+    (requestProperties) =>
+      session.publishChannel.publish(
+        CONTROL_EXCHANGE,
+        queue,
+        Buffer.from(JSON.stringify(hint)),
+        requestProperties,
+      ),
   );
   try {
-    const end = systemClock.monotonic() + patience;
+    const end = systemClock.monotonic() + pollTimeout;
     while (answers.length < expected && systemClock.monotonic() < end) {
       if (session.blocked !== undefined) return 0;
-      await answered.wait(undefined, { clock: systemClock, delay: RECOUNT });
-      if (answers.length < expected) expected = Math.min(expected, await present());
+      await answered.wait(undefined, { clock: systemClock, delay: RECOUNT_EVERY });
+      if (answers.length < expected) expected = Math.min(expected, await countWorkers());
     }
   } finally {
     forget();
@@ -62,16 +68,16 @@ export async function rollCall(
   return answers.reduce((sum, held) => sum + held, Math.max(expected - answers.length, 0));
 }
 
-export function readNews({ content }: Message): News {
+export function readHint({ content }: Message): Hint {
   try {
-    return news.parse(JSON.parse(content.toString()));
+    return hintSchema.parse(JSON.parse(content.toString()));
   } catch {
     return {};
   }
 }
 
-export function answer(session: Session, { properties }: Message, held: number): void {
+export function answerPoll(session: Session, { properties }: Message, held: number): void {
   const { replyTo, correlationId } = properties as { replyTo: string; correlationId: string };
   if (session.blocked !== undefined) return;
-  session.messages.publish("", replyTo, Buffer.from(String(held)), { correlationId });
+  session.publishChannel.publish("", replyTo, Buffer.from(String(held)), { correlationId });
 }

@@ -8,19 +8,19 @@
 import { randomUUID } from "node:crypto";
 import { NotFoundError } from "@longship/bus-core";
 import type { Channel, ConsumeMessage, Message } from "amqplib";
-import { heed, type Session } from "../client/session.js";
-import { CALLS, rollOf } from "./layout.js";
+import { onChannelClose, type Session } from "../client/session.js";
+import { CONTROL_EXCHANGE, presenceQueueOf } from "./layout.js";
 
 /** The largest prefetch count that a quorum queue honours. */
-const MOST = 2000;
+const MAX_PREFETCH = 2000;
 
 export interface Fetched {
   readonly messages: Message[];
   /** Resolves once their consumer is gone. An ack before that would bring it another message. */
-  readonly ended: Promise<void>;
+  readonly cancelled: Promise<void>;
 }
 
-export class Seat {
+export class ConsumerChannel {
   /** Why it is of no more use. */
   failure: Error | undefined;
   /** Delivery tags, oldest first. */
@@ -33,7 +33,7 @@ export class Seat {
     private readonly channel: Channel,
     private readonly onFailure: () => void,
   ) {
-    heed(channel, (error) => this.fail(error ?? new Error("Its channel closed.")));
+    onChannelClose(channel, (error) => this.fail(error ?? new Error("Its channel closed.")));
     // amqplib's own listeners close the channel when a message follows the cancel of its consumer.
     channel.removeAllListeners("delivery").on("delivery", (message: ConsumeMessage) => {
       const receive = this.consumers.get(message.fields.consumerTag);
@@ -43,17 +43,21 @@ export class Seat {
     });
     channel.removeAllListeners("cancel").on("cancel", () => {
       this.fail(new NotFoundError("A queue was deleted from RabbitMQ under its consumer."));
-      this.leave();
+      this.close();
     });
   }
 
-  static async take(session: Session, queue: string, onFailure: () => void): Promise<Seat> {
-    const seat = new Seat(session, await session.channel(), onFailure);
-    await seat.use(async (channel) => {
-      await channel.bindQueue(session.inbox, CALLS, queue);
-      await channel.consume(rollOf(queue), () => undefined);
+  static async open(
+    session: Session,
+    queue: string,
+    onFailure: () => void,
+  ): Promise<ConsumerChannel> {
+    const consumer = new ConsumerChannel(session, await session.createChannel(), onFailure);
+    await consumer.use(async (channel) => {
+      await channel.bindQueue(session.inbox, CONTROL_EXCHANGE, queue);
+      await channel.consume(presenceQueueOf(queue), () => undefined);
     });
-    return seat;
+    return consumer;
   }
 
   async count(lane: string): Promise<number> {
@@ -61,7 +65,7 @@ export class Seat {
   }
 
   /** How many messages the broker has given it that are neither on the shelf nor given back. */
-  async held(): Promise<number> {
+  async countUnacked(): Promise<number> {
     await this.use(() => this.catchUp());
     return this.unacked.size;
   }
@@ -70,7 +74,7 @@ export class Seat {
   fetch(lane: string, max: number, wait: () => Promise<void>, wake: () => void): Promise<Fetched> {
     const consumerTag = randomUUID();
     const messages: Message[] = [];
-    const most = Math.min(max, MOST);
+    const most = Math.min(max, MAX_PREFETCH);
     this.consumers.set(consumerTag, (message) => messages.push(message) === 1 && wake());
     const forget = () => void this.consumers.delete(consumerTag);
     return this.use(async (channel) => {
@@ -82,9 +86,9 @@ export class Seat {
       if (messages.length === 0) await wait();
       if (messages.length === 0) await this.catchUp();
       const cancelling = channel.cancel(consumerTag);
-      const ended = cancelling.then(forget, forget);
+      const cancelled = cancelling.then(forget, forget);
       if (messages.length < most) await cancelling;
-      return { messages, ended };
+      return { messages, cancelled };
     });
   }
 
@@ -101,7 +105,7 @@ export class Seat {
     }
   }
 
-  leave(): void {
+  close(): void {
     this.channel.close().catch(() => undefined);
   }
 
