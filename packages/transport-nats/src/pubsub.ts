@@ -35,7 +35,7 @@ export class NatsPubSub implements PubSub {
     receive: (packet: Packet) => void,
   ): Promise<() => Promise<void>> {
     let refusal: Error | undefined;
-    // The server also tells the reply subject of a plain publish that nobody listened.
+    // The server also sends "no responders" to the `replyTo` of a plain publish. Skip those.
     const onMessage = (message: Msg) => isNoResponders(message) || receive(toPacket(message));
     const subscription = this.client.subscribe(pattern, onMessage, {
       queue: group === undefined ? undefined : queueName(group),

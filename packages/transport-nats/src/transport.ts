@@ -59,7 +59,7 @@ class Connector implements NatsTransport {
       get maxPayload() {
         return client.maxPayload;
       },
-      // A lone server that is killed can forget its latest deliveries.
+      // A single server that is killed can forget its latest deliveries.
       get forgetsDeliveries() {
         return !client.clustered;
       },

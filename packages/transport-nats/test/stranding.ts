@@ -7,7 +7,7 @@ export async function expectNoneStranded(producer, worker): Promise<void> {
   const push = (priority) => producer.queues.append(queue, [{ body: bytes(""), priority }]);
   for (const round of numbered(60)) {
     const gathering = gather(worker, queue, 2, { duration: 20_000 });
-    // These take as long as the worker does to look at the side lanes and begin its wait.
+    // These take as long as the worker does to poll the other lanes and begin its wait.
     for (let trips = 0; trips < 4; trips++) await producer.queues.count(queue);
     await push("high");
     await push("normal");

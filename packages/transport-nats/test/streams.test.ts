@@ -230,7 +230,7 @@ onEachVersion("streams", ({ serve, version }) => {
     expect(consumers).toMatchObject([{ delivered: { consumer_seq: 1 } }]);
   });
 
-  it("lease an item in a side lane that came without a hint", async () => {
+  it("lease a high or low item that came without a hint", async () => {
     const { link, client } = await start();
     const queue = await newQueue(link);
     await lease(link, queue);

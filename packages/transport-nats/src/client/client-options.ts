@@ -9,7 +9,10 @@ import type { DialSettings } from "../options.js";
 
 export type Target = ConnectionOptions & { servers: string[] };
 
-/** The client's options for these settings. `servers` holds no secret, so errors may show it. */
+/**
+ * Turns settings into options for the `nats` package. `servers` holds no secret, so errors may show
+ * it.
+ */
 export function clientOptions(settings: DialSettings): Target {
   const addresses = settings.servers.map(parseAddress);
   const { token, user, pass, nkey, credentials, authenticator } = settings;
@@ -62,7 +65,10 @@ const EXPECTED = {
   credentials: "the contents of a .creds file, not its path",
 };
 
-/** Signs once, because the client would report a bad key only as a connection that closed. */
+/**
+ * Builds an authenticator and signs a dummy nonce with it. Otherwise a bad key would show only as a
+ * connection that closed.
+ */
 function signer(
   option: keyof typeof EXPECTED,
   secret: string | Uint8Array,

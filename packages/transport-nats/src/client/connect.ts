@@ -4,15 +4,16 @@ import type { NatsConnection } from "nats";
 import type { Target } from "./client-options.js";
 import { startDialing } from "./dialer.js";
 
+/** A connection of the `nats` package, which this transport has either opened or been given. */
 export interface ConnectionHandle {
   readonly connection: NatsConnection;
-  /** Closes the connection at once, unless it is the caller's own. */
+  /** Closes the connection at once. Does nothing to one that the user passed in. */
   release(): void;
 }
 
 export async function dial(target: Target, options: ConnectOptions): Promise<ConnectionHandle> {
   const { name, timeout } = options;
-  // A silent server must leave time for the others.
+  // Split the timeout, so that one server that never answers leaves time to try the others.
   const timeoutPerServer = Math.min(Math.ceil(timeout / target.servers.length), 20_000);
   const { connected, destroy } = startDialing({ ...target, name, timeout: timeoutPerServer });
   try {
@@ -24,6 +25,7 @@ export async function dial(target: Target, options: ConnectOptions): Promise<Con
   }
 }
 
+/** Uses the user's own connection, after one round trip has shown that it works. */
 export async function borrow(
   connection: NatsConnection,
   options: ConnectOptions,
@@ -77,7 +79,7 @@ function toConnectionError(cause: unknown, { servers, tls }: Target): Connection
   );
 }
 
-/** Whether one of the client's error codes is about credentials. */
+/** Whether an error code of the `nats` package is about credentials. */
 export function isAuthError(code: string): boolean {
   return /^(AUTHORIZATION_VIOLATION|AUTHENTICATION_EXPIRED|ACCOUNT_EXPIRED)$/.test(code);
 }

@@ -1,7 +1,10 @@
 /**
- * The only file that reaches inside the `nats` client. As shipped, the client cannot give up on a
- * dial: a server that accepts and stays silent keeps the socket, and so the process, for good. It
- * also waits for a backed-up socket before it closes or replaces it. Holding the socket ends both.
+ * The only file that uses internals of the `nats` package, called "the client" below.
+ *
+ * As shipped, the client cannot abort a connection attempt: a server that accepts and then stays
+ * silent keeps the socket, and so the process, alive forever. The client also waits for a backed-up
+ * socket to drain before it closes or replaces it. Keeping a reference to the socket, in order to
+ * destroy it, solves both. The other overrides here save allocations and system calls.
  */
 import { subscribe, unsubscribe } from "node:diagnostics_channel";
 import { isIP, type Socket } from "node:net";
@@ -14,8 +17,9 @@ const NEW_SOCKETS = "net.client.socket";
 const HUNG_UP = Object.assign(new Error("The server hung up."), { code: "ECONNRESET" });
 
 /**
- * The client gathers a message that spans several reads in a buffer that it doubles again and again,
- * which makes garbage of several times the message's size. But the size is known from the start.
+ * Allocates a message's buffer once, at the size that its protocol line states. The client collects
+ * a message that spans several reads in a buffer that it keeps doubling, which makes garbage of
+ * several times the message's size.
  */
 class SizingParser extends Parser {
   override parse(bytes: Uint8Array): void {
@@ -31,7 +35,10 @@ class SizingParser extends Parser {
 class Dialer extends ProtocolHandler {
   private socket: Socket | undefined;
 
-  /** The client would write after each promise that sends. This writes once they have all run. */
+  /**
+   * Coalesces socket writes. The client flushes after each microtask that sends something. This
+   * flushes on the next tick, once they have all run, or at once if the buffer is full.
+   */
   constructor(...args: ConstructorParameters<typeof ProtocolHandler>) {
     super(...args);
     const flush = (Reflect.get(this, "flushPending") as () => void).bind(this);
@@ -80,7 +87,7 @@ class Dialer extends ProtocolHandler {
   }
 
   destroy(): void {
-    // Before the first dial there is nothing to close, and the client trips over that.
+    // Before the first dial there is nothing to close, and the client's `close` then fails.
     this.close().catch(() => undefined);
     this.heartbeats.cancel();
     this.dropSocket();
@@ -92,13 +99,13 @@ class Dialer extends ProtocolHandler {
   }
 }
 
-/** As the client's `connect`, with a way to let go of everything at once, at any moment. */
+/** As the client's `connect`, plus `destroy`, which frees the socket and timers at any moment. */
 export function startDialing(options: ConnectionOptions): {
   connected: Promise<NatsConnection>;
   destroy: () => void;
 } {
   let dialer: Dialer | undefined;
-  // `connect` asks for its handler before it returns, so nobody else sees the exchange.
+  // `connect` calls `ProtocolHandler.connect` synchronously, so no other code sees this patch.
   const original = Reflect.get(ProtocolHandler, "connect");
   ProtocolHandler.connect = async (parsed, publisher) => {
     dialer = new Dialer(parsed, publisher);

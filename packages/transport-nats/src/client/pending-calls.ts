@@ -1,23 +1,26 @@
 import { LinkedList, type ListNode } from "@longship/bus-core/transport";
 
-/** Something that waits for the server. */
+/** A request, pull or flush that is waiting for the server's answer. */
 export interface PendingCall {
-  /** By `performance.now`. It may be moved later at any time. */
+  /** By `performance.now`. Its owner may extend it at any time, without telling `PendingCalls`. */
   deadline: number;
-  /** Called once the wait is past due and no longer listed. */
+  /** Called once the deadline has passed. The call has been removed from the list by then. */
   expire(): void;
   /** Called in place of `expire` when no answer can come any more. */
   fail(error: Error): void;
   /** Whether it waits for an answer to something that was published on this subject. */
   sentTo?(subject: string): boolean;
-  /** Kept by `Waits`. */
+  /** Set by `PendingCalls`. */
   node?: ListNode<PendingCall>;
 }
 
 const SHORTEST_PAUSE = 5;
 const LONGEST_PAUSE = 60_000;
 
-/** All the waits of a connection on one timer, which a wait that ends in time never touches. */
+/**
+ * The pending calls of a connection. They share one timer, so a call that is answered in time costs
+ * no `setTimeout` or `clearTimeout` of its own.
+ */
 export class PendingCalls {
   private readonly calls = new LinkedList<PendingCall>();
   private timer: NodeJS.Timeout | undefined;
@@ -45,7 +48,8 @@ export class PendingCalls {
     clearTimeout(this.timer);
     this.nextCheck = time;
     const pause = Math.min(Math.max(time - performance.now(), SHORTEST_PAUSE), LONGEST_PAUSE);
-    // After the event loop was blocked, answers that are already in the socket are read first.
+    // `setImmediate` lets answers that are already in the socket be read first. Otherwise a blocked
+    // event loop would time out calls that the server did answer.
     this.timer = setTimeout(() => setImmediate(() => this.expireOverdue()), pause);
   }
 

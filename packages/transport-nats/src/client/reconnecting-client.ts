@@ -1,3 +1,13 @@
+/**
+ * One bus's view of a NATS connection. The `nats` package does the redialling. This class tracks
+ * the state, and fails calls at once while the connection is down, where the package would buffer
+ * them.
+ *
+ *   up ── disconnect ──▶ down ── reconnect, then one round trip ──▶ up
+ *   up or down ── close ──▶ closed
+ *
+ * Going down rejects every pending call and increments `epoch`. Subscriptions survive it.
+ */
 import { setMaxListeners } from "node:events";
 import {
   BrokerError,
@@ -19,11 +29,10 @@ import { type ConnectionHandle, isAuthError, refusedCredentials } from "./connec
 import type { HeaderBlock } from "./headers.js";
 import { type PendingCall, PendingCalls } from "./pending-calls.js";
 
-/** One bus's use of a connection: whether it is up, and what waits on it or listens to it. */
 export class ReconnectingClient {
   readonly timeout: number;
   readonly pending = new PendingCalls();
-  /** Rises at each disconnect. What was learnt under an older value may no longer hold. */
+  /** Increments at each disconnect. Server state that was cached under an older value is stale. */
   epoch = 0;
   maxPayload = 0;
   clustered = false;
@@ -69,7 +78,6 @@ export class ReconnectingClient {
     return createInbox(this.inboxPrefix);
   }
 
-  /** Throws unless the connection is up. */
   throwUnlessUp(): void {
     if (this.state !== "up") throw this.unavailable();
   }
@@ -87,7 +95,7 @@ export class ReconnectingClient {
     }
   }
 
-  /** `refused` is called if the server forbids the subscription. */
+  /** `refused` is called if the user's permissions forbid the subscription. */
   subscribe(
     subject: string,
     receive: (message: Msg) => void,

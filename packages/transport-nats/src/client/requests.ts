@@ -13,14 +13,16 @@ export interface Request {
 interface RequestOptions {
   readonly timeout?: number;
   /**
-   * Asked after a short silence whether the other side exists; its NotFoundError ends the wait.
-   * The server says "no responders" only if nobody at all listens, and a subscriber to `>` does.
+   * Called after a short silence, to check that the stream or consumer exists. If it throws
+   * NotFoundError, the request fails with that. It is needed because the server says "no
+   * responders" only if nobody at all subscribes to the subject, and a subscriber to `>` does.
    */
   readonly probe?: () => Promise<unknown>;
-  /** Sends it again after each silence. Only for a request that may be carried out twice. */
+  /** Sends the request again after each silence. Only for an idempotent request. */
   readonly resend?: boolean;
 }
 
+/** How long a request goes unanswered before `probe` or `resend` applies. */
 const SILENCE_BEFORE_CHECK = 500;
 
 interface Batch extends PendingCall {
@@ -33,7 +35,7 @@ interface Batch extends PendingCall {
 /** Requests that share one inbox. A whole batch costs one promise and one deadline. */
 export class Requests {
   private readonly prefix: string;
-  /** By each request's number. Not a `Map`, for the reason that a `Roster` is not a `Set`. */
+  /** By request id. Not a `Map`, which would keep finished batches alive: see `LinkedList`. */
   private readonly batches: Record<number, Batch | undefined> = {};
   private nextId = 0;
   private listening = false;
@@ -86,7 +88,9 @@ export class Requests {
           }
           if (!probe) {
             const subject = requests[0]?.subject ?? "";
-            batch.fail(new TimeoutError(`No answer on "${subject}" within ${timeout} ms.`));
+            batch.fail(
+              new TimeoutError(`No answer on the NATS subject "${subject}" within ${timeout} ms.`),
+            );
             return;
           }
           batch.deadline = start + timeout;

@@ -1,17 +1,18 @@
 export const NANOS_PER_MS = 1_000_000;
 
+/** The metadata that JetStream encodes in a delivered message's ack subject. */
 interface Delivery {
   /** How often the message has been delivered, this time included. */
   readonly count: number;
-  /** The message's place in its stream. */
+  /** The message's sequence number in its stream. */
   readonly sequence: number;
-  /** This delivery's place among all those of its consumer. */
+  /** Counts the consumer's deliveries, from 1. */
   readonly consumerSequence: number;
-  /** When the message was stored, in nanoseconds since 1970, which no number holds exactly. */
+  /** When the message was stored, in nanoseconds since 1970. Too large for a number. */
   readonly timestamp: string;
 }
 
-/** Reads `$JS.ACK.[<domain>.<account>.]<stream>.<consumer>.<count>.<seq>.<position>.<time>.…`. */
+/** Reads `$JS.ACK.[<domain>.<account>.]<stream>.<consumer>.<count>.<seq>.<cseq>.<time>.…`. */
 export function readDelivery(ackSubject: string): Delivery {
   const tokens = ackSubject.split(".");
   const at = tokens.length > 9 ? 6 : 4;
@@ -25,7 +26,7 @@ export function readDelivery(ackSubject: string): Delivery {
 
 const COUNT = /^(?:[^.]+\.){4}(\d+)(?:\.\d+){4}$/;
 
-/** The `count` alone, which every lease needs, without taking the usual subject apart. */
+/** A fast path for `count` alone, which every lease needs. It avoids splitting the subject. */
 export function deliveryCount(ackSubject: string): number {
   return Number(COUNT.exec(ackSubject)?.[1] ?? readDelivery(ackSubject).count);
 }

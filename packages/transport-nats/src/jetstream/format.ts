@@ -1,6 +1,7 @@
 /**
- * The version of a stream's layout is in one more subject of the stream, to which nothing is sent.
- * Unlike metadata, every supported server keeps that. A bucket has none: it is as ADR-20 says.
+ * A stream records the version of its layout as an extra subject, `$LS.V.<stream>.<version>`, to
+ * which nothing is published. Stream metadata would be the obvious choice, but servers before 2.10
+ * drop it. A bucket's stream has no version, since it follows NATS ADR-20.
  */
 import { FormatError } from "@longship/bus-core";
 
@@ -10,7 +11,7 @@ const stem = (stream: string) => `$LS.V.${stream}.`;
 
 export const formatSubject = (stream: string) => `${stem(stream)}${FORMAT}`;
 
-/** A mirror has no subjects. */
+/** Throws if a later release made the stream. `subjects` is optional because a mirror has none. */
 export function refuseNewerFormat(config: { name: string; subjects?: string[] }): void {
   const { name, subjects = [] } = config;
   const format = subjects.find((it) => it.startsWith(stem(name)))?.slice(stem(name).length);

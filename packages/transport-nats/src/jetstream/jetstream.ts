@@ -23,10 +23,13 @@ const decoder = new TextDecoder();
 /** JetStream's request and publish protocol, spoken over core NATS. */
 export class JetStream {
   readonly puller: Puller;
-  /** Set by each look at a stream, from NATS 2.10 on. */
+  /**
+   * The server's clock, corrected by each `streamInfo`. Servers before 2.10 do not tell their time.
+   */
   readonly clock = new BrokerClock();
+  /** Whether JetStream has ever answered, which tells an outage from a server that has it off. */
   private hasWorked = false;
-  /** Before 2.10: the streams that were seen to have had a message, each with the `epoch` of that. */
+  /** A cache for `hasBeenUsed`: the `epoch` in which each stream was seen to have had a message. */
   private readonly usedStreams = new Map<string, number>();
 
   constructor(
@@ -63,12 +66,15 @@ export class JetStream {
     return answer as Answer;
   }
 
-  /** 2.9 shows a new stream before it has a store, and crashes if a message is asked of it then. */
+  /**
+   * NATS 2.9 reports a new stream before its message store exists, and crashes if it is asked for a
+   * message in that interval.
+   */
   get showsStreamsEarly(): boolean {
     return !this.client.serverIsAtLeast(2, 10);
   }
 
-  /** False if the stream has never had a message, and so may be without a store. */
+  /** False if the stream has never had a message, so that its store may not exist yet. */
   async hasBeenUsed(stream: string): Promise<boolean> {
     const { epoch } = this.client;
     if (this.usedStreams.get(stream) === epoch) return true;
@@ -102,14 +108,16 @@ export class JetStream {
     const probe = () => this.streamInfo(stream);
     const replies = await this.requests.all(messages, { probe });
     if (replies.some(isNoResponders)) {
-      // Nobody answers for a stream that has no leader either, and that one is not to be recreated.
+      // "No responders" means that the stream is missing, or only that it has no leader. The probe
+      // throws NotFoundError in the first case alone, since that error makes the bus recreate it.
       await probe();
       throw unavailable(stream);
     }
     const written = replies.map((reply) => toWritten(reply, stream));
     if (!written.includes(undefined)) return written as Written[];
 
-    // The rival write may yet fail, so this one is no duplicate or conflict until that is known.
+    // A cluster is still replicating another write with the same id or subject. That write may yet
+    // fail, so ours is not known to be a duplicate or a conflict. Pause, and send it again.
     const pause = Math.min(waited + 2, LONGEST_PAUSE);
     if (waited > this.client.timeout / 2) throw unavailable(stream);
     await sleep(systemClock, pause, this.client.closing);
@@ -125,7 +133,7 @@ function parse(reply: Msg, stream: string): { error?: Refusal; seq?: number; dup
     const answer: unknown = JSON.parse(decoder.decode(reply.data));
     if (typeof answer === "object" && answer !== null) return answer;
   } catch {
-    // Told below.
+    // Reported below.
   }
   throw notJetStreamError(stream);
 }

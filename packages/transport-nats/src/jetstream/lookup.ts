@@ -24,7 +24,7 @@ export function nextMessage(jetstream: JetStream, stream: string, filter: string
   return getMessage(jetstream, stream, { seq: after + 1, next_by_subj: filter });
 }
 
-/** Reads message after message until there are `limit` or they pass `bytes`. */
+/** Reads messages one by one, until there are `limit` of them or their bodies reach `bytes`. */
 export async function readMessages(
   jetstream: JetStream,
   stream: string,

@@ -1,3 +1,19 @@
+/**
+ * One pull request to a JetStream consumer, from sending it to its last message.
+ *
+ * A pull is sent with `no_wait` and an expiry, so the server waits for the first message and ends
+ * the pull as soon as it has no more. Messages and status replies come to the pull's inbox:
+ *
+ *   a message             collect it; the pull is done once the batch is full
+ *   100 (heartbeat)       extend the deadline
+ *   408 Requests Pending  if it may wait, send it again without `no_wait`, for one message
+ *   404, 408, 409 limit   done, once the messages that were sent have arrived
+ *   409 Consumer Deleted  end as "deleted"
+ *   other, or silence     end as "unsure"
+ *
+ * NATS cannot cancel a pull. To stop one, its inbox is drained and unsubscribed. The messages that
+ * arrived are always returned, because the server has counted them as delivered.
+ */
 import { whenAborted } from "@longship/bus-core/transport";
 import type { Msg, Subscription } from "nats";
 import type { PendingCall } from "../client/pending-calls.js";
@@ -13,7 +29,7 @@ interface PullRequest {
   /** How long to wait for the first message. The pull ends as soon as no more are at hand. */
   readonly wait: number;
   readonly signal: AbortSignal;
-  /** How long the pull may go on after `signal` aborts, to end by itself. */
+  /** How long the pull stays open after `signal` aborts, in the hope that it ends by itself. */
   readonly stopGrace?: number;
 }
 
@@ -41,19 +57,21 @@ interface Inbox {
   receive: ((message: Msg) => void) | undefined;
 }
 
-/** 2.9 says nothing to a pull whose consumer is gone, so a long pull asks for signs of life. */
+/** NATS 2.9 never answers a pull whose consumer is gone, so a long pull asks for heartbeats. */
 const HEARTBEAT = 1000;
-/** How late the next word from the server may be. */
+/** How late a message or status may be before the pull ends as "unsure". */
 const REPLY_MARGIN = 1000;
 /** A shorter pull can expire before the server has looked for messages. */
 const SHORTEST_WAIT = 20;
+/** A header of the final status: how many of the requested messages were not sent. */
 const PENDING_MESSAGES = "Nats-Pending-Messages";
 const SPARE_INBOXES = 16;
+/** Room for what the server counts towards `max_bytes` besides the payload, such as subjects. */
 const MESSAGE_OVERHEAD = 8192;
 
 /**
- * Pulls from consumers. Messages arrive under their own subjects, so each pull under way needs its
- * own subscription. One that the server has ended is kept for the next pull.
+ * Starts pulls. Messages arrive under their own subjects and not under the reply subject, so each
+ * open pull needs a subscription of its own. That of a pull which ended as "done" is reused.
  */
 export class Puller {
   private readonly spare: Inbox[] = [];
@@ -130,7 +148,8 @@ export class Puller {
 
     inbox.receive = (message) => {
       if (message.reply) {
-        // A straggler of the inbox's last pull. It comes again after its lease, to its own queue.
+        // Ignore a late message from an earlier pull on this inbox, for another consumer. The
+        // server redelivers it there once its `ack_wait` has passed.
         if (!message.reply.includes(source)) return;
         if (messages.push(message) >= batch) complete("done");
         else pending.deadline = Math.max(pending.deadline, performance.now() + REPLY_MARGIN);
@@ -140,11 +159,13 @@ export class Puller {
       const status = message.headers?.status ?? "";
       if (status.startsWith("100")) pending.deadline = performance.now() + longestSilence;
       else if (status === "408 Requests Pending" && wait > 0) {
-        // Others are ahead and will take what there is. Only a plain pull may queue behind them.
+        // Earlier pulls will take all that is there, and a `no_wait` pull cannot queue behind them.
+        // A plain pull can, but it waits for its whole batch, so ask for one message.
         batch = 1;
         sendPull(false);
       } else if (/^40[48]|^409 (Message Size|Batch Completed)/.test(status)) {
-        // In a cluster, messages wait for a quorum and this does not, so it can overtake them.
+        // In a cluster, deliveries wait for a quorum and this status does not, so it can overtake
+        // them. Work out how many were sent, and wait for those.
         batch -= Number(message.headers?.get(PENDING_MESSAGES) || batch);
         if (messages.length >= batch) complete("done");
         else pending.deadline = performance.now() + REPLY_MARGIN;

@@ -1,3 +1,4 @@
+/** The errors of the JetStream API, which are called refusals here, as Longship's error classes. */
 import {
   BrokerError,
   ConnectionError,
@@ -6,12 +7,13 @@ import {
   UnsupportedError,
 } from "@longship/bus-core";
 
-/** The `error` of an answer from JetStream. */
+/** The `error` field of a JetStream API response. */
 export interface Refusal {
   readonly err_code?: number;
   readonly description: string;
 }
 
+/** The server's `err_code` values. */
 export const CODES = {
   accountFull: 10002,
   unavailable: 10008,

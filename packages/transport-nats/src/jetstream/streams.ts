@@ -1,3 +1,14 @@
+/**
+ * Creates, updates, lists and deletes streams. Any number of processes may do so at once.
+ *
+ * `define` takes these steps. It starts again if it loses a race with another create or a delete.
+ * 1. Look the stream up, and create it if it is missing.
+ * 2. Check that it has the expected layout, and update the settings that differ.
+ * 3. Wait until a new stream answers on its subjects. On 2.9, for a stream that another process may
+ *    still be creating, this comes before step 2.
+ *
+ * Each step can be repeated, so the next `define` finishes what a crash has interrupted.
+ */
 import { isDeepStrictEqual } from "node:util";
 import { BrokerError, NotFoundError } from "@longship/bus-core";
 import { DEFAULT_DEDUPE_WINDOW, sleep, systemClock } from "@longship/bus-core/transport";
@@ -12,7 +23,7 @@ import { CODES, isRefused, needsCluster } from "./refusals.js";
 export type Config = Readonly<Record<string, unknown>>;
 
 interface StreamSpec {
-  /** What makes it a queue or space. A stream that differs in this is not ours to use or change. */
+  /** The settings that make it a queue or a space. A stream that differs is not used or changed. */
   readonly layout: Config & { subjects: string[] };
   /** Further settings of a new stream. */
   readonly initial?: Config;
@@ -23,6 +34,7 @@ interface StreamSpec {
 const MAX_TRIES = 5;
 const STILL_NEW = 60_000;
 const PROBE_PAUSE = 20;
+/** Names a stream that does not exist, so the write is answered but never stored. */
 const ALWAYS_REFUSED = new HeaderBlock(headerLine("Nats-Expected-Stream", "~none"));
 const SHORTEST_DURATION = 100;
 
@@ -34,12 +46,11 @@ const SHORTEST_DURATION = 100;
  */
 const REMOVAL_TIME = 1000;
 
-/** A length of time as the server takes it: in nanoseconds, and 100 ms at the least. */
+/** A duration for a stream's configuration: in nanoseconds, and at least the server's 100 ms. */
 export function toNanos(milliseconds: number): number {
   return Math.max(Math.ceil(milliseconds), SHORTEST_DURATION) * NANOS_PER_MS;
 }
 
-/** Creates, changes, lists and deletes streams. */
 export class Streams {
   private readonly defined = new Set<string>();
 
@@ -69,7 +80,7 @@ export class Streams {
         this.defined.add(name);
         return;
       } catch (error) {
-        // A delete may take the folder away in which the server is creating a stream.
+        // `notCreated` is a race too: a delete can remove the folder of a stream being created.
         const raceCodes = [CODES.nameInUse, CODES.subjectsInUse, CODES.notCreated];
         const raced = error instanceof NotFoundError || isRefused(error, ...raceCodes);
         if (!raced || tries === MAX_TRIES) throw error;
@@ -105,7 +116,11 @@ export class Streams {
     }
   }
 
-  /** A cluster confirms a new stream before all its nodes know where to send the writes. */
+  /**
+   * Publishes a probe until the stream answers, or the timeout passes. A cluster confirms a new
+   * stream before all its nodes know where to route its writes. The probe's subject ends in
+   * "knock".
+   */
   private async waitUntilListening({
     subjects: [subject = ""],
   }: StreamSpec["layout"]): Promise<void> {
@@ -121,13 +136,17 @@ export class Streams {
     }
   }
 
-  /** Such a stream listens to its subjects only once it is whole. */
+  /**
+   * Whether a 2.9 server may still be creating this stream: see `showsStreamsEarly`. It answers on
+   * its subjects only once it has its store.
+   */
   private mayLackStore(info: StreamInfo, { layout }: StreamSpec): boolean {
     const { state, created } = info;
     const isNew = state.last_seq === 0 && Date.now() - Date.parse(created) < STILL_NEW;
     return isNew && this.jetstream.showsStreamsEarly && hasSubjects(info, layout);
   }
 
+  /** If this process had defined the stream, waits out `REMOVAL_TIME` and looks again. */
   private async findAfterRemoval(name: string): Promise<StreamInfo | undefined> {
     if (!this.defined.has(name)) return undefined;
     await sleep(systemClock, REMOVAL_TIME, this.jetstream.client.closing);
@@ -170,7 +189,7 @@ export class Streams {
     const wanted = changes(config);
     const missing = differences(config, wanted);
     if (!missing) return;
-    // A lone server refuses this for a new stream, but takes it as a change and does nothing.
+    // A single server refuses replicas for a new stream, but silently ignores them in an update.
     if (Number(wanted.num_replicas) > 1 && !info.cluster?.name) throw needsCluster(name);
     if (!this.settings.create) {
       throw new BrokerError(
@@ -186,13 +205,14 @@ export class Streams {
 }
 
 /**
- * A new window sets off the timer that forgets ids. On 2.14 that may still read the old window, and
- * then sleeps that long. So a shorter window is set in two steps, of which this is the first.
+ * The first of two updates that shorten `duplicate_window`. Changing the window fires the server's
+ * timer that expires message ids. On 2.14 that timer may still read the old window, and then sleeps
+ * that long. After this update, the old window is only 1 ms longer than the wanted one.
  */
 function withLongerWindow(config: Config): Config {
   const window = Number(config.duplicate_window) + NANOS_PER_MS;
   const age = Number(config.max_age);
-  // The server takes no window that is longer than the age.
+  // The server refuses a `duplicate_window` that is longer than `max_age`.
   return { ...config, duplicate_window: window, max_age: age > 0 ? Math.max(age, window) : 0 };
 }
 

@@ -1,15 +1,22 @@
 /**
- * A consumer has one `ack_wait` for all its leases, past and future, so it follows the longest
- * duration in use. Anyone may raise it. To lower it, a process leaves a notice in the consumer's
- * description. Whoever still needs the longer time removes the notice, and one that outlasts every
- * longer lease is carried out.
+ * Decides a consumer's `ack_wait` (visibility timeout). There is one value for all of a consumer's
+ * leases, running ones included, so it must be the longest lease duration that any process uses.
+ *
+ * - Any process may raise it at once.
+ * - To lower it, a process writes a notice in the consumer's description: the new value, and a time
+ *   by which every longer lease will have ended.
+ * - A process that still needs the current value removes the notice. One that needs something in
+ *   between raises the notice's value.
+ * - A process that finds a notice whose time has passed lowers `ack_wait`.
+ *
+ * The notice is on the server, so any process can carry it out if its writer crashes.
  */
 export interface AckWaitConfig {
   readonly ackWait: number;
   readonly description: string;
 }
 
-/** Covers the time between a holder's looks at the consumer, and clocks that disagree. */
+/** Allows for the time between a lease holder's checks of the consumer, and for clock skew. */
 const MARGIN = 20_000;
 const NOTICE = /^ack_wait drops to (\d+) ms at (\S+)$/;
 

@@ -3,13 +3,14 @@ import { isNoResponders, NO_BYTES } from "../client/headers.js";
 import type { JetStream } from "../jetstream/jetstream.js";
 import { unavailable } from "../jetstream/refusals.js";
 
-/** What is said about one delivery. */
+/** A reply to a delivery's ack subject: `ACK`, `IN_PROGRESS` or `nakWithDelay`. */
 export interface Ack {
   readonly subject: string;
   readonly body: Uint8Array;
 }
 
 export const ACK: Uint8Array = NO_BYTES;
+/** Restarts the delivery's `ack_wait`, which renews the lease. */
 export const IN_PROGRESS = Buffer.from("+WPI");
 
 /** Has the item delivered again after a time, whatever the consumer's `ack_wait`. */
@@ -18,8 +19,8 @@ export function nakWithDelay(milliseconds: number): Uint8Array {
 }
 
 /**
- * Resolves once the consumer has taken all the acks, or with false if it is gone. A consumer takes
- * them in order, so an answer to the last one vouches for the rest, at half the traffic.
+ * Resolves with true once the consumer has processed all the acks, or with false if it is gone. A
+ * consumer processes acks in order, so only the last asks for a reply, which halves the traffic.
  */
 export async function sendAcks(
   jetstream: JetStream,

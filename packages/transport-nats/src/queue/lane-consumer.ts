@@ -1,3 +1,15 @@
+/**
+ * The durable consumer of one lane, which all processes share. It is found or created at first use.
+ *
+ * Before each pull or renewal, `ready` makes sure that the consumer's `ack_wait` is at least the
+ * lease duration. ack-wait.ts decides what to write. The result is cached for 5 s, or until a
+ * disconnect or a failed pull.
+ *
+ * Consumer updates have no compare-and-set, so a process can overwrite another's longer `ack_wait`.
+ * Every write is therefore announced in a hint, and a process whose running leases need more raises
+ * the value again. If the hint is lost, it does so at its first pull or renewal after the cache
+ * ends.
+ */
 import { createHash } from "node:crypto";
 import type { ConsumerInfo } from "nats";
 import { NANOS_PER_MS } from "../jetstream/delivery.js";
@@ -12,7 +24,7 @@ export interface LaneUsage {
   /** Pulls under way, and leases that are not settled. */
   inFlight: number;
   lastUsed: number;
-  /** Until when, and on which connection, `ack_wait` is taken to be long enough. */
+  /** `ack_wait` is known to be long enough until this time, while the client is in this `epoch`. */
   verifiedUntil: number;
   epoch: number;
 }
@@ -29,10 +41,10 @@ export function isConsumerOf(lane: Lane, name: string): boolean {
   return name.startsWith(`${lane}-`);
 }
 
-/** The durable consumer of one lane: found or created at first use, and kept in tune. */
 export class LaneConsumer {
   private name: string | undefined;
   private readonly usages = new Map<number, LaneUsage>();
+  /** The tail of a promise chain, which runs one check of `ack_wait` at a time. */
   private lastSync: Promise<unknown> = Promise.resolve();
 
   /** `announce` tells other processes the `ack_wait` that this one has written. */
@@ -66,12 +78,12 @@ export class LaneConsumer {
     return synced;
   }
 
-  /** Makes the next `ready` look at the server. */
+  /** Makes the next `ready` check the consumer on the server. */
   invalidate(): void {
     for (const usage of this.usages.values()) usage.verifiedUntil = 0;
   }
 
-  /** Some process wrote this `ack_wait`, perhaps in a race with one that needs more. */
+  /** Some process has written this `ack_wait`. Raises it again if a running lease needs more. */
   onAckWaitWritten(ackWait: number): void {
     for (const usage of this.usages.values()) {
       if (usage.duration <= ackWait) continue;
@@ -88,7 +100,9 @@ export class LaneConsumer {
     return fresh ? this.name : undefined;
   }
 
-  /** Leases on a consumer that is gone have no claim on the one that replaced it. */
+  /**
+   * Does nothing if the consumer is gone, since its leases do not concern the one that replaced it.
+   */
   private async restoreAckWait(usage: LaneUsage): Promise<void> {
     const known = this.name && (await this.jetstream.consumerInfo(this.queue, this.name));
     if (known) await this.syncAckWait(usage);
@@ -97,7 +111,7 @@ export class LaneConsumer {
   private async syncAckWait(usage: LaneUsage): Promise<string> {
     const { duration } = usage;
     const first = usage.epoch === -1;
-    // Set before the look, so that a doubt that arises during it is not wiped out.
+    // Set before the read, so that an `invalidate` during the read is not overwritten.
     usage.verifiedUntil = performance.now() + VERIFIED_FOR;
     usage.epoch = -1;
     const { epoch } = this.jetstream.client;
@@ -134,8 +148,9 @@ export class LaneConsumer {
   }
 
   /**
-   * An acknowledgement names only a consumer and a sequence, and a recreated stream reuses its
-   * sequences. With the stream's birth in the consumer's name, a stale one reaches nobody.
+   * An ack identifies its message only by consumer name and sequence, and a recreated stream reuses
+   * its sequences. So the name includes a hash of the stream's creation time: an ack for the old
+   * stream then reaches no consumer, and cannot remove an unrelated message.
    */
   private async create(duration: number): Promise<ConsumerInfo> {
     const { created } = await this.jetstream.streamInfo(this.queue);
@@ -145,7 +160,7 @@ export class LaneConsumer {
       filter_subject: laneSubject(this.queue, this.lane),
       deliver_policy: "all",
       ack_policy: "explicit",
-      // Attempts are counted above the transport, and delayed items wait as unacknowledged ones.
+      // No limits: the bus counts attempts itself, and each delayed item is a pending ack.
       max_deliver: -1,
       max_ack_pending: -1,
       max_waiting: MAX_WAITING_PULLS,

@@ -1,3 +1,16 @@
+/**
+ * Tracks which lanes of a queue are in use, so that workers spend no requests on the others.
+ *
+ * Workers wait on the normal lane, and learn of the others from hints. A hint is a core NATS
+ * message on `$LS.H.<queue>`, so it is not stored and can be lost:
+ *
+ *   <lane> coming           sent before a write to any lane but the normal one
+ *   <lane> stored           sent after that write, to wake the workers that are waiting
+ *   <lane> ack_wait <ms>    sent after a change to the lane's consumer: see lane-consumer.ts
+ *
+ * A process that leases also counts each lane's items every 5 s. So a lost hint, or a writer that
+ * crashes between its write and its hint, only delays the item.
+ */
 import { setImmediate } from "node:timers/promises";
 import type { Written } from "@longship/bus-core/transport";
 import type { Subscription } from "nats";
@@ -16,10 +29,6 @@ const RECOUNT_EVERY = 5000;
 /** How long a lane counts as in use after it was last known to have an item. */
 const IN_USE_FOR = 3 * RECOUNT_EVERY;
 
-/**
- * Knows which lanes of a queue are in use, so that the others cost nothing. Whoever writes to a
- * side lane sends a hint. A hint can be lost, so a process that leases also surveys now and then.
- */
 export class Lanes {
   /** Called when there is work that a pull on the normal lane would not bring. */
   onWork: ((lane: Lane) => void) | undefined;
@@ -48,7 +57,7 @@ export class Lanes {
     return (this.inUseUntil.get(lane) ?? 0) > performance.now();
   }
 
-  /** Brings `inUse` up to date, if that is due. */
+  /** Subscribes to hints and recounts the lanes, unless the last count is recent enough. */
   refresh(): Promise<unknown> | undefined {
     const { client } = this.jetstream;
     const { until, epoch } = this.counted;
@@ -60,7 +69,7 @@ export class Lanes {
       .finally(() => (this.counting = undefined)));
   }
 
-  /** The number of items in each lane. */
+  /** Asks the server for the number of items in each lane, and updates `inUse`. */
   async countItems(): Promise<Record<Lane, number>> {
     const { state } = await this.jetstream.streamInfo(this.queue, allLanes(this.queue));
     const sizes = { high: 0, normal: 0, low: 0, later: 0 };
@@ -71,14 +80,14 @@ export class Lanes {
     return sizes;
   }
 
-  /** Stores messages, and tells the workers about those in side lanes. */
+  /** Stores messages, and sends hints for those outside the normal lane. */
   write(messages: readonly LaneMessage[]): Promise<Written[]> {
     return messages.every(({ lane }) => lane === "normal")
       ? this.jetstream.publish(this.queue, messages)
       : this.writeAndHint(messages);
   }
 
-  /** Stops listening for hints, until the next `refresh`. */
+  /** Drops all cached state, and stops listening for hints until the next `refresh`. */
   reset(): void {
     if (this.hints) this.jetstream.client.unsubscribe(this.hints);
     this.hints = undefined;
@@ -97,7 +106,7 @@ export class Lanes {
       this.onHint(`${lane} stored`);
       this.sendHint(`${lane} stored`);
     }
-    // Other buses of this process may have the first hint in their sockets, still unread.
+    // Yield once, so that other buses in this process read the first hint before the push resolves.
     await setImmediate();
     return written;
   }
@@ -117,7 +126,7 @@ export class Lanes {
     }
     const wasUnused = !this.inUse(lane);
     this.inUseUntil.set(lane, performance.now() + IN_USE_FOR);
-    // A mover that runs has its own pull on `later`.
+    // A running promoter has its own pull on `later`, so only the lane's first use needs a wake-up.
     if (lane === "later" ? wasUnused : event === "stored") this.onWork?.(lane);
   }
 }

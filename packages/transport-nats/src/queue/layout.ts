@@ -1,6 +1,9 @@
 /**
- * A queue is a work-queue stream with a subject and a consumer for each lane. Items that are due
- * are in the lane of their priority. The others are in `later`, until a mover takes them across.
+ * How a queue is stored: one stream with work-queue retention, divided into four lanes.
+ *
+ * A lane is a sub-queue, with its own subject and its own durable consumer. An item that is due is
+ * in the lane of its priority: `high`, `normal` or `low`. A delayed item is in `later`, until a
+ * promoter moves it (see promoter.ts).
  */
 import type { Item, Priority } from "@longship/bus-core/transport";
 import { headerBlock, headerLine } from "../client/headers.js";
@@ -48,10 +51,11 @@ export function toMessage(
 }
 
 /**
- * The id of whatever takes the place of a delivered message. It is the same for every delivery, so
- * a crash between writing the new one and acknowledging the old one makes no second copy.
+ * The deduplication id of the message that replaces a delivered one, in a retry or a promotion. It
+ * is the same for every delivery of the old message. So if a process crashes between writing the
+ * new message and acking the old one, the next attempt writes no second copy.
  */
 export function replacementId(ackSubject: string): string {
-  const { sequence, timestamp: stored } = readDelivery(ackSubject);
-  return `~${sequence}.${stored}`;
+  const { sequence, timestamp } = readDelivery(ackSubject);
+  return `~${sequence}.${timestamp}`;
 }

@@ -1,3 +1,14 @@
+/**
+ * Renews and settles leases. A lease is a JetStream delivery that has not been acked yet.
+ *
+ * Settling with a `next` item, as a retry does, takes three steps:
+ * 1. Send `IN_PROGRESS` for the old message, which shows whether its consumer still exists.
+ * 2. Write the new message, with the id that `replacementId` derives from the old one.
+ * 3. Ack the old message.
+ *
+ * After a crash before step 2, the old message is redelivered. After one between 2 and 3, the
+ * stream has both, and replaced.ts acks the old one when it is redelivered.
+ */
 import { asUint8Array, type Lease, type Settlement } from "@longship/bus-core/transport";
 import type { Msg } from "nats";
 import { deliveryCount } from "../jetstream/delivery.js";
@@ -26,7 +37,7 @@ export class NatsLease implements Lease {
   ) {
     this.body = asUint8Array(message.data);
     this.ackSubject = message.reply ?? "";
-    // In `later`, most deliveries went to a mover.
+    // In `later`, the server's count includes deliveries to promoters, which are not attempts.
     this.deliveries = source.lane === "later" ? 1 : deliveryCount(this.ackSubject);
     source.usage.inFlight++;
   }
@@ -36,6 +47,7 @@ export function renew(lanes: Lanes, leases: readonly Lease[], duration: number) 
   return byConsumer(
     leases.map((lease) => ({ lease })),
     async (source, group) => {
+      // A lease from `Promoter.leaseInPlace` is held by a delayed NAK, and not by `ack_wait`.
       const inPlace = source.lane === "later";
       if (!inPlace) {
         const consumer = lanes.consumer(source.lane);
@@ -63,7 +75,7 @@ export function settle(lanes: Lanes, settlements: readonly Settlement[]) {
           toMessage(lanes, { ...next, id: replacementId(ack.subject) }),
         ),
       );
-      // Without room for the new item, the old one comes back in its place.
+      // If the stream is full, keep the old message and have it redelivered at the new due time.
       replaced.forEach(({ next, ack }, at) => {
         if (written[at] === "full")
           ack.body = nakWithDelay((next.due ?? 0) - lanes.jetstream.clock.now());

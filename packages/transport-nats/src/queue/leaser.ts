@@ -1,3 +1,14 @@
+/**
+ * Leases items from a queue. Each try takes the first of these steps that gives any items:
+ *
+ * 1. Take due items that the promoter could not move because the stream is full.
+ * 2. If the high or low lane is in use, pull from each priority's lane in order, without waiting.
+ * 3. Wait on the normal lane.
+ *
+ * Only the normal lane is waited on, because waiting pulls on several lanes could together deliver
+ * more than was asked for. A hint about another lane (see lanes.ts) stops the wait, and starts the
+ * next try. If the process crashes, the server redelivers its items once `ack_wait` has passed.
+ */
 import { NotFoundError } from "@longship/bus-core";
 import { type LeaseRequest, LinkedList, sleep, systemClock } from "@longship/bus-core/transport";
 import type { Pull } from "../jetstream/pull.js";
@@ -8,33 +19,32 @@ import { Promoter } from "./promoter.js";
 import { withoutReplaced } from "./replaced.js";
 
 const LONGEST_CALL = 5000;
-/** No hint tells of a lease that ran out in a side lane, so those in use are looked at this often. */
+/** How often the high and low lanes are polled while in use. An expired lease sends no hint. */
 const PRIORITY_POLL = 500;
 /** Well under what the server buffers for a client before it cuts it off as too slow. */
 const PULL_BYTES = 16 * 1024 * 1024;
 const RETRY_PAUSE = 100;
 /**
- * A pull can only be stopped by unsubscribing, and an item that the server picks at that instant is
- * leased to nobody. Even a server that takes such an item back may count the delivery, which costs the
- * task an attempt. Pushes often follow right on a pause, a close or a hint, so they get time to come.
+ * How long a pull stays open after it is asked to stop. A pull can only be stopped by
+ * unsubscribing, and an item that the server dispatches at that instant is leased to nobody. Even a
+ * server that takes the item back may count the delivery, which costs the task an attempt. Pushes
+ * often come right after a pause, a close or a hint, so the pull stays open to receive them.
  */
 const STOP_GRACE = 250;
-/** Since stopping is not safe, pulls are this short while a hint is likely, and end by themselves. */
+/** While priorities are in use, pulls are this short, so they expire and need not be stopped. */
 const SHORT_PULL = 50;
 
-/**
- * Leases from a queue. It waits on the normal lane alone, because pulls that wait on several could
- * together bring more than was asked for. A hint about another lane cuts the wait short.
- */
 export class Leaser {
   readonly promoter: Promoter;
   private readonly waitingPulls = new LinkedList<Pull>();
+  /** Increments at each `wake`, so that a try can tell whether one came while it ran. */
   private wakeCount = 0;
 
   constructor(readonly lanes: Lanes) {
     this.promoter = new Promoter(lanes, () => this.wake());
     lanes.onWork = (lane) => {
-      // What a mover finds due comes down the waiting pull. If it cannot start, the next look says why.
+      // A delayed item need not stop a waiting pull, which will get it once it is promoted. If the
+      // promoter cannot start, wake anyway, so that the next try throws the error.
       if (lane !== "later" || this.waitingPulls.size === 0) this.wake();
       else this.promoter.keepRunning().catch(() => this.wake());
     };
@@ -42,17 +52,19 @@ export class Leaser {
 
   async lease(request: LeaseRequest): Promise<NatsLease[]> {
     const { wait, duration, signal } = request;
-    // 2.9 loses count of deliveries when a pull and a lease end together, so they are kept apart.
+    // NATS 2.9 miscounts deliveries when a pull and a lease expire at the same instant. So a pull
+    // waits for a random share of the lease's duration, below the third that the port allows.
     const longestWait = duration * (0.26 + Math.random() * 0.06);
     const end = performance.now() + Math.min(wait, longestWait, LONGEST_CALL);
     this.lanes.jetstream.client.throwUnlessUp();
-    // A hint may arrive after its writer has had its answer. Workers cannot afford this round trip.
+    // A push can resolve before its hint has arrived here, so a call that does not wait first reads
+    // the hints in flight. Workers, which do wait, cannot afford this round trip.
     if (wait === 0) await this.lanes.jetstream.client.flush();
     try {
       for (let overtime = false; !signal.aborted; overtime = performance.now() >= end) {
         const { leases, woken } = await this.tryLease(request, end);
         if (leases.length > 0) return leases;
-        // What turned up during the last look gets one more, also when there was no time to wait.
+        // A wake-up during the last try earns one more try, even if the time is up.
         if (overtime || (!woken && performance.now() >= end - 1)) break;
       }
       return [];
@@ -96,7 +108,7 @@ export class Leaser {
       try {
         leases = leases.concat(await this.pullFrom(lane, { ...request, max }));
       } catch (error) {
-        // What is leased must be handed over. The next call meets the same error.
+        // Items that are already leased must be returned. The next call will meet the same error.
         if (leases.length === 0) throw error;
         break;
       }
@@ -104,7 +116,10 @@ export class Leaser {
     return leases;
   }
 
-  /** With `patience`, waits until a time, unless there has been a waking since the given count. */
+  /**
+   * Pulls from one lane. With `waitFor`, it waits until `until`, unless `wake` has been called
+   * since `wakeCount` was read.
+   */
   private async pullFrom(
     lane: Lane,
     { max, duration, signal }: LeaseRequest,
@@ -144,8 +159,9 @@ export class Leaser {
   }
 
   /**
-   * When 2.9 finds nobody behind a pull that it meant to serve with an item whose lease ran out, it
-   * loses its place and delivers another item twice. Asking about the consumer removes such pulls.
+   * Works around a bug in NATS 2.9. When it is about to redeliver an expired item to a pull whose
+   * subscriber has gone, it loses its position and delivers another item twice. A request for the
+   * consumer's info makes the server discard such pulls.
    */
   private clearStoppedPull(consumer: string): void {
     const { jetstream, queue } = this.lanes;

@@ -1,3 +1,14 @@
+/**
+ * Appends under a length limit (`maxLength`). The stream's own `max_msgs` cannot enforce it,
+ * because a retry must be written even when the queue is at its limit. So this uses optimistic
+ * concurrency:
+ *
+ * 1. Read the stream's message count and last sequence.
+ * 2. Write as many items as fit, each on condition that nothing else was written since.
+ * 3. After a conflict, start again with the items that are left.
+ *
+ * No lock is held, so a crash leaves only the items that were already written.
+ */
 import { randomUUID } from "node:crypto";
 import { TimeoutError } from "@longship/bus-core";
 import {
@@ -13,14 +24,12 @@ import { toMessage } from "./layout.js";
 
 const LAST_SEQUENCE = "Nats-Expected-Last-Sequence";
 const LAST_ID = "Nats-Expected-Last-Msg-Id";
-/** No stream takes this, and every server looks for a duplicate before it says so. */
+/**
+ * An invalid header, so the write is never stored. Every server checks for a duplicate id first.
+ */
 const ALWAYS_REFUSED = headerLine("Nats-Rollup", "never");
 const LONGEST_BACKOFF = 50;
 
-/**
- * Appends within a limit that the stream itself does not have, since retries must get past it. The
- * items are counted, and each write holds only if nothing else was written since.
- */
 export async function appendWithin(
   lanes: Lanes,
   items: readonly Item[],
@@ -33,7 +42,7 @@ export async function appendWithin(
   for (let races = 0; limit > 0 && remaining.length > 0;) {
     if (performance.now() > deadline) {
       throw new TimeoutError(
-        `Could not append to ${queue} within its limit in ${jetstream.client.timeout} ms: other writers kept coming first.`,
+        `Could not append to ${queue} within its limit in ${jetstream.client.timeout} ms: other writers kept changing the queue between the count and the write. Try again, or batch with pushMany.`,
       );
     }
     const { state, cluster } = await jetstream.streamInfo(queue);
@@ -54,7 +63,7 @@ export async function appendWithin(
     }
   }
 
-  // That its id is known is the better answer.
+  // Of the items that did not fit, those with a known id are "duplicate" and not "full".
   const withId = remaining.filter(({ item }) => item.id !== undefined);
   const ids = withId.map(({ id }) => id);
   const known = await knowsIds(lanes, ids);
@@ -64,13 +73,18 @@ export async function appendWithin(
   return items.map((_, index) => results.get(index) ?? "full");
 }
 
-/** A write that cannot hold still shows whether its id is known. */
+/**
+ * Whether each id is in the stream's deduplication window. It asks with writes that are refused.
+ */
 export async function knowsIds(lanes: Lanes, ids: readonly string[]): Promise<boolean[]> {
   const probes = ids.map((id) => toMessage(lanes, { id, body: new Uint8Array(0) }, ALWAYS_REFUSED));
   return (await lanes.jetstream.publish(lanes.queue, probes)).map((it) => it === "duplicate");
 }
 
-/** Naming the write before it keeps an item from slipping in behind another process's write. */
+/**
+ * Sends all the writes at once. Each expects the id of the one before as well as the sequence,
+ * because another process's write could have taken the expected sequence.
+ */
 function writeChain(lanes: Lanes, items: Item[], last: number): Promise<Written[]> {
   return lanes.write(
     items.map((item, at) => {

@@ -1,8 +1,15 @@
 /**
- * Delays, on servers that have none. A mover pulls each item of the `later` lane. One that is not
- * due is parked: handed back with a delay, so the server does the waiting and nothing stays in
- * memory here. One that is due is written to the lane of its priority, and then acknowledged.
- * Every process that leases from the queue runs a mover, for as long as the lane is in use.
+ * Delayed delivery, without any scheduling in the server. A promoter pulls each item of the `later`
+ * lane, and does one of three things:
+ *
+ * - Not due: NAK it with a delay. The server does the waiting, and nothing stays in memory here.
+ * - Due: promote it. Write a copy to the lane of its priority, and then ack the original.
+ * - Due, but the stream has no room for the copy: offer the original through `leaseInPlace`.
+ *
+ * If the process crashes, its items go to another promoter after 5 s. If it had written a copy, the
+ * second copy has the same `replacementId`, and the server drops it as a duplicate.
+ *
+ * Every process that leases from the queue runs a promoter, for as long as `later` is in use.
  */
 import { BrokerError } from "@longship/bus-core";
 import { sleep, systemClock } from "@longship/bus-core/transport";
@@ -13,19 +20,20 @@ import type { Lanes } from "./lanes.js";
 import { DUE, PRIORITIES, PRIORITY, replacementId, toMessage } from "./layout.js";
 import { type LeaseSource, NatsLease } from "./lease.js";
 
-/** How long the items of a mover that died are out of reach. */
+/** The `ack_wait` of the `later` lane: how long a crashed promoter's items stay out of reach. */
 const PROMOTER_LEASE = 5000;
 const BATCH = 256;
 const PULL_WAIT = 2000;
-/** How long a mover goes on after the last call to lease, which itself lasts up to 5 s. */
+/** How long a promoter runs on after the last call to lease, which itself lasts up to 5 s. */
 const IDLE_TIMEOUT = 15_000;
 const LONGEST_NAK_DELAY = 86_400_000;
 const PROMOTE_DUE_TIME = 1000;
 const RETRY_PAUSE = 250;
 
 /**
- * Each parking puts off the server's look for due items by 10 ms, so a steady flow of them would
- * put it off for good. Movers therefore keep quiet at the same part of each beat of the clock.
+ * Each delayed NAK postpones the server's redelivery check by 10 ms, so a steady flow of them would
+ * postpone it forever. All promoters therefore send none in the first 40 ms of every 250 ms, by the
+ * server's clock.
  */
 const QUIET_EVERY = 250;
 const QUIET_TIME = 40;
@@ -35,13 +43,13 @@ export class Promoter {
   private started: Promise<void> | undefined;
   private unpromoted: { messages: Msg[]; source: LeaseSource; until: number } | undefined;
 
-  /** `onStranded` is called when there is something to take with `leaseStranded`. */
+  /** `onUnpromoted` is called when there is something to take with `leaseInPlace`. */
   constructor(
     private readonly lanes: Lanes,
     private readonly onUnpromoted: () => void,
   ) {}
 
-  /** Starts the mover unless it runs, and resolves after its first round. */
+  /** Starts the promoter unless it is running, and resolves after its first batch. */
   keepRunning(): Promise<void> {
     this.wantedUntil = performance.now() + IDLE_TIMEOUT;
     return (this.started ??= this.pullBatch(0).then(
@@ -53,7 +61,7 @@ export class Promoter {
     ));
   }
 
-  /** Moves what is due now, as far as a short time allows. */
+  /** Promotes the items that are due now, for about a second at most. */
   async promoteDue(): Promise<void> {
     const end =
       performance.now() + Math.min(PROMOTE_DUE_TIME, this.lanes.jetstream.client.timeout / 4);
@@ -66,8 +74,8 @@ export class Promoter {
   }
 
   /**
-   * A full stream has no room for the copy, and would stay full if delayed items were all it held.
-   * Such items are leased where they are, by parking them for as long as the lease lasts.
+   * Leases due items straight from `later`, by a NAK whose delay is the lease's duration. A full
+   * stream has no room to promote them, and would stay full forever if it held only delayed items.
    */
   async leaseInPlace(max: number, duration: number): Promise<NatsLease[]> {
     if (!this.unpromoted) return [];
@@ -89,13 +97,14 @@ export class Promoter {
         else await this.pullBatch(PULL_WAIT);
       }
     } catch (error) {
-      // The next lease starts a mover again, and meets an outage or a lost queue by itself.
+      // The next lease restarts the promoter, and throws by itself for an outage or a deleted
+      // queue.
       if (error instanceof BrokerError) client.report(error);
     }
     this.started = undefined;
   }
 
-  /** Gives the number of items that it parked or moved. */
+  /** Handles one batch from `later`. Gives the number of items that it promoted or deferred. */
   private async pullBatch(wait: number): Promise<number> {
     const { jetstream, queue } = this.lanes;
     const signal = jetstream.client.closing;

@@ -24,7 +24,7 @@ import { appendWithin } from "./limited-append.js";
 interface OpenQueue {
   readonly lanes: Lanes;
   readonly leaser: Leaser;
-  /** Appends with a limit take turns, or they would only make each other start again. */
+  /** Appends with a limit are chained on this. In parallel they would conflict with each other. */
   lastLimitedAppend: Promise<unknown>;
 }
 
@@ -115,7 +115,7 @@ export class NatsQueues implements Queues {
     return found.map(({ sequence, body }) => ({ revision: sequence, body }));
   }
 
-  /** Where no worker runs, items that have come due are still in `later`. */
+  /** Counts each lane's items. Due items are promoted first, since no worker may be running. */
   private async sizesAfterPromoting(queue: string) {
     const { lanes, leaser } = this.open(queue);
     const sizes = await lanes.countItems();

@@ -1,6 +1,8 @@
 /**
- * To replace an item takes a write and then an ack. A holder that dies between the two leaves the
- * old item to be delivered again beside the new one, and two workers would have one task at once.
+ * Recovers from a crash in the middle of a retry. Replacing an item takes a write and then an ack
+ * (see lease.ts). If the holder crashes between the two, the old item is redelivered beside the new
+ * one, and two workers would run one task at once. So for each redelivered item, this asks whether
+ * the stream already knows the id of its replacement.
  */
 import { ACK, sendAcks } from "./acks.js";
 import type { Lanes } from "./lanes.js";
@@ -8,14 +10,14 @@ import { replacementId } from "./layout.js";
 import type { NatsLease } from "./lease.js";
 import { knowsIds } from "./limited-append.js";
 
-/** Finishes such replacements, and gives the other leases. All come from one pull. */
+/** Acks the items that have been replaced, and gives the other leases. All come from one pull. */
 export async function withoutReplaced(lanes: Lanes, leases: NatsLease[]): Promise<NatsLease[]> {
   const { jetstream } = lanes;
-  // An older cluster would remember the id that it is asked about, and refuse the real write.
+  // Before 2.12, a cluster remembers the id of a refused probe, and would then drop the real write.
   if (jetstream.client.clustered && !jetstream.client.serverIsAtLeast(2, 12)) return leases;
   const redelivered = leases.filter(({ deliveries }) => deliveries > 1);
   const ids = redelivered.map(({ ackSubject }) => replacementId(ackSubject));
-  // What is leased must be handed over, and without an answer the worst is a task that runs twice.
+  // If the probe fails, return the leases anyway. At worst, a task runs twice.
   const known = await knowsIds(lanes, ids).catch(() => []);
   const replaced = redelivered.filter((_, at) => known[at]);
   if (!replaced[0]) return leases;
@@ -24,7 +26,7 @@ export async function withoutReplaced(lanes: Lanes, leases: NatsLease[]): Promis
     lease.source.usage.inFlight--;
   }
   const acks = replaced.map(({ ackSubject }) => ({ subject: ackSubject, body: ACK }));
-  // One that is not taken comes back to here.
+  // If an ack is lost, the item is redelivered and checked here again.
   await sendAcks(jetstream, replaced[0].source, acks).catch(() => undefined);
   return leases.filter(({ settled }) => !settled);
 }

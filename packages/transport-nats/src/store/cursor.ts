@@ -1,3 +1,14 @@
+/**
+ * Reads a space in order, through an ephemeral consumer without acks.
+ *
+ * The position is kept here, as the last revision that was returned, so the consumer is disposable.
+ * It is deleted, and the next read creates another at that position, when:
+ * - the connection has dropped, or a pull has ended abnormally;
+ * - the consumer's sequence has skipped a number, which means that a delivery was lost;
+ * - `repairGap` has cut the page short.
+ *
+ * If the process crashes, the server deletes the consumer after 30 s.
+ */
 import { randomUUID } from "node:crypto";
 import { NotFoundError } from "@longship/bus-core";
 import { asUint8Array, type Entry } from "@longship/bus-core/transport";
@@ -12,7 +23,6 @@ import { isPrefix, keyOf, subjectOf, toEntry } from "./layout.js";
 const ABANDONED_AFTER = 30_000;
 const WAIT_WHILE_CHECKING = 1000;
 
-/** A place in a space, read through a consumer that is replaced whenever it cannot be trusted. */
 export class Cursor {
   private consumer: { name: string; delivered: number; epoch: number } | undefined;
   private firstOpened: number | undefined;
@@ -31,7 +41,7 @@ export class Cursor {
     this.checksGaps = isPrefix(selector) && !jetstream.client.serverIsAtLeast(2, 11);
   }
 
-  /** The next entries, with none left out. It may give none even though there are more. */
+  /** The next entries, with none skipped. An empty result does not mean that there are no more. */
   async next(limit: number, wait: number, signal: AbortSignal): Promise<Entry[]> {
     const { client, puller } = this.jetstream;
     if (this.consumer && this.consumer.epoch !== client.epoch) await this.discard();
@@ -54,13 +64,13 @@ export class Cursor {
     let entries: Entry[] = [];
     let intact = end === "done";
     for (const message of messages) {
-      const { consumerSequence, sequence, timestamp: stored } = readDelivery(message.reply ?? "");
+      const { consumerSequence, sequence, timestamp } = readDelivery(message.reply ?? "");
       if (consumerSequence !== ++consumer.delivered) {
         intact = false;
         break;
       }
       // A consumer that was to start past the end of the stream starts at the end.
-      if (sequence > this.after) entries.push(this.toEntry(message, sequence, stored));
+      if (sequence > this.after) entries.push(this.toEntry(message, sequence, timestamp));
     }
     const repaired = this.checksGaps
       ? await this.repairGap(entries, messages.length < limit)
@@ -106,7 +116,7 @@ export class Cursor {
     if (name) await this.jetstream.call("CONSUMER.DELETE", [this.space, name]).catch(() => null);
   }
 
-  /** Revisions start again in a space that was recreated, so the place means nothing there. */
+  /** Throws if the space was recreated: its revisions start again, so the position is void. */
   private async checkSameSpace(): Promise<void> {
     const { created } = await this.jetstream.streamInfo(this.space);
     if (Date.parse(created) <= (this.firstOpened ?? Infinity)) return;
@@ -114,9 +124,12 @@ export class Cursor {
   }
 
   /**
-   * When one key is replaced or dropped, older servers move a wildcard consumer past the entries of
-   * other keys too. So each hole in the revisions is looked into. Gives the entries up to and
-   * including the first that was skipped, or fewer if the look would fetch too much; else null.
+   * Works around a bug in servers before 2.11: when one key is replaced or purged, they move a
+   * wildcard consumer past the entries of other keys too. So this asks the stream's leader about
+   * each gap in the revisions.
+   *
+   * Gives the entries up to and including the first that was skipped, or a shorter page if checking
+   * every gap would fetch too much. Gives null if the page is complete.
    */
   private async repairGap(entries: Entry[], atEnd: boolean): Promise<Entry[] | null> {
     const { jetstream, space, filter } = this;
@@ -133,7 +146,7 @@ export class Cursor {
       after = revision;
       checked++;
     }
-    // An entry found past the end may only be new, so the end is looked at only when it is quiet.
+    // An entry past the last one may simply be new, so check the end only after an empty pull.
     if (atEnd && entries.length === 0) gaps.push({ at: 0, after, before: Infinity });
     const found = await Promise.all(
       gaps.map((gap) => nextMessage(jetstream, space, filter, gap.after)),
@@ -146,11 +159,11 @@ export class Cursor {
     return checked < entries.length ? entries.slice(0, checked) : null;
   }
 
-  private toEntry(message: Msg, revision: number, stored: string): Entry {
+  private toEntry(message: Msg, revision: number, timestamp: string): Entry {
     return {
       key: keyOf(this.space, message.subject),
       revision,
-      time: Number(stored.slice(0, -6)),
+      time: Number(timestamp.slice(0, -6)),
       body: this.bodies ? asUint8Array(message.data) : NO_BYTES,
       size: this.bodies ? message.data.length : Number(message.headers?.get("Nats-Msg-Size")),
     };

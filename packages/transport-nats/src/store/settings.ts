@@ -25,7 +25,7 @@ export function toChanges(settings: SpaceSettings, present: Config): Config {
     num_replicas: settings.replicas,
     max_msgs: maxEntries === 0 ? -1 : maxEntries,
     max_bytes: maxBytes === 0 ? -1 : maxBytes,
-    // A seal cannot be taken off.
+    // A stream cannot be unsealed.
     sealed: settings.sealed || undefined,
   };
   if (!present.sealed) {

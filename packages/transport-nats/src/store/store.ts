@@ -110,7 +110,7 @@ export class NatsStore implements Store {
   ): AsyncGenerator<Entry[]> {
     const { client } = this.jetstream;
     const cursor = new Cursor(this.jetstream, space, selector, after);
-    // The reader may never come back for more, so the end cannot wait for it.
+    // Close on abort as well as in `finally`, which never runs if the reader stops iterating.
     let closed: Promise<void> | undefined;
     const close = () => void (closed ??= cursor.close());
     signal.addEventListener("abort", close);
@@ -134,16 +134,17 @@ export class NatsStore implements Store {
   }
 
   async drop(space: string, selector: string, through?: number): Promise<void> {
-    // The server takes a bound of 1 for no bound at all.
+    // Nothing can be dropped, and the server would read `seq: 1` as "purge everything". So only
+    // check that the space exists.
     if (through !== undefined && through < 1) {
       await this.jetstream.streamInfo(space);
       return;
     }
     const seq = through === undefined || through >= Number.MAX_SAFE_INTEGER ? 0 : through + 1;
     const purge = { filter: subjectOf(space, selector), seq };
-    // While a cluster replicates a purge, it still checks writes against the entries that are going.
-    // A purge covers only what was applied when it began, so the second waits for such a write, and
-    // the third removes it.
+    // While a cluster replicates a purge, it still checks conditional writes against the entries
+    // that are being purged, so such a write can succeed and survive. A purge covers only what was
+    // applied when it began. So the second purge waits for that write, and the third removes it.
     const purges = seq === 0 && this.jetstream.client.clustered ? 3 : 1;
     for (let n = 0; n < purges; n++) await this.jetstream.call("STREAM.PURGE", [space], purge);
   }
