@@ -7,7 +7,7 @@ export const DEFAULT_DEDUPE_WINDOW = 120_000;
 export const STORAGE_OVERHEAD = 512;
 
 /**
- * A space named with this prefix is a bucket in the standard NATS object store layout. Its keys
+ * A space named with this prefix is a bucket, in the layout of docs/object-format.md. Its keys
  * start with `C.` (chunks) or `M.` (descriptions).
  */
 export const BUCKET_PREFIX = "OBJ_";

@@ -6,7 +6,7 @@ import { validate } from "../definitions.js";
 import { RemoteError } from "../errors.js";
 import { uuid } from "../ids.js";
 import { packetSize } from "../limits.js";
-import type { Parcel } from "../middleware/chain.js";
+import type { OutgoingInfo } from "../middleware/chain.js";
 import type { Metadata } from "../middleware/metadata.js";
 import { quote } from "../names.js";
 import { parseOptions, waitFrom } from "../options.js";
@@ -28,15 +28,15 @@ export class Messenger {
     const { calls, chain } = this.runtime;
     const options = given === undefined ? {} : parseOptions(publishOptions, given, "publish");
     const { replyTo } = options;
-    const parcel = parcelOf("message", contract, options.params, data);
-    const { name, id } = parcel;
+    const outgoing = outgoingOf("message", contract, options.params, data);
+    const { name, id } = outgoing;
     if (replyTo !== undefined) checkSubject(replyTo, "reply subject");
     const payload = this.encode(name, data, contract.codec);
     if (contract.input) await validate(contract.input, data, `message on ${quote(name)}`);
-    const send = (marks: Metadata) => this.send(name, id, marks, payload, replyTo);
+    const send = (metadata: Metadata) => this.send(name, id, metadata, payload, replyTo);
     const what = () => `publish to ${quote(name)}`;
     const limits = { signal: options.signal, bytes: payload.body.length };
-    return calls.run(what, limits, () => chain.send(parcel, options, send));
+    return calls.run(what, limits, () => chain.send(outgoing, options, send));
   }
 
   async request(contract: MessageDefinition, data: unknown, given: unknown): Promise<Message> {
@@ -45,12 +45,12 @@ export class Messenger {
     const timeout = options.timeout
       ? waitFrom(clock.now(), options.timeout, 1)
       : this.runtime.timeout;
-    const parcel = parcelOf("request", contract, options.params, data);
-    const { name, id } = parcel;
+    const outgoing = outgoingOf("request", contract, options.params, data);
+    const { name, id } = outgoing;
     const payload = this.encode(name, data, contract.codec);
     if (contract.input) await validate(contract.input, data, `request on ${quote(name)}`);
-    const ask = async (marks: Metadata) => {
-      const packing = this.pack(name, id, marks, payload);
+    const ask = async (metadata: Metadata) => {
+      const packing = this.pack(name, id, metadata, payload);
       const packet = packing instanceof Promise ? await packing : packing;
       const answer = await link.send((ports) => ports.pubsub.request(packet, timeout));
       const { output: input, outputCodec: codec = contract.codec } = contract;
@@ -58,7 +58,7 @@ export class Messenger {
     };
     const what = () => `get a reply from ${quote(name)}`;
     const limits = { signal: options.signal, timeout, bytes: payload.body.length };
-    return calls.expect(what, limits, () => chain.send(parcel, options, ask));
+    return calls.expect(what, limits, () => chain.send(outgoing, options, ask));
   }
 
   async reply(to: string, contract: MessageDefinition, request: Message, result: unknown) {
@@ -66,18 +66,20 @@ export class Messenger {
     const data: unknown = result instanceof Reply ? result.data : result;
     const payload = this.encode(name, data, contract.outputCodec ?? contract.codec);
     if (contract.output) await validate(contract.output, data, `reply on ${quote(name)}`);
-    const parcel = {
+    const outgoing = {
       kind: "reply",
       name,
       template: templateOf(contract),
       id: uuid(),
       data,
     } as const;
-    const marks = {
+    const metadata = {
       headers: result instanceof Reply ? Object.entries(result.headers) : undefined,
       correlationId: request.correlationId ?? request.id,
     };
-    await this.runtime.chain.send(parcel, marks, (made) => this.send(to, parcel.id, made, payload));
+    await this.runtime.chain.send(outgoing, metadata, (made) =>
+      this.send(to, outgoing.id, made, payload),
+    );
   }
 
   /** The requester learns what was thrown, but not the responder's stack. */
@@ -154,12 +156,12 @@ export class Messenger {
   }
 }
 
-function parcelOf(
+function outgoingOf(
   kind: "message" | "request",
   contract: MessageDefinition,
   params: Record<string, string> | undefined,
   data: unknown,
-): Parcel {
+): OutgoingInfo {
   const name = fill(contract, params);
   checkSubject(name);
   return { kind, name, template: templateOf(contract), id: uuid(), data };

@@ -37,7 +37,7 @@ export class Subscriber implements Subscription {
   private draining: "no" | "under way" | "over" = "no";
   private readonly idle = new Condition();
   private end: Promise<(() => Promise<void>) | undefined> = Promise.resolve(undefined);
-  private readonly disown: () => void;
+  private readonly unregister: () => void;
   private readonly forward: Forward | undefined;
 
   constructor(
@@ -51,7 +51,7 @@ export class Subscriber implements Subscription {
     this.pattern = fill(contract, options.params, "*");
     checkPattern(this.pattern);
     this.forward = options.forward && forwarder(runtime.bus, options.forward, contract.parts);
-    this.disown = runtime.drainOnClose(this);
+    this.unregister = runtime.drainOnClose(this);
   }
 
   get running(): boolean {
@@ -81,7 +81,7 @@ export class Subscriber implements Subscription {
 
   async unsubscribe(): Promise<void> {
     this.discard();
-    await this.leave();
+    await this.endSubscription();
   }
 
   async close(options?: CloseOptions): Promise<void> {
@@ -96,7 +96,7 @@ export class Subscriber implements Subscription {
   async drain(grace: number): Promise<void> {
     if (this.draining === "no") this.draining = "under way";
     const finish = async () => {
-      await this.leave();
+      await this.endSubscription();
       while (this.busy > 0 && this.draining !== "over") await this.idle.wait();
     };
     await waitAtMost(this.runtime.clock, grace, finish());
@@ -106,12 +106,12 @@ export class Subscriber implements Subscription {
     this.discard();
   }
 
-  private async leave(): Promise<void> {
+  private async endSubscription(): Promise<void> {
     const ending = this.end;
     this.end = Promise.resolve(undefined);
     // If the broker cannot be told, the connection is gone and the subscription with it.
     await (await ending)?.().catch(() => undefined);
-    if (this.busy === 0) this.disown();
+    if (this.busy === 0) this.unregister();
   }
 
   private discard(): void {
@@ -163,7 +163,7 @@ export class Subscriber implements Subscription {
     }
     if (--this.busy > 0) return;
     this.idle.notifyAll();
-    if (this.stopped) this.disown();
+    if (this.stopped) this.unregister();
   }
 
   private async handle(packet: Packet): Promise<void> {

@@ -20,6 +20,7 @@ const LINEAGE = [
 const EXTRAS = "Longship-Extras";
 const CONTENT_TYPE = "Content-Type";
 
+/** A header of any other name travels in the extras, since a broker or its clients may reserve it. */
 const PLAIN_NAME = /^(?!nats-|longship-|(content-type|status|description|__proto__)$)[\w-]+$/i;
 const PLAIN_VALUE = /^[!-~]([ -~]*[!-~])?$/;
 

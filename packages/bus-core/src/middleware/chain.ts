@@ -20,14 +20,14 @@ export const middlewareOption = z.custom<Middleware>((value) => {
 /** Above the limit on users' ids, since a schedule's name is only a part of its task's id. */
 const LONGEST_ID = 2048;
 
-const changedMarks = z.object({
+const changedMetadata = z.object({
   headers: headersOption.transform((pairs) => (pairs?.length ? pairs : undefined)),
   correlationId: z.string().max(LONGEST_ID).optional(),
   causationId: z.string().max(LONGEST_ID).optional(),
 });
 
-/** A send, but for what middleware may change. */
-export type Parcel = Omit<Outgoing, keyof Metadata>;
+/** The fields of a send that middleware may not change. */
+export type OutgoingInfo = Omit<Outgoing, keyof Metadata>;
 
 const ignore = () => undefined;
 
@@ -58,18 +58,22 @@ export class Chain {
     }
   }
 
-  /** Reaches `send` in the caller's own turn unless a middleware awaits first, so order is kept. */
-  send<T>(parcel: Parcel, marks: Metadata, send: (marks: Metadata) => Promise<T>): Promise<T> {
-    if (!this.sends) return send(marks);
-    const outgoing = { ...parcel, ...publicMetadata(marks) };
+  /** Reaches `send` synchronously unless a middleware awaits first, so order is kept. */
+  send<T>(
+    info: OutgoingInfo,
+    metadata: Metadata,
+    send: (metadata: Metadata) => Promise<T>,
+  ): Promise<T> {
+    if (!this.sends) return send(metadata);
+    const outgoing = { ...info, ...publicMetadata(metadata) };
     const step = async (index: number): Promise<T> => {
       const middleware = this.senders[index];
-      if (!middleware) return send(parseOptions(changedMarks, outgoing, "a middleware's send"));
+      if (!middleware) return send(parseOptions(changedMetadata, outgoing, "a middleware's send"));
       let sent: Promise<T> | undefined;
       await middleware.send?.(outgoing, () => observed((sent = step(index + 1)).then(ignore)));
       if (sent) return sent;
       throw new ValidationError(
-        `The ${parcel.kind} for ${quote(parcel.name)} was not sent: a middleware neither called \`next\` nor threw.`,
+        `The ${info.kind} for ${quote(info.name)} was not sent: a middleware neither called \`next\` nor threw.`,
       );
     };
     return step(0);

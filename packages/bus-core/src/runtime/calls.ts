@@ -11,7 +11,7 @@ interface CallLimits {
   readonly advice?: string;
   /** The size of the payload that it sends. */
   readonly bytes?: number;
-  /** It finishes work that was accepted, so a full backlog does not refuse it. */
+  /** It finishes work that was accepted, so it is made even when too many calls are pending. */
   readonly exempt?: boolean;
 }
 
@@ -32,9 +32,9 @@ interface Pending {
 
 /** Gives each of the user's calls a deadline and a signal, and ends them all at closing. */
 export class Calls {
-  private readonly pending = new LinkedList<Pending>();
-  /** Those that were made during an outage. Many may share one of the places that `Link` counts. */
-  private heldUp = 0;
+  private readonly inFlight = new LinkedList<Pending>();
+  /** Calls made during an outage. `Link` has a bound too, but it counts a batch of calls as one. */
+  private madeOffline = 0;
   private closed = false;
   private onEnd: (() => void) | undefined;
 
@@ -42,15 +42,15 @@ export class Calls {
     private readonly deadlines: Deadlines,
     private readonly timeout: number,
     private readonly connected: () => boolean,
-    private readonly backlog: PendingLimit,
+    private readonly limit: PendingLimit,
   ) {}
 
-  /** For work that ends by itself. The call may settle before the work does. */
+  /** For work that ends by itself, such as a write. A timeout rejects the call, and the work goes on. */
   run<T>(what: Label, limits: CallLimits | undefined, work: () => Promise<T>): Promise<T> {
     return this.start(what, limits, work, true);
   }
 
-  /** For a wait on someone else. `ended` aborts once the call has settled, for whatever reason. */
+  /** For waiting on another process, as for a result. `ended` aborts once the call has settled, for whatever reason. */
   wait<T>(what: Label, limits: CallLimits, work: (ended: AbortSignal) => Promise<T>): Promise<T> {
     const ended = new AbortController();
     const call = this.start(what, limits, () => work(ended.signal), false);
@@ -66,7 +66,7 @@ export class Calls {
   drained(): Promise<void> {
     return new Promise((resolve) => {
       this.onEnd = () => {
-        for (const call of this.pending) if (call.drains) return;
+        for (const call of this.inFlight) if (call.drains) return;
         resolve();
       };
       this.onEnd();
@@ -76,7 +76,7 @@ export class Calls {
   close(): void {
     this.closed = true;
     this.onEnd = undefined;
-    for (const call of this.pending) call.reject(closedError(call.what));
+    for (const call of this.inFlight) call.reject(closedError(call.what));
   }
 
   private start<T>(
@@ -88,15 +88,15 @@ export class Calls {
     return new Promise((resolve, reject) => {
       if (this.closed) throw closedError(what);
       signal?.throwIfAborted();
-      const heldUp = drains && !this.connected();
-      if (heldUp && this.heldUp >= MAX_WAITING) throw overflowError();
+      const offline = drains && !this.connected();
+      if (offline && this.madeOffline >= MAX_WAITING) throw overflowError();
       const counts = (drains || bytes !== undefined) && !exempt ? 1 : 0;
-      this.backlog.add(counts, bytes ?? 0);
+      this.limit.add(counts, bytes ?? 0);
       const end = () => {
-        if (!this.pending.remove(place)) return;
+        if (!this.inFlight.remove(node)) return;
         if (deadline) this.deadlines.clear(deadline);
         signal?.removeEventListener("abort", abort);
-        if (heldUp) this.heldUp--;
+        if (offline) this.madeOffline--;
         this.onEnd?.();
       };
       const fail = (error: unknown) => {
@@ -105,18 +105,18 @@ export class Calls {
       };
       const abort = () => fail(signal?.reason);
       const expire = () => fail(this.timeoutError(what, timeout, advice));
-      const place = this.pending.add({ what, drains, reject: fail });
+      const node = this.inFlight.add({ what, drains, reject: fail });
       const deadline = timeout === Infinity ? undefined : this.deadlines.set(timeout, expire);
       signal?.addEventListener("abort", abort);
-      if (heldUp) this.heldUp++;
+      if (offline) this.madeOffline++;
       // The work holds its memory until it ends, even if the call has timed out.
       const workFailed = (error: unknown) => {
-        this.backlog.remove(counts, bytes ?? 0);
+        this.limit.remove(counts, bytes ?? 0);
         fail(error);
       };
       try {
         work().then((value) => {
-          this.backlog.remove(counts, bytes ?? 0);
+          this.limit.remove(counts, bytes ?? 0);
           end();
           resolve(value);
         }, workFailed);
@@ -128,12 +128,12 @@ export class Calls {
 
   private timeoutError(what: Label, timeout: number, advice: string): TimeoutError {
     if (!this.connected()) advice = "The connection to the broker is down.";
-    return new TimeoutError(`Could not ${spell(what)} within ${timeout} ms. ${advice}`);
+    return new TimeoutError(`Could not ${labelText(what)} within ${timeout} ms. ${advice}`);
   }
 }
 
 export function closedError(what: Label): ClosedError {
-  return new ClosedError(`Cannot ${spell(what)}: the bus is closed.`);
+  return new ClosedError(`Cannot ${labelText(what)}: the bus is closed.`);
 }
 
 export function overflowError(): OverflowError {
@@ -142,6 +142,6 @@ export function overflowError(): OverflowError {
   );
 }
 
-function spell(what: Label): string {
+function labelText(what: Label): string {
   return typeof what === "string" ? what : what();
 }

@@ -1,6 +1,6 @@
 /**
- * The way back from the broker's names to users' own. Most can be spelt out again. One that is too
- * long for that gets a note in the control space, written just before the thing itself is created.
+ * Maps the broker's names back to users' own, for listing. Most can be decoded. A long one ends in a
+ * hash, so it gets a record in the control space, written just before its queue or topic is created.
  */
 import { z } from "zod";
 import { RecordFormat } from "../codec/record.js";
@@ -19,14 +19,14 @@ const nameFormat = new RecordFormat("a long name", 1, z.object({ name: z.string(
 
 const keyOf = (source: string, token: string) => `name.${source}.${token}`;
 
-function noteKey({ source, name }: Owner): string | undefined {
+function recordKey({ source, name }: Owner): string | undefined {
   const token = toToken(name);
   return source in PORTS && fromToken(token) === undefined ? keyOf(source, token) : undefined;
 }
 
-/** A full broker goes without the note, since its workers must still be able to start. */
+/** A full broker goes without the record, since its workers must still be able to start. */
 export async function registerName(runtime: Runtime, owner: Owner): Promise<void> {
-  const key = noteKey(owner);
+  const key = recordKey(owner);
   if (!key) return;
   await runtime.control.tryAppend({
     key,
@@ -35,9 +35,9 @@ export async function registerName(runtime: Runtime, owner: Owner): Promise<void
   });
 }
 
-/** Runs `destroy` and then removes the note, unless someone has written it anew meanwhile. */
+/** Runs `destroy` and then removes the name's record, unless someone has written it anew meanwhile. */
 export async function unregisterName(runtime: Runtime, owner: Owner, destroy: () => Promise<void>) {
-  const key = noteKey(owner);
+  const key = recordKey(owner);
   const entry = key && (await runtime.control.last(key));
   await destroy();
   if (entry) await runtime.control.drop(entry.key, entry.revision);
@@ -48,8 +48,8 @@ export async function listNames(runtime: Runtime, kind: Kind, given: CallOptions
   const prefix = `${runtime.nameOf(kind)}__`;
 
   async function nameOf(token: string): Promise<string[]> {
-    const spelt = fromToken(token);
-    if (spelt) return [spelt];
+    const decoded = fromToken(token);
+    if (decoded) return [decoded];
     const entry = await runtime.control.last(keyOf(kind, token));
     if (entry) return [nameFormat.decode(entry.body, `the name of a ${kind}`).head.name];
     const message = `The name of ${prefix}${token} is not on record, so it is not listed. Restart a process that uses it.`;

@@ -3,7 +3,7 @@ import type { Connection } from "../ports.js";
 import type { Deadlines } from "../util/deadlines.js";
 import { closedError, MAX_WAITING, overflowError } from "./calls.js";
 
-/** The way to the ports. During an outage it holds a bounded number of calls, for a bounded time. */
+/** Every call to the broker goes through this. In an outage it buffers a bounded number, for a bounded time. */
 export class Link {
   connected = true;
   private state: "open" | "closing" | "closed" = "open";
@@ -40,7 +40,7 @@ export class Link {
   }
 
   /** From "closing" on, nothing waits for a broker that is away. */
-  shut(state: "closing" | "closed"): void {
+  setState(state: "closing" | "closed"): void {
     this.state = state;
     for (const wake of this.waiting) wake(closedError("reach the broker"));
   }

@@ -8,7 +8,7 @@ import { isOutage, type Link } from "./link.js";
 
 type Listener = (about: string, detail: string) => void;
 
-const ECHO_PATIENCE = 1000;
+const ECHO_TIMEOUT = 1000;
 
 /** Doubles from a second to 30, and then stays at an eighth of the time waited so far. */
 function nextPoll(waited: number): number {
@@ -16,8 +16,9 @@ function nextPoll(waited: number): number {
 }
 
 /**
- * Hints that something in one space has changed, so that a waiter need not poll fast. A hint can be
- * lost, so the Store stays the truth: a waiter also looks after a reconnect, and now and then.
+ * Pub/sub messages which say that something in one space has changed, so that a waiter need not poll
+ * often. They can be lost, so the Store stays the source of truth: a waiter also reads it after a
+ * reconnect, and at growing intervals.
  */
 export class Notifications {
   private readonly subject: string;
@@ -40,8 +41,8 @@ export class Notifications {
   }
 
   /**
-   * As `send`, but resolves once the broker has passed the hint on, as this bus's own copy shows. In
-   * a cluster, a later write to another node could otherwise overtake it. Never rejects.
+   * As `send`, but resolves once this bus has received its own notification. In a cluster, a later
+   * write to another node could otherwise overtake it. Never rejects.
    */
   async sendAndConfirm(about: string): Promise<void> {
     const token = uuid();
@@ -50,26 +51,26 @@ export class Notifications {
     const stop = await this.listen((_, detail) => detail === token && heard()).catch(ignore);
     this.send(about, token);
     if (!stop) return;
-    await waitAtMost(this.link.connection.clock, ECHO_PATIENCE, echo);
+    await waitAtMost(this.link.connection.clock, ECHO_TIMEOUT, echo);
     stop();
   }
 
   /** Calls `look` until it finds something, through outages, or until `signal` aborts. */
   async until<T>(about: string, look: () => Promise<T | undefined>, signal: AbortSignal) {
-    let hinted: boolean;
+    let notified: boolean;
     let wake: (() => void) | undefined;
-    const hint = () => {
-      hinted = true;
+    const notify = () => {
+      notified = true;
       wake?.();
     };
     const waiters = this.waiters.get(about) ?? new Set();
-    this.waiters.set(about, waiters.add(hint));
-    signal.addEventListener("abort", hint);
+    this.waiters.set(about, waiters.add(notify));
+    signal.addEventListener("abort", notify);
     try {
       const { clock } = this.link.connection;
       for (const since = clock.monotonic(); ;) {
         signal.throwIfAborted();
-        hinted = false;
+        notified = false;
         try {
           await this.subscribe();
           const found = await look();
@@ -77,20 +78,20 @@ export class Notifications {
         } catch (error) {
           if (!isOutage(error)) throw error;
         }
-        if (hinted as boolean) continue;
-        const cancel = clock.setTimer(nextPoll(clock.monotonic() - since), hint);
+        if (notified as boolean) continue;
+        const cancel = clock.setTimer(nextPoll(clock.monotonic() - since), notify);
         await new Promise<void>((resolve) => (wake = resolve));
         cancel();
       }
     } finally {
-      signal.removeEventListener("abort", hint);
-      waiters.delete(hint);
+      signal.removeEventListener("abort", notify);
+      waiters.delete(notify);
       if (waiters.size === 0) this.waiters.delete(about);
       this.unsubscribeIfUnused();
     }
   }
 
-  /** Passes on every hint, until the returned function is called. */
+  /** Passes on every notification, until the returned function is called. */
   async listen(listener: Listener): Promise<() => void> {
     const stop = () => {
       this.listeners.delete(listener);
@@ -105,10 +106,10 @@ export class Notifications {
   }
 
   reconnected(): void {
-    for (const about of this.waiters.keys()) this.hint(about);
+    for (const about of this.waiters.keys()) this.deliver(about);
   }
 
-  /** Hints of one tick share a message, a line each. */
+  /** The notifications of one tick share a message, a line each. */
   private async publish(lines: string[]): Promise<undefined[]> {
     const body = Buffer.from(lines.join("\n"));
     const packet = { subject: this.subject, headers: {}, body };
@@ -121,12 +122,12 @@ export class Notifications {
   private receive(body: Uint8Array): void {
     for (const line of asBuffer(body).toString().split("\n")) {
       const space = line.indexOf(" ");
-      this.hint(line.slice(0, space), line.slice(space + 1));
+      this.deliver(line.slice(0, space), line.slice(space + 1));
     }
   }
 
-  private hint(about: string, detail = ""): void {
-    for (const hint of this.waiters.get(about) ?? []) hint();
+  private deliver(about: string, detail = ""): void {
+    for (const notify of this.waiters.get(about) ?? []) notify();
     for (const listener of this.listeners) listener(about, detail);
   }
 
@@ -149,5 +150,5 @@ export class Notifications {
 }
 
 function ignore(): undefined {
-  // A lost hint only delays its waiter until the next poll.
+  // A lost notification only delays its waiter until the next poll.
 }

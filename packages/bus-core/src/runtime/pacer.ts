@@ -1,20 +1,20 @@
 /**
- * Starts users' handlers a few at a time, so that the event loop turns between slow ones. Fifty
+ * Starts users' handlers a few at a time, so that the event loop gets to run between slow ones. Fifty
  * handlers that each block for a second would otherwise run back to back, and no ack or heartbeat
  * would leave the process until all had ended.
  *
- * A handler may block only after its first `await`, when the next has already been started. So the
- * number of starts in a turn begins at one, and doubles only after a turn that proved quick.
+ * A handler may block only after its first `await`, when the next has already been started. So this
+ * works like TCP's slow start: one start for each turn of the event loop, doubled after a quick turn.
  */
 import type { Clock } from "../clock.js";
 import { LinkedList } from "../util/linked-list.js";
 
 /** A turn whose handlers took longer than this is slow. */
-const SLICE = 20;
+const SLOW_TURN = 20;
 /** After this long without a start, nothing is known about the next handlers. */
-const MEMORY = 1000;
+const RESET_AFTER = 1000;
 
-// Taken now, so that a test's fake timers cannot stop the workers.
+// Captured at load, so that a test's fake timers cannot stop the workers.
 const nextTurn = setImmediate;
 const nextTick = process.nextTick.bind(process);
 
@@ -22,9 +22,9 @@ export class Pacer {
   private readonly waiting = new LinkedList<{ start: (late: boolean) => void; weight: number }>();
   private allowed = 1;
   private started = 0;
-  /** How long this turn's handlers have held the event loop, the present stretch aside. */
+  /** How long this turn's handlers have held the event loop, not counting the current stretch. */
   private busy = 0;
-  /** When the present stretch of code without a pause began. */
+  /** When the current stretch of synchronous code and microtasks began. */
   private since: number | undefined;
   private lastTurn = -Infinity;
 
@@ -34,7 +34,7 @@ export class Pacer {
     private readonly afterSlowTurn: () => Promise<void>,
   ) {}
 
-  /** Calls `start` now, or `late` and in order. The tasks of one batch have a `weight` of 1 together. */
+  /** Calls `start` now, or in order in a later turn with `late` set. The tasks of one batch have a `weight` of 1 together. */
   run(start: (late: boolean) => void, weight = 1): void {
     if (this.waiting.size === 0 && this.admit(weight)) start(false);
     else this.waiting.add({ start, weight });
@@ -43,10 +43,10 @@ export class Pacer {
   private admit(weight: number): boolean {
     const now = this.clock.monotonic();
     if (this.started === 0) {
-      if (now - this.lastTurn > MEMORY) this.allowed = 1;
+      if (now - this.lastTurn > RESET_AFTER) this.allowed = 1;
       this.lastTurn = now;
       nextTurn(this.endTurn);
-    } else if (this.started >= this.allowed || this.busy + now - (this.since ?? now) > SLICE) {
+    } else if (this.started >= this.allowed || this.busy + now - (this.since ?? now) > SLOW_TURN) {
       return false;
     }
     if (this.since === undefined) {
@@ -65,7 +65,7 @@ export class Pacer {
   };
 
   private readonly endTurn = (): void => {
-    if (this.busy > SLICE) {
+    if (this.busy > SLOW_TURN) {
       this.allowed = 1;
       void this.afterSlowTurn().then(() => nextTurn(this.beginTurn));
       return;

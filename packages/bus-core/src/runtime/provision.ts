@@ -27,7 +27,7 @@ export class Provision {
       return await work();
     } catch (error) {
       if (!(error instanceof NotFoundError)) throw error;
-      // Many calls fail together; the first one speaks for them all.
+      // Many calls fail together, and only the first reports the loss.
       if (this.defining === defined) {
         this.forget();
         this.onLost();

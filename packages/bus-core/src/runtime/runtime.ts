@@ -68,7 +68,7 @@ export class Runtime {
   jitter = true;
   /** When the connection last came back. A broker that crashed may have forgotten its deliveries. */
   reconnectedAt = -Infinity;
-  /** What users hold. It is set as soon as it is made. */
+  /** The public face of this runtime. It is set as soon as it is made. */
   bus!: MessageBus;
   private closed: Promise<void> | undefined;
 
@@ -114,12 +114,12 @@ export class Runtime {
     return this.parts.get(key) as Part;
   }
 
-  /** As `once`, but kept only while it is held: users may go through any number of names. */
+  /** As `singleton`, but weakly held, since users may go through any number of names. */
   cached<Part extends object>(key: string, create: () => Part): Part {
     return this.sharedParts.get(key, create);
   }
 
-  /** As `shared`, for each definition by itself. Users may so ask for a queue in every handler call. */
+  /** As `cached`, separately for each definition. That makes `bus.queue(task)` cheap to call often. */
   cachedHandle<Handle extends object>(
     key: string,
     definition: object | undefined,
@@ -143,17 +143,17 @@ export class Runtime {
     return this.cached(`space ${name} ${JSON.stringify(options.settings)}`, create);
   }
 
-  /** Its subscription holds it for as long as anyone waits or listens. */
+  /** Weakly held. Its subscription keeps it alive for as long as anyone waits or listens. */
   notifications(space: Pick<Space, "name">): Notifications {
     return this.allNotifications.get(space.name, () => new Notifications(this.link, space.name));
   }
 
-  /** Emits an error event, unless the error is only the echo of an outage or of closing. */
+  /** Emits an error event, unless the error is only a consequence of an outage or of closing. */
   report(error: unknown, context: ErrorContext): void {
     // A handler can throw anything, even a value that throws when its class is asked for.
-    const isEcho = () =>
+    const isExpected = () =>
       isOutage(error) ? !this.link.connected : this.closing.aborted && error instanceof ClosedError;
-    if (context.handler || !isEcho()) this.events.report(error, context);
+    if (context.handler || !isExpected()) this.events.report(error, context);
   }
 
   /** Runs `work` again and again until `signal` aborts, pausing and reporting when it fails. */
@@ -217,11 +217,11 @@ export class Runtime {
     const end = clock.monotonic() + grace;
     const drained = [...this.drainables].map((drainable) => drainable.drain(grace));
     this.stopping.abort(closedError("go on"));
-    link.shut("closing");
+    link.setState("closing");
     await waitAtMost(clock, grace + CLOSING_STEP, Promise.allSettled(drained));
     await waitAtMost(clock, end - clock.monotonic(), this.calls.drained());
     this.calls.close();
-    link.shut("closed");
+    link.setState("closed");
     for (const cleanUp of this.cleanUps) cleanUp();
     const late = new AbortController();
     const cancel = clock.setTimer(CLOSING_STEP, () => late.abort());

@@ -1,6 +1,6 @@
 /**
- * How far a topic's events may be copied ahead of a group's workers. Events that wait behind their
- * key count as ready ones do, or a slow group would copy the whole topic. But a slow key must hold up
+ * Limits how far a topic's events are copied ahead of a group's workers. Events that are blocked
+ * behind their key count as well as ready ones, or a slow group would copy the whole topic. But a slow key must hold up
  * no other. So when the queue is full and yet has nothing ready, the log is searched for an event that
  * could start at once, and copying goes on as far as that.
  */

@@ -8,7 +8,7 @@ import { type StoredTask, type TaskHead, toItem, tryDecodeTask, uidOf } from "..
 import { isOutage } from "../runtime/link.js";
 import type { GroupHead } from "./group-record.js";
 
-/** A key's events are stored one by one, and a long silence would pass for the pump's death. */
+/** A key's events are stored one by one. If that took long, another pump would take over. */
 const MOST_OF_ONE_KEY = 32;
 
 interface Copy {
@@ -18,7 +18,7 @@ interface Copy {
   readonly form: TaskHead["form"];
 }
 
-/** Goes through the first of the events, or all. Says how many, and how many of those it copied. */
+/** Copies from the start of `events`. Returns how many it got past, and how many of those it copied. */
 export async function copyEvents(queue: Queue, events: Entry[], { types, round }: GroupHead) {
   const byKey = new Map<string | Copy, Copy[]>();
   let [passed, copied] = [0, 0];

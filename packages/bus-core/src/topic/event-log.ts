@@ -15,7 +15,7 @@ import { Sweeper } from "./sweeper.js";
 
 export const EVENTS = "log.events";
 
-/** A place in the log: just after this revision. `time` tells a log that was made anew from it. */
+/** A position in the log: just after this revision. `time` tells a log that was made anew from it. */
 interface Position {
   readonly revision: number;
   readonly time: number;
@@ -53,16 +53,16 @@ export class EventLog {
   }
 
   async publish(data: unknown, options: z.output<typeof eventOptions>): Promise<Pushed> {
-    const { pending: backlog, chain, clock } = this.runtime;
+    const { pending, chain, clock } = this.runtime;
     const { name } = this.definition;
     const { id = uuid(), type = this.definition, key } = options;
     const { payload, check } = this.draft(data, type);
     const uid = options.id === undefined ? undefined : uuid();
-    return chain.send({ kind: "event", name, id, data }, options, (marks) => {
-      const { headers, correlationId, causationId } = marks;
+    return chain.send({ kind: "event", name, id, data }, options, (metadata) => {
+      const { headers, correlationId, causationId } = metadata;
       const about = { id, uid, at: clock.now(), type: type.name, key };
       const head = { ...about, headers, correlationId, causationId };
-      return backlog.count(payload.body.length, () => this.append(head, payload, check));
+      return pending.count(payload.body.length, () => this.append(head, payload, check));
     });
   }
 
@@ -101,7 +101,7 @@ export class EventLog {
     return this.space.drop(EVENTS, revision);
   }
 
-  /** The place before the first event at or after `from`. */
+  /** The position before the first event at or after `from`. */
   async locate(from: Start): Promise<Position> {
     if (from === "start") return { revision: 0, time: 0 };
     const { revision: newest } = await this.space.ensure();
@@ -116,18 +116,18 @@ export class EventLog {
   }
 
   /**
-   * Whether the place is in a log, or an end of this one, that the broker has lost. A log that looks
+   * Whether the position is in a log, or an end of this one, that the broker has lost. A log that looks
    * too short proves nothing, since a node that lags may have answered. An event does, if it is
-   * newer than the place but not past it, so this may wait for one.
+   * newer than the position but not past it, so this may wait for one.
    */
-  async isBeyond({ revision, time }: Position, signal: AbortSignal): Promise<boolean> {
-    const isUsurper = (event: Entry | undefined) =>
+  async isLost({ revision, time }: Position, signal: AbortSignal): Promise<boolean> {
+    const isFromNewLog = (event: Entry | undefined) =>
       event !== undefined && event.revision <= revision && event.time > time;
     const { revision: newest } = await this.space.ensure();
-    if (isUsurper(await this.next(0))) return true;
+    if (isFromNewLog(await this.next(0))) return true;
     if (newest >= revision) return false;
     for await (const page of this.space.watch(EVENTS, { after: Math.max(newest - 1, 0), signal })) {
-      if (page.some(isUsurper)) return true;
+      if (page.some(isFromNewLog)) return true;
       const reached = page.find((event) => event.revision >= revision);
       // The times also differ where the new log's broker has a clock that is behind.
       if (reached) return reached.revision === revision && reached.time !== time;

@@ -13,7 +13,7 @@ import { type GroupHead, GroupRecords } from "./group-record.js";
 import { type ConsumeSettings, replayOptions } from "./options.js";
 import { Pump } from "./pump.js";
 
-/** A group is a record of its place in the log, and an ordinary queue that its members work on. */
+/** A group is a record of its position in the log, and an ordinary queue that its members work on. */
 function queueOf(log: EventLog, group: string, options?: ConsumeSettings): Queue {
   const { name, schema, codec } = log.definition;
   const typed = (type: string | undefined) => options?.types?.find((it) => it.name === type);

@@ -6,8 +6,9 @@
  *        ▲                                                                 │
  *        └─────────────────── someone else changed the record ◀────────────┘
  *
- * Events are copied before the position is saved, and under ids of their own, so a takeover loses
- * none, and doubles none while the broker knows the ids. Past that, event-order.ts keeps each key in order.
+ * The order of writes is: copy some events, then save the group's position. After a crash in between,
+ * the next pump copies them again. The broker drops those as duplicates while it remembers their
+ * ids, and later event-order.ts keeps each key in order.
  * An idle group costs nothing: there are no heartbeats.
  */
 import { sleep } from "../clock.js";
@@ -39,7 +40,7 @@ export class Pump {
   /** How many more events may be copied before the queue is counted again. */
   private budget = 0;
   private seen: Entry | undefined;
-  private current: { state: GroupState; round: AbortController } | undefined;
+  private current: { state: GroupState; session: AbortController } | undefined;
 
   constructor(private readonly parts: PumpParts) {
     this.backpressure = new Backpressure(parts.log, parts.queue);
@@ -49,35 +50,37 @@ export class Pump {
   async run(signal: AbortSignal): Promise<void> {
     const { log, records, queue, fresh } = this.parts;
     const { context } = queue.scope;
-    const apply = (entries: Entry[], snapshot: boolean) => this.noticed(entries.at(-1), snapshot);
+    const apply = (entries: Entry[], snapshot: boolean) =>
+      this.onRecordChanged(entries.at(-1), snapshot);
     follow(log.runtime, records.keyOf(fresh.name), { context, signal, apply });
     await log.runtime.repeat(context, signal, () =>
-      withAbortScope([signal], (round) => this.round(round)),
+      withAbortScope([signal], (session) => this.session(session)),
     );
     const state = this.current?.state;
     if (state?.pump !== this.id) return;
     await records.tryWrite({ ...state, pump: undefined }, state.revision).catch(() => undefined);
   }
 
-  /** A change that someone else made starts a new round, unless it is only the copier's progress. */
-  private noticed(entry: Entry | undefined, snapshot: boolean): void {
+  /** Another process's change restarts this pump, unless it is only the active pump's progress. */
+  private onRecordChanged(entry: Entry | undefined, snapshot: boolean): void {
     this.seen = entry;
     if (!this.current) return;
-    const { state, round } = this.current;
+    const { state, session } = this.current;
     const seen = entry && decodeGroup(entry);
-    if (!seen) return snapshot ? round.abort(null) : undefined;
+    if (!seen) return snapshot ? session.abort(null) : undefined;
     if (seen.revision <= state.revision || seen.pump === this.id) return;
-    if (state.pump === this.id || seen.pump === undefined) round.abort(null);
+    if (state.pump === this.id || seen.pump === undefined) session.abort(null);
   }
 
-  private async round(round: AbortController): Promise<void> {
+  /** Stands by or copies, until the group's record changes. */
+  private async session(session: AbortController): Promise<void> {
     const { log, records, queue, fresh, onDeleted } = this.parts;
-    const { signal } = round;
+    const { signal } = session;
     const seenBefore = this.seen;
     const state = (await records.get(fresh.name)) ?? (await records.tryWrite(fresh, 0));
     if (!state) return;
     if (state.deleted) return onDeleted();
-    const current = (this.current = { state, round });
+    const current = (this.current = { state, session });
     const save = async (changes: Partial<GroupHead>) => {
       const saved = await records.tryWrite(
         { ...current.state, ...changes },
@@ -87,8 +90,8 @@ export class Pump {
       return saved !== undefined;
     };
     // A change may have been seen while the record was being read.
-    if (this.seen !== seenBefore) this.noticed(this.seen, false);
-    if (await log.isBeyond(state.position, signal)) {
+    if (this.seen !== seenBefore) this.onRecordChanged(this.seen, false);
+    if (await log.isLost(state.position, signal)) {
       return void (await save({ position: fresh.position, round: uuid() }));
     }
 

@@ -105,8 +105,8 @@ export class Producer {
 
   private intercept({ head, payload, data }: Draft, push: (changed: Draft) => Promise<Pushed>) {
     const { runtime, context } = this.scope;
-    const parcel = { kind: "task", name: context.name, id: head.id, data } as const;
-    return runtime.chain.send(parcel, head, (metadata) =>
+    const outgoing = { kind: "task", name: context.name, id: head.id, data } as const;
+    return runtime.chain.send(outgoing, head, (metadata) =>
       push({ head: { ...head, ...metadata }, payload }),
     );
   }

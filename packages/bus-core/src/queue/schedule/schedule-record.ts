@@ -3,10 +3,10 @@ import { headerPairs } from "../../codec/headers.js";
 import { payloadForm } from "../../codec/payload.js";
 import { keepingUnknownFields, RecordFormat } from "../../codec/record.js";
 import { priority } from "../options.js";
-import { timetable } from "./ticks.js";
+import { timing } from "./ticks.js";
 
 /** The body of the record is the data of each task. */
-const scheduleHead = timetable.extend({
+const scheduleHead = timing.extend({
   name: z.string(),
   key: z.string().optional(),
   priority,

@@ -7,7 +7,7 @@ import { callOptions, type CallOptions, parseOptions } from "../../options.js";
 import { scheduleOptions, type ScheduleOptions } from "../options.js";
 import type { Queue } from "../queue.js";
 import { scheduleFormat, SCHEDULES } from "./schedule-record.js";
-import { checkTimetable, tickFinder } from "./ticks.js";
+import { checkTiming, tickFinder } from "./ticks.js";
 
 /** Sets, lists and removes a queue's schedules. `Scheduler` pushes their tasks. */
 export class ScheduleStore implements Schedules {
@@ -22,7 +22,7 @@ export class ScheduleStore implements Schedules {
     const what = `schedule ${quote(name)}`;
     const { data, signal, ...options } = parseOptions(scheduleOptions, given, what);
     const now = clock.now();
-    checkTimetable({ ...options, since: now, through: now }, what);
+    checkTiming({ ...options, since: now, through: now }, what);
     const { form, body } = producer.encode(data, `the data of ${what}`);
     const head = { ...options, name, form, keep: scope.schemas.output && true };
 

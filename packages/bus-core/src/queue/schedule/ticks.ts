@@ -9,20 +9,20 @@ import { quote } from "../../names.js";
 const MISSED_AFTER = 60_000;
 const MOST_AT_ONCE = 100;
 
-export const timetable = z.object({
+export const timing = z.object({
   cron: z.string().optional(),
   timeZone: z.string().optional(),
   every: z.number().positive().optional(),
   missed: z.enum(["latest", "skip", "all"]),
-  /** When this timetable was first set. Intervals count from here. */
+  /** When this timing was first set. Intervals count from here. */
   since: z.number(),
   /** Ticks up to this time are dealt with. */
   through: z.number(),
 });
-type Timetable = z.output<typeof timetable>;
+type Timing = z.output<typeof timing>;
 
-export function checkTimetable(table: Timetable, what: string): void {
-  const { cron, timeZone, every } = table;
+export function checkTiming(schedule: Timing, what: string): void {
+  const { cron, timeZone, every } = schedule;
   const refuse = (problem: string) => new ValidationError(`Bad options for ${what}: ${problem}`);
   if ((cron === undefined) === (every === undefined)) throw refuse("give either cron or every");
   if (cron === undefined) {
@@ -38,7 +38,7 @@ export function checkTimetable(table: Timetable, what: string): void {
   try {
     // The library would take a text with a colon for a date.
     if (cron.includes(":")) throw new Error("it holds a colon");
-    first = tickFinder(table)(table.since);
+    first = tickFinder(schedule)(schedule.since);
   } catch (error) {
     const problem = toError(error).message.replace(/^CronPattern: /, "");
     throw refuse(`cron: ${quote(cron)} is not a cron expression: ${quote(problem, 200)}`);
@@ -47,7 +47,7 @@ export function checkTimetable(table: Timetable, what: string): void {
 }
 
 /** Gives the first tick after a time, or `Infinity`. */
-export function tickFinder({ cron, timeZone = "UTC", every = 0, since }: Timetable) {
+export function tickFinder({ cron, timeZone = "UTC", every = 0, since }: Timing) {
   if (cron === undefined) {
     return (after: number) => since + (Math.floor((after - since) / every) + 1) * every;
   }
@@ -55,14 +55,14 @@ export function tickFinder({ cron, timeZone = "UTC", every = 0, since }: Timetab
   return (after: number) => pattern.nextRun(new Date(after))?.getTime() ?? Infinity;
 }
 
-/** The ticks to push now, and the time up to which the timetable is then dealt with. */
-export function dueTicks(table: Timetable, now: number): { ticks: number[]; through: number } {
-  const next = tickFinder(table);
+/** The ticks to push now, and the time up to which the timing is then dealt with. */
+export function dueTicks(schedule: Timing, now: number): { ticks: number[]; through: number } {
+  const next = tickFinder(schedule);
   const ticks: number[] = [];
-  let { through } = table;
+  let { through } = schedule;
   const late = now - MISSED_AFTER;
-  if (table.missed !== "all" && next(through) <= late) {
-    if (table.missed === "latest") ticks.push(lastTick(next, through, late));
+  if (schedule.missed !== "all" && next(through) <= late) {
+    if (schedule.missed === "latest") ticks.push(lastTick(next, through, late));
     through = late;
   }
   for (let tick = next(through); tick <= now && ticks.length < MOST_AT_ONCE; tick = next(tick)) {
