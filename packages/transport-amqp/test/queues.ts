@@ -122,7 +122,7 @@ export function queueCases(servers) {
     expect((await bus.queue("jobs").pull({ wait: "1m" })).data).toBe("x");
   });
 
-  it("keeps the tasks of a queue whose roll was deleted", async () => {
+  it("keeps the tasks of a queue whose presence queue was deleted", async () => {
     const bus = await open();
     await bus.queue("jobs").push("x");
     await (await plainChannel()).deleteQueue(`${bus.nameOf("jobs")}.roll`);

@@ -29,7 +29,10 @@ export async function dial(
   }
 }
 
-/** amqplib writes each frame by itself, which would cost a system call and a TCP segment apiece. */
+/**
+ * Coalesces the writes of one tick. amqplib writes each frame separately, which would cost a system
+ * call and a TCP segment apiece.
+ */
 function gatherWrites(socket: Socket | undefined): void {
   if (!socket) return;
   const write: (bytes: Uint8Array) => boolean = socket.write.bind(socket);

@@ -10,7 +10,7 @@ export function replyCode(error: unknown): number | undefined {
   return typeof code === "number" ? code : cause === undefined ? undefined : replyCode(cause);
 }
 
-/** Codes from 403 to 406 refuse one operation. Any other failure means that the way is gone. */
+/** Codes 403 to 406 refuse one operation. Any other failure means that the connection is lost. */
 export function toLongshipError(error: unknown): Error {
   if (error instanceof LongshipError) return error;
   const code = replyCode(error) ?? 0;
@@ -22,7 +22,7 @@ export function toLongshipError(error: unknown): Error {
   return new ConnectionError(`The connection to RabbitMQ was lost: ${said}`, options);
 }
 
-/** The broker is there and will not have us, so that trying again is not enough. */
+/** A failure to connect that retrying will not fix: a wrong login, vhost or TLS setup. */
 export class RefusedConnectionError extends ConnectionError {}
 
 export function dialError({ hostname, port, vhost }: Address, cause: unknown): ConnectionError {

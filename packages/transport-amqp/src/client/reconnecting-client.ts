@@ -1,7 +1,11 @@
 /**
- * The way to the broker, through one session after another.
+ * Keeps one `Session` open to the broker, and replaces it whenever it ends.
  *
  *   connecting ──▶ up ── the session ends ──▶ reconnecting ──▶ up …      any ── close ──▶ closed
+ *
+ * When a session ends, every call in progress rejects, and so does each new call until the next
+ * session is up. Nothing is buffered. Reconnecting tries the nodes in rotation, with backoff and
+ * without limit. A new session is used only after all the `setupSteps` have run on it.
  */
 import { BrokerError, ClosedError, ConnectionError, TimeoutError } from "@longship/bus-core";
 import {
@@ -19,7 +23,7 @@ import { RefusedConnectionError, toLongshipError } from "./errors.js";
 import { Session } from "./session.js";
 
 export class ReconnectingClient {
-  /** Each runs on every new session, before it is used. */
+  /** Run in order on every new session, to restore exchanges, bindings and subscriptions. */
   readonly setupSteps: ((session: Session) => Promise<void>)[] = [];
   readonly timeout: number;
   private readonly stop = sharedAbortController();
@@ -49,7 +53,7 @@ export class ReconnectingClient {
     }
   }
 
-  /** The session that is up. Without one it throws, as each call must. */
+  /** The open session. Throws ConnectionError while reconnecting, and ClosedError after `close`. */
   current(): Session {
     if (this.closing.aborted) throw this.closing.reason;
     if (!this.session) throw new ConnectionError("The connection to RabbitMQ is down.");

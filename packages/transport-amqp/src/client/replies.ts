@@ -1,12 +1,12 @@
 import type { Channel, Message, Options } from "amqplib";
 
-/** RabbitMQ's name for replies that go straight to the channel which asked, through no queue. */
+/** RabbitMQ's Direct Reply-to: replies go straight to the requesting channel, through no queue. */
 const DIRECT_REPLY = "amq.rabbitmq.reply-to";
 
-/** Gets each reply, or nothing if the question reached no queue. */
+/** Called with each reply, or with undefined if the request was routed to no queue. */
 type Listener = (reply: Message | undefined) => void;
 
-/** Matches replies to what was asked on one channel. */
+/** Matches replies to the requests that were published on one channel, by correlation id. */
 export class Replies {
   private readonly listeners = new Map<unknown, Listener>();
   private requests = 0;
@@ -20,7 +20,10 @@ export class Replies {
     await this.channel.consume(DIRECT_REPLY, receive, { noAck: true });
   }
 
-  /** Calls `publish` with the properties of a question. The returned function stops listening. */
+  /**
+   * Calls `publish` with the properties that a request needs. The returned function stops
+   * listening.
+   */
   expect(listener: Listener, publish: (properties: Options.Publish) => void): () => void {
     const correlationId = String(++this.requests);
     publish({ mandatory: true, replyTo: DIRECT_REPLY, correlationId });

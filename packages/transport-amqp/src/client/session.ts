@@ -1,9 +1,9 @@
 /**
- * One stay on the broker: two connections, and the channels that are always open on them. When any
- * of these fails, all of it ends, and the line starts a new session.
+ * A session is two AMQP connections, and the channels that are always open on them. If any of these
+ * fails, the whole session ends, and `ReconnectingClient` opens a new one.
  *
- * A broker that is short of memory or disk stops reading from connections that publish. So all that
- * publishes is on one connection, and workers, who drain the broker, are on the other.
+ * There are two connections because a broker with a memory or disk alarm stops reading from those
+ * that publish. Everything is published on one, so that workers on the other can still drain it.
  */
 import { randomUUID } from "node:crypto";
 import { Condition, sharedAbortController, withAbortScope } from "@longship/bus-core/transport";
@@ -13,29 +13,32 @@ import { dial } from "./dial.js";
 import { toLongshipError } from "./errors.js";
 import { Replies } from "./replies.js";
 
-/** Every channel reports why the broker closed it, and an error that nobody hears would be thrown. */
+/**
+ * Calls `closed` when the channel closes, with the broker's error if there was one. Every channel
+ * needs this, since an "error" event without a listener is thrown.
+ */
 export function onChannelClose<C extends Channel>(channel: C, closed: (error?: Error) => void): C {
   let reason: Error | undefined;
   return channel.on("error", (error: Error) => (reason = error)).on("close", () => closed(reason));
 }
 
-/** Resolves once the broker's side of a channel has dealt with all that came to it before. */
+/** A round trip: resolves once the broker has processed all that was sent on the channel before. */
 export function barrier(channel: Channel): Promise<unknown> {
   return channel.prefetch(0);
 }
 
 export class Session {
-  /** A queue that lasts as long as the session, for its subscriptions and its roll calls. */
+  /** The session's exclusive queue. It receives ungrouped subscriptions and control messages. */
   readonly inbox = `longship.inbox.${randomUUID()}`;
   /** What handles the inbox's messages, by the exchange that they came through. */
   readonly receivers = new Map<string, (message: Message) => void>();
-  /** Why the broker takes no publishes now. */
+  /** While the broker blocks publishers, the reason that it gave. */
   blocked: string | undefined;
-  /** Rings when publishing may have become possible, or the session has ended. */
+  /** Notified when the broker unblocks publishers, and when the session ends. */
   readonly unblocked = new Condition();
-  /** Publishes what is not kept. */
+  /** Publishes without confirms: pub/sub, requests and control messages. */
   publishChannel!: Channel;
-  /** Publishes to queues. */
+  /** Publishes queue items, with publisher confirms. */
   confirmChannel!: ConfirmChannel;
   /** Consumes for subscriptions. */
   consumeChannel!: Channel;
@@ -65,7 +68,7 @@ export class Session {
       this.blocked = undefined;
       this.unblocked.notifyAll();
     });
-    // A channel that goes with its connection gives no reason, and the connection's comes next.
+    // A channel that closes with its connection has no error. The connection's own error follows.
     const endOnError = <C extends Channel>(channel: C) =>
       onChannelClose(channel, (why) => why && this.end(why));
     [this.publishChannel, this.confirmChannel, this.consumeChannel] = await Promise.all([
@@ -81,26 +84,29 @@ export class Session {
     ]);
   }
 
-  /** Consumes without acks, and gives the consumer's tag. The session ends if the queue goes. */
+  /** Consumes without acks, and gives the consumer's tag. Deleting the queue ends the session. */
   async listen(queue: string, receive: (message: Message) => void): Promise<string> {
     const gone = () => this.end(new Error(`${queue} was deleted`));
     const take = (message: Message | null) => (message ? receive(message) : gone());
     return (await this.consumeChannel.consume(queue, take, { noAck: true })).consumerTag;
   }
 
-  /** A new channel beside the workers'. */
+  /** Opens a channel on the consuming connection, which the broker does not block. */
   createChannel(): Promise<Channel> {
     return this.consuming.createChannel();
   }
 
-  /** Lends a connection that is dropped once `work` ends, with any call that still hangs on it. */
+  /** Runs `work` on a temporary connection, destroyed afterwards with any call that hangs on it. */
   withOwnConnection<T>(work: (connection: ChannelModel) => Promise<T>): Promise<T> {
     return withAbortScope([this.ended], async ({ signal }) =>
       work(await this.dial("declaring", signal)),
     );
   }
 
-  /** Runs what the broker may refuse. A refusal closes its channel, so these have one to themselves. */
+  /**
+   * Runs operations that the broker may refuse, such as declares and checks. A refusal closes the
+   * channel, so they run one at a time on a separate channel, which is reopened as needed.
+   */
   withAdminChannel<T>(work: (channel: Channel) => Promise<T>): Promise<T> {
     const result = this.lastAdminCall.then(async () => {
       this.adminChannel ??= onChannelClose(
@@ -113,12 +119,12 @@ export class Session {
     return result;
   }
 
-  /** Waits until the broker has routed what was published, unless it is taking nothing. */
+  /** Waits until the broker has routed what was published. Returns at once while it is blocked. */
   async flush(): Promise<void> {
     if (this.blocked === undefined) await barrier(this.publishChannel);
   }
 
-  /** Says goodbye, once what was sent is in. `end` still has to follow. */
+  /** Flushes, then closes both connections with the AMQP handshake. Call `end` afterwards. */
   async closeGracefully(): Promise<void> {
     await this.flush();
     await Promise.all([this.publishing.close(), this.consuming.close()]);

@@ -1,14 +1,16 @@
-/** A packet as an AMQP message, in the form that a plain client expects wherever it has one. */
+/** Converts between packets and AMQP messages, with AMQP's own properties wherever it has one. */
 import type { Packet } from "@longship/bus-core/transport";
 import type { Message, Options } from "amqplib";
 import { toRoutingKey, toSubject } from "./subjects.js";
 
 const CONTENT_TYPE = "Content-Type";
-/** A reply that is to go to a subject. AMQP's own `reply-to` names a queue. */
+/** The header for a packet's `replyTo`, which is a subject. AMQP's own `reply-to` names a queue. */
 const REPLY_SUBJECT = "Longship-Reply-To";
-/** Gives the length of the JSON at the start of the body, which holds the headers. */
+/**
+ * Headers that AMQP cannot carry go as JSON before the body. This header has that JSON's length.
+ */
 const WRAPPED = "Longship-Headers-Length";
-/** The start of a subject that stands for a `reply-to` and a `correlation-id`. */
+/** The prefix of a reply subject that encodes an AMQP `reply-to` and `correlation-id`. */
 const REPLY = "_INBOX.amqp.";
 
 const LONGEST_NAME = 255;
@@ -60,7 +62,10 @@ export function toPacket({ fields, properties, content }: Message): Packet {
   return { subject: toSubject(fields.routingKey), headers, body, replyTo };
 }
 
-/** RabbitMQ takes `CC` and `BCC` for more routing keys, and a name or property has 255 bytes. */
+/**
+ * Whether the headers can be sent as AMQP headers. RabbitMQ treats `CC` and `BCC` as extra routing
+ * keys, and a header's name or a property is limited to 255 bytes.
+ */
 function fitsTable(headers: Packet["headers"]): boolean {
   let size = 0;
   for (const [name, value] of Object.entries(headers)) {

@@ -73,7 +73,10 @@ export class AmqpPubSub implements PubSub {
     this.backlog.add(body.length + 256);
   }
 
-  /** What is given to a blocked connection is neither sent nor refused, so it is held back here. */
+  /**
+   * Waits to publish until the broker unblocks. A message written to a blocked connection is
+   * neither sent nor refused, and could still be delivered after its call had timed out.
+   */
   private async whenUnblocked(message: Outgoing): Promise<void> {
     const over = new AbortController();
     await this.client

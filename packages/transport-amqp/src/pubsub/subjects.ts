@@ -16,6 +16,6 @@ export function toSubject(key: string): string {
 export function toBindingKey(pattern: string): string {
   if (!pattern.endsWith(">")) return toRoutingKey(pattern);
   const start = toRoutingKey(pattern.slice(0, -1));
-  // After a start this long, a subject has room for only one more token.
+  // If `*.#` would make the key too long, `*` is enough: only one more token can fit a subject.
   return Buffer.byteLength(start) + 3 > LONGEST_KEY ? `${start}*` : `${start}*.#`;
 }

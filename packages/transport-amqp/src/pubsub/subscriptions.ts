@@ -1,6 +1,9 @@
 /**
- * Plain subscriptions share the session's inbox, so that they get a publisher's messages in one
- * order. A group has a queue of its own, which its members consume from and which goes with the last.
+ * Subscriptions without a group are bindings of the session's inbox queue. Sharing one queue keeps
+ * a publisher's messages in order across them. A group has a queue of its own, which all its
+ * members consume from, and which the broker deletes when the last one leaves.
+ *
+ * Every subscription is attached again to each new session.
  */
 import { createHash } from "node:crypto";
 import { matchesSubject, type Packet } from "@longship/bus-core/transport";
@@ -12,8 +15,8 @@ import { toPacket } from "./packets.js";
 import { toBindingKey } from "./subjects.js";
 
 /**
- * RabbitMQ 4 phases out shared queues that are not durable. One that outlives a crash of the broker
- * has no last member to leave it, so it expires as well.
+ * Durable, because RabbitMQ 4 phases out shared queues that are not. After a broker crash the queue
+ * has no consumer whose leaving would auto-delete it, so it also expires when unused.
  */
 const GROUP_QUEUE = { durable: true, autoDelete: true, expires: 10_000 };
 
@@ -21,13 +24,13 @@ interface Subscription {
   readonly pattern: string;
   readonly group: string | undefined;
   readonly receive: (packet: Packet) => void;
-  /** Ends it on the session that it was last placed on. */
+  /** Removes it from the session that it was last attached to. */
   detach?: () => Promise<void>;
 }
 
 export class Subscriptions {
   private readonly all = new Set<Subscription>();
-  /** Those in no group that still receive, by pattern. */
+  /** The subscriptions without a group that still receive messages, by pattern. */
   private readonly ungrouped = new Map<string, Set<Subscription>>();
 
   constructor(
@@ -57,7 +60,8 @@ export class Subscriptions {
     this.all.add(subscription);
     try {
       await this.client.call(async (session) => {
-        // Publishing is on another connection, and what came before is not for this subscription.
+        // Publishing uses the other connection. Flush it, so that this subscription does not get
+        // messages that were published before it.
         await session.flush();
         await this.attach(session, subscription);
       });
@@ -73,7 +77,7 @@ export class Subscriptions {
     const { group } = subscription;
     if (group === undefined) await this.bind(session, subscription);
     else await this.join(session, subscription, group);
-    // It was ended meanwhile.
+    // It was unsubscribed while it was being attached.
     if (!this.all.has(subscription)) await subscription.detach?.();
   }
 
@@ -91,7 +95,7 @@ export class Subscriptions {
     await session.withAdminChannel((channel) => channel.bindQueue(...binding));
   }
 
-  /** The queue goes if its last member leaves just as this one joins, and then is made again. */
+  /** Retries if the queue is auto-deleted because its last member leaves just as this one joins. */
   private async join(session: Session, subscription: Subscription, group: string): Promise<void> {
     const { pattern, receive } = subscription;
     const name = JSON.stringify([this.exchange, pattern, group]);
@@ -102,7 +106,8 @@ export class Subscriptions {
       const channel = onChannelClose(await session.createChannel(), () => undefined);
       try {
         await channel.assertQueue(queue, GROUP_QUEUE);
-        // A binding that is left without a consumer would count as a responder, so it comes last.
+        // Bind last: a bound queue with no consumer would make requests time out, where they should
+        // fail with NoRespondersError.
         const { consumerTag } = await channel.consume(queue, take, { noAck: true });
         await channel.bindQueue(queue, this.exchange, toBindingKey(pattern));
         subscription.detach = async () => {

@@ -1,6 +1,19 @@
 /**
- * A plain item goes straight to its lane. One with an id, a due time or a limit, or that must be
- * shown, is stored on the shelf, and from then on is safe whatever becomes of its ticket.
+ * Appends items, in the order of the calls. There are two paths.
+ *
+ * A plain item (no id, due time or `shown`, and not under a limit) is published straight to its
+ * lane, and is stored once the broker confirms it.
+ *
+ * Any other item is stored on the shelf first. If it is due:
+ * 1. Insert its row as "sending".
+ * 2. Publish its ticket to its lane.
+ * 3. Mark the row "sent".
+ *
+ * The item is safe after step 1. If the process crashes or the publish fails, a promoter sends a
+ * new ticket after `SEND_TIMEOUT`, and the old ticket becomes void. An item that is not due is
+ * inserted as "waiting", and left to a promoter.
+ *
+ * While the broker blocks publishers, `newWork` items are refused and all others wait on the shelf.
  */
 import { randomUUID } from "node:crypto";
 import { QueueFullError } from "@longship/bus-core";
@@ -20,7 +33,7 @@ import type { Sendable, Sender } from "./sender.js";
 const isPlain = ({ id, due, shown }: Item) => id === undefined && due === undefined && !shown;
 
 export class Appender {
-  /** Calls whose items have not all been published. Later ones may not overtake them. */
+  /** How many calls have items still to publish. While any does, later calls queue behind it. */
   private waiting = 0;
   private readonly inOrder = new Batcher(
     (items: Item[]) => this.client.call((session) => this.start(session, items)),
@@ -55,14 +68,17 @@ export class Appender {
     return Promise.all(started.map((outcome) => outcome()));
   }
 
-  /** What becomes of items that there is no room for. */
+  /** The outcomes for items that there is no room for: "duplicate" for a known id, else "full". */
   async refuse(items: readonly Item[]): Promise<Appended[]> {
     const ids = items.flatMap(({ id }) => id ?? []);
     const known = await this.shelf.knows(this.queue, ids);
     return items.map(({ id }) => (id !== undefined && known.shift() ? "duplicate" : "full"));
   }
 
-  /** Resolves once the items are on their way, with what gives each one's outcome. */
+  /**
+   * Shelves and publishes the items, but does not wait for confirms, so that the next batch can
+   * start. Gives a function for each item, which waits for its outcome.
+   */
   private async start(session: Session, items: Item[]): Promise<(() => Promise<Appended>)[]> {
     const blocked = session.blocked !== undefined;
     const rows = items.map((item) => (blocked || !isPlain(item) ? this.row(item, blocked) : null));

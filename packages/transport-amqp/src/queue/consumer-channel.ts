@@ -1,9 +1,10 @@
 /**
- * One session's place among those who lease from a queue: a channel, and a name on the roll.
+ * The channel on which one session leases from one queue. While it is open, it also consumes from
+ * the presence queue, so that other processes count this one as a worker (see control.ts).
  *
- * Each fetch has a consumer of its own, so that it takes no more than it was asked for. A message
- * that is under way when its consumer is cancelled goes back marked as redelivered, so that mark
- * says nothing of attempts.
+ * Each fetch starts a consumer with a prefetch count of `max` and then cancels it, so that it takes
+ * no more than was asked for. A message that is in flight during the cancel is requeued, and
+ * RabbitMQ flags it as redelivered. That flag therefore says nothing about attempts.
  */
 import { randomUUID } from "node:crypto";
 import { NotFoundError } from "@longship/bus-core";
@@ -16,12 +17,14 @@ const MAX_PREFETCH = 2000;
 
 export interface Fetched {
   readonly messages: Message[];
-  /** Resolves once their consumer is gone. An ack before that would bring it another message. */
+  /**
+   * Resolves once their consumer is cancelled. An ack before that would bring it another message.
+   */
   readonly cancelled: Promise<void>;
 }
 
 export class ConsumerChannel {
-  /** Why it is of no more use. */
+  /** Set once the channel is unusable. */
   failure: Error | undefined;
   /** Delivery tags, oldest first. */
   private readonly unacked = new Set<number>();
@@ -33,7 +36,9 @@ export class ConsumerChannel {
     private readonly channel: Channel,
     private readonly onFailure: () => void,
   ) {
-    onChannelClose(channel, (error) => this.fail(error ?? new Error("Its channel closed.")));
+    onChannelClose(channel, (error) =>
+      this.fail(error ?? new Error("The channel that leases from a queue was closed.")),
+    );
     // amqplib's own listeners close the channel when a message follows the cancel of its consumer.
     channel.removeAllListeners("delivery").on("delivery", (message: ConsumeMessage) => {
       const receive = this.consumers.get(message.fields.consumerTag);
@@ -42,7 +47,9 @@ export class ConsumerChannel {
       receive(message);
     });
     channel.removeAllListeners("cancel").on("cancel", () => {
-      this.fail(new NotFoundError("A queue was deleted from RabbitMQ under its consumer."));
+      this.fail(
+        new NotFoundError("A RabbitMQ queue was deleted while this process leased from it."),
+      );
       this.close();
     });
   }
@@ -64,13 +71,16 @@ export class ConsumerChannel {
     return (await this.use((channel) => channel.checkQueue(lane))).messageCount;
   }
 
-  /** How many messages the broker has given it that are neither on the shelf nor given back. */
+  /** How many messages have been delivered here, and are not yet acked or requeued. */
   async countUnacked(): Promise<number> {
     await this.use(() => this.catchUp());
     return this.unacked.size;
   }
 
-  /** Takes what is ready. With nothing there, it goes on until `wait` resolves, which `wake` asks for. */
+  /**
+   * Takes up to `max` ready messages. If there are none, it consumes until `wait` resolves. It
+   * calls `wake` at the first message, which must make `wait` resolve.
+   */
   fetch(lane: string, max: number, wait: () => Promise<void>, wake: () => void): Promise<Fetched> {
     const consumerTag = randomUUID();
     const messages: Message[] = [];
@@ -78,7 +88,8 @@ export class ConsumerChannel {
     this.consumers.set(consumerTag, (message) => messages.push(message) === 1 && wake());
     const forget = () => void this.consumers.delete(consumerTag);
     return this.use(async (channel) => {
-      // A prefetch count holds for the consumers that follow it, so no call may come in between.
+      // A prefetch count applies to the consumers started after it, so send both with no call
+      // between.
       await Promise.all([
         most !== this.prefetch && channel.prefetch((this.prefetch = most)),
         channel.consume(lane, () => undefined, { consumerTag }),
@@ -92,7 +103,9 @@ export class ConsumerChannel {
     });
   }
 
-  /** Acks messages, or gives them back. With the channel gone, the broker has done the latter. */
+  /**
+   * Acks the messages if `done`, or else requeues them. A closed channel has requeued them already.
+   */
   release(messages: readonly Message[], done: boolean): void {
     for (const { fields } of messages) this.unacked.delete(fields.deliveryTag);
     const last = messages.at(-1);

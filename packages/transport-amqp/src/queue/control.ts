@@ -1,6 +1,12 @@
 /**
- * Speaks to the processes that lease from a queue. AMQP tells nobody of the messages that are on
- * their way to a consumer, so only those processes know of them.
+ * Control messages to a queue's workers, here meaning the processes that lease from it. They go
+ * through `CONTROL_EXCHANGE` to each worker's inbox, and are of two kinds:
+ *
+ * - A hint says that something is due soon, or that a lane has messages. It is best effort: a
+ *   worker that misses one finds out later by itself.
+ * - A poll is a hint that each worker answers with its number of unacked messages. AMQP reports
+ *   only a queue's ready messages, so the workers alone know of those in flight. The presence
+ *   queue's consumer count says how many answers to expect.
  */
 import { Condition, systemClock } from "@longship/bus-core/transport";
 import type { Message } from "amqplib";
@@ -8,7 +14,7 @@ import { z } from "zod";
 import type { Session } from "../client/session.js";
 import { CONTROL_EXCHANGE, presenceQueueOf, PRIORITIES } from "./layout.js";
 
-/** How soon a roll call looks whether those who have not answered are still there. */
+/** How often a poll recounts the workers, so that it does not wait for one that has left. */
 const RECOUNT_EVERY = 100;
 
 const hintSchema = z.object({
@@ -19,15 +25,16 @@ const hintSchema = z.object({
 });
 type Hint = z.output<typeof hintSchema>;
 
-/** Tells them, if the broker takes it. Whoever misses it finds out at their next look. */
+/** Sends a hint to the queue's workers, unless the broker is blocked or the session has ended. */
 export function sendHint(session: Session, queue: string, hint: Hint): void {
   if (session.blocked !== undefined || session.ended.aborted) return;
   session.publishChannel.publish(CONTROL_EXCHANGE, queue, Buffer.from(JSON.stringify(hint)));
 }
 
 /**
- * Tells them, and gives the number of messages that they have received and not yet put on the
- * shelf. One who does not answer within `patience` counts as having one.
+ * Sends a hint, waits for the workers' answers, and gives the number of messages that they have
+ * received but not yet recorded on the shelf. A worker that does not answer within `pollTimeout`
+ * counts as holding one. Gives 0 while the broker is blocked.
  */
 export async function pollWorkers(
   session: Session,

@@ -1,8 +1,17 @@
 /**
- * Makes a lane. RabbitMQ confirms messages to a new quorum queue before it has saved the queue's
- * name. A crash in between loses them, and leaves a queue that never elects a leader. So a lane
- * counts as made only once its roll is there too, and until then nothing is published to it, and
- * one that does not answer can be replaced.
+ * Creates a lane's quorum queue so that it survives a crash of the broker.
+ *
+ * RabbitMQ confirms messages to a new quorum queue before it has saved the queue's name to disk. A
+ * crash in between loses them, and leaves a queue that never elects a leader. So the lane's
+ * presence queue serves as a commit marker. Under a lock:
+ *
+ * 1. Delete the presence queue, if one is left over.
+ * 2. Declare the quorum queue. If it does not answer in time, delete it and declare it again.
+ * 3. Wait for the broker to save it.
+ * 4. Declare the presence queue.
+ *
+ * A lane counts as created only when both queues exist, and is not published to before that. A
+ * crash before step 4 leaves no presence queue, so the next caller starts again.
  */
 import { sleep, systemClock, waitAtMost } from "@longship/bus-core/transport";
 import type { ChannelModel } from "amqplib";
@@ -12,10 +21,13 @@ import { declareLockOf, LANE_OPTIONS, presenceQueueOf } from "./layout.js";
 import { withLock } from "./lock.js";
 
 const DECLARE_TIMEOUT = 10_000;
-/** RabbitMQ saves its table of names once it has been left alone between two looks, 500 ms apart. */
+/** RabbitMQ saves its table of queue names once two checks, 500 ms apart, find it unchanged. */
 const METADATA_SAVE_TIME = 1200;
 
-/** `beforeMaking` is called only if the lane is not there yet. A session makes one such call at a time. */
+/**
+ * `beforeCreating` is called only if the lane has to be created. Calls for one lane on one session
+ * must not overlap, since the lock does not keep them apart.
+ */
 export async function declareLane(
   session: Session,
   lane: string,
@@ -47,7 +59,10 @@ async function exists(session: Session, queue: string): Promise<boolean> {
   }
 }
 
-/** On a connection of its own: RabbitMQ 3.10 can answer a hung call twice, and amqplib then quits. */
+/**
+ * False if the queue does not answer in time. It uses a temporary connection, because RabbitMQ 3.10
+ * can answer a hung call twice, and amqplib then closes the connection.
+ */
 function createInTime(session: Session, lane: string): Promise<boolean> {
   return session.withOwnConnection(async (connection) => {
     let answered = false;
@@ -61,14 +76,15 @@ function createInTime(session: Session, lane: string): Promise<boolean> {
 async function create(connection: ChannelModel, lane: string): Promise<void> {
   const channel = onChannelClose(await connection.createChannel(), () => undefined);
   await channel.assertQueue(lane, LANE_OPTIONS);
-  // A new consumer is a write to the queue's log. What it gets goes back as its channel closes.
+  // Prove that the queue has a leader: adding a consumer is a write to its Raft log. A message that
+  // the consumer gets is requeued when the channel closes.
   await channel.prefetch(1);
   await channel.consume(lane, () => undefined);
   await channel.close();
   await connection.close();
 }
 
-/** On a channel of its own, since it takes seconds, and would hold up all other calls on one. */
+/** Takes seconds, so it has its own channel. On the admin channel it would hold up other calls. */
 async function replace(session: Session, lane: string): Promise<void> {
   const channel = onChannelClose(await session.createChannel(), () => undefined);
   await channel.deleteQueue(lane);

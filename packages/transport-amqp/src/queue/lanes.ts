@@ -3,7 +3,10 @@ import type { Session } from "../client/session.js";
 import { declareLane } from "./declare.js";
 import { laneOf, presenceQueueOf, PRIORITIES } from "./layout.js";
 
-/** A queue's parts on the broker. AMQP cannot list queues, so the shelf has each lane's name too. */
+/**
+ * Creates, counts and deletes a queue's lanes. AMQP cannot list queues, so each lane's name is also
+ * defined on the shelf.
+ */
 export class Lanes {
   private declaring: Promise<unknown> = Promise.resolve();
 
@@ -12,7 +15,7 @@ export class Lanes {
     private readonly shelf: Shelf,
   ) {}
 
-  /** Those that exist, highest first. */
+  /** The priorities that have a lane, highest first. */
   async list(): Promise<Priority[]> {
     const names = await this.shelf.list(`${this.queue}.`);
     return PRIORITIES.filter((it) => it === "normal" || names.includes(laneOf(this.queue, it)));
@@ -38,7 +41,9 @@ export class Lanes {
     return ready;
   }
 
-  /** The shelf goes last: a crash in between leaves a queue that is still listed, and empty. */
+  /**
+   * Deletes from the broker first. A crash part-way leaves a queue that is still listed, but empty.
+   */
   async destroy(session: Session): Promise<void> {
     const lanes = PRIORITIES.map((priority) => laneOf(this.queue, priority));
     for (const name of [...lanes, ...lanes.map(presenceQueueOf)]) {
@@ -48,6 +53,7 @@ export class Lanes {
   }
 
   private declare(session: Session, priority: Priority): Promise<void> {
+    // If the broker has lost the lane, its tickets are lost too, and must be sent again.
     const recall = () => this.shelf.recall(this.queue);
     const declared = this.declaring.then(() =>
       declareLane(session, laneOf(this.queue, priority), recall),

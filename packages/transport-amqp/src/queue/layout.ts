@@ -1,16 +1,24 @@
-/** What a queue is on the broker, and what its messages are. */
+/**
+ * The names, arguments and message types of a queue on the broker.
+ *
+ * A lane is a sub-queue: the quorum queue that holds one priority's ready messages.
+ *
+ * The broker-side names are a stored format, and use other words than the code: `.roll` is the
+ * presence queue, `.draft` the declare lock, and `longship.calls` the control exchange.
+ */
 import type { Priority } from "@longship/bus-core/transport";
 import type { Options } from "amqplib";
 
 export const PRIORITIES: readonly Priority[] = ["high", "normal", "low"];
 
-/** A message whose body is an item's, and one whose body is the ticket of an item on the shelf. */
+/** The message types. The body is the item itself, or the ticket of an item on the shelf. */
 export const ITEM = "longship.item.1";
 export const TICKET = "longship.ticket.1";
 
 /**
- * Attempts are counted above the broker, but RabbitMQ 4 drops a message at its twentieth return
- * unless there is a limit. With one, RabbitMQ 3 also puts a returned message first, not last.
+ * The bus counts attempts itself, so the delivery limit is set out of reach. Without one, RabbitMQ
+ * 4 drops a message at its twentieth return. With one, RabbitMQ 3 also requeues a message at the
+ * front of the queue instead of the back.
  */
 export const LANE_OPTIONS: Options.AssertQueue = {
   durable: true,
@@ -22,16 +30,16 @@ export const laneOf = (queue: string, priority: Priority) =>
   priority === "normal" ? queue : `${queue}.${priority}`;
 
 /**
- * Holds no message, and says that its lane is made. Each process that leases is a consumer of the
- * normal lane's, so that they can be counted.
+ * An empty queue with two uses. Its existence says that the lane is fully created (see declare.ts).
+ * And every worker consumes from that of the normal lane, so that workers can be counted.
  */
 export const presenceQueueOf = (lane: string) => `${lane}.roll`;
 
-/** An exclusive queue, held by whoever makes the lane. */
+/** An exclusive queue that is held as a lock while the lane is created. */
 export const declareLockOf = (lane: string) => `${lane}.draft`;
 
-/** An exclusive queue, held by whoever appends under a limit. */
+/** An exclusive queue that is held as a lock during an append under a limit. */
 export const appendLockOf = (queue: string) => `${queue}.lock`;
 
-/** The direct exchange on which a queue's name reaches every process that leases from it. */
+/** The direct exchange for control messages. The routing key is the queue's name. */
 export const CONTROL_EXCHANGE = "longship.calls";

@@ -1,7 +1,16 @@
 /**
- * A lease is a row on the shelf, and the message is acked once that is written. A message that
- * stayed unacked would be a poor lease: it ends with its connection however much time is left, does
- * not end while a hung process keeps the connection, and is taken away after half an hour.
+ * Leases items. A lease is a row on the shelf, and not an unacked message. That would be a poor
+ * lease: it ends with its connection however much time is left, does not end while a hung process
+ * keeps the connection, and is taken away by the broker's `consumer_timeout` after half an hour.
+ *
+ * 1. Fetch messages from the highest lane that has any.
+ * 2. Record the leases: insert a "leased" row for a plain item, or claim the row of a ticket.
+ * 3. Ack the messages.
+ *
+ * After a crash before step 2, the broker requeues the messages, and no attempt is spent. After one
+ * between 2 and 3 it requeues them too, but the next worker drops them: the shelf knows a plain
+ * item's message id, and a ticket cannot be claimed twice. After any crash past step 2, the lease
+ * expires on the shelf and a promoter sends the item again.
  */
 import { randomUUID } from "node:crypto";
 import {
@@ -20,9 +29,12 @@ import type { Lanes } from "./lanes.js";
 import { ITEM, laneOf, PRIORITIES, TICKET } from "./layout.js";
 import type { Promoter } from "./promoter.js";
 
-/** For this long, a message that comes again because its ack was lost is known and passed over. */
+/** How long the shelf remembers a message's id, to drop a redelivery after a lost ack. */
 const REDELIVERY_WINDOW = 300_000;
-/** Nobody announces a message that returns to a high or low lane, or a lane made during an outage. */
+/**
+ * The longest wait on the normal lane while other lanes exist. No hint is sent for a message that
+ * is requeued to the high or low lane, or for a lane that is created during an outage.
+ */
 const PRIORITY_POLL = 2000;
 const UUID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/;
 
@@ -33,7 +45,7 @@ export interface ShelvedLease extends Lease {
 export class Leaser {
   private current: { session: Session; opening: Promise<ConsumerChannel> } | undefined;
   private priorities: readonly Priority[] = ["normal"];
-  /** Counts the news that calls for another choice of lane. */
+  /** Increments at each `addLanes`, so that a waiting fetch stops and chooses its lane again. */
   private laneChanges = 0;
   private readonly changed = new Condition();
 
@@ -61,7 +73,7 @@ export class Leaser {
     }
   }
 
-  /** Takes in what another process has said, and answers if it is a roll call. */
+  /** Applies a hint, and answers it if it is a poll. */
   async onControlMessage(session: Session, message: Message): Promise<void> {
     const { due, lane } = readHint(message);
     if (due !== undefined) this.promoter.checkBy(due);
@@ -71,6 +83,7 @@ export class Leaser {
     answerPoll(session, message, await consumer.countUnacked());
   }
 
+  /** This session's consumer channel, opened at first use and again after it has failed. */
   private async consumerOn(session: Session): Promise<ConsumerChannel> {
     if (this.current?.session !== session) {
       const discard = () => {
@@ -99,7 +112,7 @@ export class Leaser {
     this.changed.notifyAll();
   }
 
-  /** The highest lane that has a message. Waiting is done on the normal one. */
+  /** The highest lane that has a message, or else the normal lane, which is the one to wait on. */
   private async chooseLane(consumer: ConsumerChannel): Promise<Priority> {
     for (const priority of this.priorities.length > 1 ? this.priorities : []) {
       if ((await consumer.count(laneOf(this.queue, priority))) > 0) return priority;
@@ -129,7 +142,8 @@ export class Leaser {
       while (!over() && clock.monotonic() < until) {
         const delay = Math.min(until - clock.monotonic(), promoter.nextCheck - clock.now());
         if (delay > 0) await changed.wait(signal, { clock, delay });
-        // After a failure the next call looks again, and is the one to reject.
+        // On failure, only stop waiting. The next call to lease promotes again, and throws the
+        // error.
         else await promoter.promoteIfDue(consumer.session).catch(wake);
       }
     };
@@ -140,7 +154,10 @@ export class Leaser {
     return consumer.fetch(laneOf(this.queue, priority), max, wait, wake);
   }
 
-  /** Leaves out a ticket that is out of date, and an item that an earlier delivery has shelved. */
+  /**
+   * Writes the leases to the shelf, and then acks the messages. It leaves out a void ticket, and an
+   * item that an earlier delivery has already recorded.
+   */
   private async recordLeases(
     consumer: ConsumerChannel,
     fetched: Fetched,
@@ -185,7 +202,10 @@ export class Leaser {
   }
 }
 
-/** A message that is no ticket is an item, which the bus keeps as a dead letter if it is unreadable. */
+/**
+ * Undefined unless the message is a valid ticket. Anything else is treated as an item, so that the
+ * bus dead-letters it if it is unreadable.
+ */
 function ticketOf({ properties, content }: Message): string | undefined {
   const text = properties.type === TICKET ? content.toString("latin1") : "";
   return UUID.test(text) ? text : undefined;

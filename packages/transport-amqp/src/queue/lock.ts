@@ -5,8 +5,9 @@ import type { Session } from "../client/session.js";
 const LONGEST_PAUSE = 100;
 
 /**
- * Runs `work` while no other process holds `name`, an exclusive queue, which the broker frees when
- * its holder's connection ends. It keeps out no other call of the same session.
+ * Runs `work` under a lock across processes. The lock is an exclusive queue called `name`, which
+ * the broker deletes if its holder's connection ends. Exclusivity is per connection, so the lock
+ * does not keep out other calls on the same session.
  */
 export async function withLock<T>(
   session: Session,

@@ -1,22 +1,28 @@
 /**
- * Sends the tickets of items that have come due on the shelf: delays, retries, leases that ran out,
- * and whatever a sender that died left there. Every process that waits to lease does this.
+ * Publishes tickets for the items that have come due on the shelf: delayed items, retries, expired
+ * leases, and items whose sender crashed. Every process does this while it waits to lease.
+ *
+ * 1. `Shelf.take` makes the due rows "sending" for `SEND_TIMEOUT`, each with a new ticket.
+ * 2. The sender publishes the tickets, and then marks the rows "sent".
+ *
+ * After a crash in between, the rows come due again and get new tickets. That voids any ticket that
+ * was already published, so the item is still leased only once.
  */
 import type { Clock, Shelf } from "@longship/bus-core/transport";
 import type { Session } from "../client/session.js";
 import { sendHint } from "./control.js";
 import type { Sender } from "./sender.js";
 
-/** The longest time between two looks. What is due sooner is announced. */
+/** The longest time between two checks of the shelf. What is due sooner is announced in a hint. */
 const CHECK_EVERY = 2000;
-/** How long a sender has for a ticket before another may send the item. */
+/** How long a row may stay "sending" before any promoter may send it again. */
 export const SEND_TIMEOUT = 5000;
 const BATCH = 512;
 
 export class Promoter {
-  /** When the next look is due. */
+  /** When to check the shelf next. */
   nextCheck = 0;
-  /** Called when that has come nearer. */
+  /** Called when `nextCheck` has moved earlier. */
   onSooner: (() => void) | undefined;
   private promoting: Promise<void> | undefined;
 
@@ -27,19 +33,20 @@ export class Promoter {
     private readonly sender: Sender,
   ) {}
 
+  /** Makes this process check the shelf no later than `due`. */
   checkBy(due: number): void {
     if (due >= this.nextCheck) return;
     this.nextCheck = due;
     this.onSooner?.();
   }
 
-  /** Has every process look in time for something that was put on the shelf. */
+  /** Makes every worker check the shelf in time for an item that is due at `due`. */
   announceDue(session: Session, due: number): void {
     this.checkBy(due);
     if (due - this.clock.now() < CHECK_EVERY) sendHint(session, this.queue, { due });
   }
 
-  /** Moves what is due, if a look is. It ends after any look that is under way. */
+  /** Waits for any check in progress, and then checks the shelf if `nextCheck` has come. */
   async promoteIfDue(session: Session): Promise<void> {
     await this.promoting?.catch(() => undefined);
     if (this.clock.now() < this.nextCheck) return;
@@ -56,7 +63,8 @@ export class Promoter {
         BATCH,
         now + SEND_TIMEOUT,
       );
-      // With nothing taken, what is due is in another's hands for the moment.
+      // If rows are due but none was taken, another process is taking them. Pause, so as not to
+      // spin.
       this.checkBy(tickets.length > 0 ? next : Math.max(next, this.clock.now() + 2));
       await this.sender.prepare(session, tickets);
       await this.sender.send(session, tickets);

@@ -21,14 +21,14 @@ import { Sender } from "./sender.js";
 
 const ticketOf = (lease: Lease) => (lease as ShelvedLease).ticket;
 
-/** The parts of one queue, and what takes several of them. */
+/** Wires up the parts of one queue, and has the operations that need several of them. */
 export class AmqpQueue {
   readonly lanes: Lanes;
   readonly sender: Sender;
   readonly appender: Appender;
   readonly leaser: Leaser;
   private readonly promoter: Promoter;
-  /** How long a roll call waits for a process that does not answer. */
+  /** How long a poll waits for a worker that does not answer. */
   private readonly pollTimeout: number;
   private lastLimitedAppend: Promise<unknown> = Promise.resolve();
 
@@ -46,7 +46,10 @@ export class AmqpQueue {
     this.leaser = new Leaser(name, shelf, clock, this.lanes, this.promoter);
   }
 
-  /** Looks at each place in the order in which a plain item passes through, so that it misses none. */
+  /**
+   * Counts in the order in which a plain item travels (lane, worker, shelf), so that one that moves
+   * on meanwhile may be counted twice but is never missed.
+   */
   async count(session: Session): Promise<QueueCounts> {
     const inLanes = await this.lanes.count(session);
     const inTransit = await pollWorkers(session, this.name, {}, this.pollTimeout);
@@ -54,7 +57,10 @@ export class AmqpQueue {
     return { ready: ready + Math.max(inLanes + inTransit, sent), active, delayed };
   }
 
-  /** One process at a time counts and appends. The items go on the shelf, where counts are exact. */
+  /**
+   * Appends under a length limit. A lock lets one process at a time count and append. The items are
+   * made `shown`, which puts them on the shelf, where counts are exact.
+   */
   appendWithin(items: readonly Item[], limit: number): Promise<Appended[]> {
     const fill = async (session: Session) => {
       const { ready, active, delayed } = await this.count(session);
@@ -92,7 +98,7 @@ export class AmqpQueue {
     if (dues.length === 0) return settled;
     const earliestDue = Math.min(...dues);
     this.promoter.announceDue(session, earliestDue);
-    // The next items are safe. If they cannot be sent now, a later look sends them.
+    // The `next` items are on the shelf. If they cannot be sent now, a later check sends them.
     await this.promoter.promoteIfDue(session).catch(() => undefined);
     return settled;
   }

@@ -1,10 +1,14 @@
 /**
- * RabbitMQ keeps, orders and deals out what is ready. The paired store's shelf keeps what a queue of
- * its cannot: ids, delays and leases.
+ * The Queues port on RabbitMQ. The broker stores, orders and delivers the items that are ready, in
+ * one lane for each priority (see layout.ts). What it cannot keep (deduplication ids, delays and
+ * leases) is on the shelf, in the paired database: see the `Shelf` port. For an item on the shelf,
+ * the broker carries only a ticket, which is a uuid that names its row.
  *
  *   append ──▶ lane ── fetch ──▶ shelf: leased ── settle ──▶ gone
  *      │        ▲ ticket              │ runs out, or is settled with a next item
  *      └──▶ shelf: waiting ◀──────────┘
+ *
+ * appender.ts, leaser.ts and promoter.ts each give their order of writes, and what a crash leaves.
  */
 import { noStoreError, type Queues, type StoreConnection } from "@longship/bus-core/transport";
 import type { ReconnectingClient } from "../client/reconnecting-client.js";
@@ -28,7 +32,7 @@ export function amqpQueues(client: ReconnectingClient, { shelf, clock }: StoreCo
   client.setupSteps.push(async (session) => {
     session.receivers.set(CONTROL_EXCHANGE, (message) => {
       const { leaser } = queues.get(message.fields.routingKey) ?? {};
-      // One who cannot answer has left the roll, and the caller sees that.
+      // A worker that cannot answer has left the presence queue too, and the poller sees that.
       leaser?.onControlMessage(session, message).catch(() => undefined);
     });
     await session.withAdminChannel((channel) => channel.assertExchange(CONTROL_EXCHANGE, "direct"));
@@ -64,6 +68,7 @@ export function amqpQueues(client: ReconnectingClient, { shelf, clock }: StoreCo
 
 const refuse = () => Promise.reject(noStoreError("use a queue"));
 
+/** For a transport with no paired store. Every call rejects, and says that it needs one. */
 export const noQueues: Queues = {
   define: refuse,
   list: refuse,

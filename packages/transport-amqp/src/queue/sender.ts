@@ -16,7 +16,7 @@ export type Sendable = { readonly priority?: Priority | undefined } & (
 const idPrefix = `${randomUUID()}-`;
 let sent = 0;
 
-/** By session, the ids of messages that reached no queue. Each comes back before its confirm. */
+/** By session, the ids of messages that reached no queue. A return arrives before its confirm. */
 const returned = new WeakMap<Session, Set<unknown>>();
 
 function returnsOf(session: Session): Set<unknown> {
@@ -30,6 +30,7 @@ function returnsOf(session: Session): Set<unknown> {
 
 /** Publishes to a queue's lanes, with confirms. */
 export class Sender {
+  /** The priorities whose lanes are known to exist. Undefined means normal. */
   private readonly declared = new Set<Priority | undefined>([undefined, "normal"]);
 
   constructor(
@@ -43,7 +44,7 @@ export class Sender {
     return this.declared.has(priority);
   }
 
-  /** Makes the lanes that these need, and has every worker know of them before anything is there. */
+  /** Creates any missing lane, and polls the workers so that they know of it before it is used. */
   async prepare(session: Session, sendables: readonly Sendable[]): Promise<void> {
     for (const { priority } of sendables) {
       if (priority === undefined || this.declared.has(priority)) continue;
@@ -53,7 +54,10 @@ export class Sender {
     }
   }
 
-  /** Publishes at once and in order. False marks a message that the broker would not take. */
+  /**
+   * Publishes at once and in order, and marks the confirmed tickets "sent". Gives false for a
+   * message that the broker nacked.
+   */
   async send(session: Session, sendables: readonly Sendable[]): Promise<boolean[]> {
     const accepted = await this.publish(session, sendables);
     const tickets: string[] = [];
@@ -67,7 +71,7 @@ export class Sender {
     return accepted;
   }
 
-  /** The queue may be made again, and then has only its normal lane. */
+  /** For when the queue may have been recreated, which leaves it with only its normal lane. */
   forgetLanes(): void {
     this.declared.delete("high");
     this.declared.delete("low");
@@ -88,14 +92,16 @@ export class Sender {
         const type = plain ? ITEM : TICKET;
         const properties = { persistent: true, mandatory: true, messageId, type };
         session.confirmChannel.publish("", lane, body, properties, (error: Error | null) => {
-          // amqplib tells a refusal from a channel that has closed only by these words.
+          // Only this text tells a nack from a channel that has closed.
           if (error && error.message !== "message nacked") reject(error);
           if (returns.size > 0 && returns.delete(messageId)) missing = true;
           accepted[at] = !error;
           if (--left > 0) return;
           if (!missing) return resolve(accepted);
           this.forgetLanes();
-          reject(new NotFoundError(`RabbitMQ has no queue ${lane}.`));
+          reject(
+            new NotFoundError(`Cannot publish to the RabbitMQ queue ${lane}: it does not exist.`),
+          );
         });
       });
     });
