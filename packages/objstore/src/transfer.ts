@@ -9,8 +9,8 @@ interface Limits {
 }
 
 /**
- * Runs a call of many steps, which has no deadline unless it is given one. When the call ends
- * early, `ended` aborts and the work gets a moment to clean up before the caller hears of it.
+ * Runs a call of many steps, which has no overall deadline unless it is given one. If the call is
+ * aborted or times out, `ended` aborts, and `work` gets a moment to clean up before this rejects.
  */
 export async function longCall<T>(
   runtime: Runtime,
@@ -29,7 +29,7 @@ export async function longCall<T>(
   }
 }
 
-/** Unlike `Promise.race`, this leaves nothing behind when it is called for each of many chunks. */
+/** Rejects when `signal` aborts. `Promise.race` would leak a reaction for each of many chunks. */
 export function unlessAborted<T>(work: Promise<T>, signal: AbortSignal): Promise<T> {
   return new Promise((resolve, reject) => {
     const abort = () => reject(signal.reason as unknown);
@@ -39,7 +39,10 @@ export function unlessAborted<T>(work: Promise<T>, signal: AbortSignal): Promise
   });
 }
 
-/** An error on either side reaches the reader, and a reader that stops ends both. */
+/**
+ * Pipes through zlib. An error on either side reaches the reader, and a reader that stops ends
+ * both.
+ */
 export function pipeThrough(source: AsyncIterable<Uint8Array>, zlib: Transform) {
   const input = Readable.from(source, { objectMode: false });
   return pipeline(input, zlib, ignore) as AsyncIterable<Uint8Array>;

@@ -1,4 +1,6 @@
-/** A bucket as its user sees it: arguments are checked here, and each call gets its limits. */
+/**
+ * The `Bucket` that users hold. It checks arguments, and gives each call its signal and timeout.
+ */
 import { type CallOptions, PayloadTooLargeError, ValidationError } from "@longship/bus-core";
 import { callOptions, checkText } from "@longship/bus-core/internal";
 import { parseOptions } from "@longship/bus-core/transport";

@@ -63,10 +63,12 @@ export async function resolveObject(space: BucketSpace, name: string): Promise<L
 export async function resolveBucket(space: BucketSpace, name: string): Promise<BucketSpace> {
   const end = await follow(space, name);
   if (!end.object) return end.space;
-  throw new ValidationError(`The ${space.label(name)} is not a link to a bucket.`);
+  throw new ValidationError(
+    `The ${space.label(name)} is not a link to a bucket. Read it with get.`,
+  );
 }
 
-/** Renames and other clients can make chains of links, and rings. */
+/** Renames and other clients can make chains of links, and cycles. */
 async function follow(from: BucketSpace, name: string) {
   const broken = (why: string, reason: BrokenLinkError["reason"]) =>
     new BrokenLinkError(`The ${from.label(name)} is a link that ${why}.`, reason);

@@ -1,7 +1,15 @@
 /**
- * Removes chunks that no description names and no writer is working on. The order of looking makes
- * it safe: the time, then the chunks, then the descriptions. An upload whose lease had run out by
- * that time either committed before it, and is found among the descriptions, or never will.
+ * Garbage collection. It removes old tombstones, and chunks that no description names and whose
+ * upload lease has expired (see write/upload-lease.ts).
+ *
+ * It takes no lock. It is safe because it reads in this order:
+ * 1. The broker's time.
+ * 2. The chunks and markers.
+ * 3. The descriptions.
+ *
+ * An upload whose lease had expired at step 1 either committed before then, and is found in step 3,
+ * or will never commit. Each drop stops at the last revision that was seen, so later writes
+ * survive. A crash part-way leaves the rest of the garbage for the next run.
  */
 import { FormatError } from "@longship/bus-core";
 import type { Collected } from "../api.js";
@@ -24,7 +32,7 @@ interface Upload {
   readonly nuid: string;
   bytes: number;
   hasMarkers: boolean;
-  /** The time and the revision of its newest chunk or mark. */
+  /** The time and the revision of its newest chunk or marker. */
   time: number;
   revision: number;
 }
@@ -37,7 +45,7 @@ interface CollectPlan {
 export async function collect(space: BucketSpace, plan: CollectPlan): Promise<Collected> {
   if ((await space.describe()).settings.sealed) throw space.sealedError();
   const collected = { uploads: 0, bytes: 0 };
-  // Asking the broker for its time costs a write, which a tidy bucket is spared.
+  // Reading the broker's time costs a write, so first check by the bus's clock for any garbage.
   const candidates = await findGarbage(space, space.runtime.clock.now(), plan);
   if (candidates.orphans.length + candidates.tombstones.length === 0) return collected;
   const { orphans, tombstones } = await findGarbage(space, await brokerTime(space), plan);
@@ -82,7 +90,10 @@ async function findGarbage(space: BucketSpace, now: number, { grace, signal }: C
   return { orphans: [...uploads.values()].filter(isDead), tombstones: [...tombstones.values()] };
 }
 
-/** Entries carry the broker's time, and this machine's may be ahead. A full bucket cannot tell. */
+/**
+ * Reads the broker's time, by writing a marker and reading it back. Entries are stamped with that
+ * time, and this machine's clock may be ahead. A full bucket has to go by the bus's clock.
+ */
 async function brokerTime(space: BucketSpace): Promise<number> {
   const key = `${markersOf(newNuid(DEFAULT_UPLOAD_LEASE))}clock`;
   const fallback = space.runtime.clock.now();

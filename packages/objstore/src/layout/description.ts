@@ -67,7 +67,7 @@ export interface StoredDescription {
   readonly description: Description;
 }
 
-/** The description, or the error that says why these bytes are none. */
+/** Parses a description. It returns the FormatError, since some callers skip unreadable entries. */
 export function decodeDescription(body: Uint8Array, what: string): Description | FormatError {
   try {
     return description.parse(JSON.parse(asBuffer(body).toString()));
@@ -83,7 +83,7 @@ export function encodeDescription(from: Description, bucket: string, now: number
   return Buffer.from(JSON.stringify({ ...from, bucket, mtime, revision: undefined }));
 }
 
-/** The description of a name that has no bytes. Other clients expect a `nuid` all the same. */
+/** The base of a link or a tombstone, which have no chunks. Other clients still expect a `nuid`. */
 export function emptyDescription(name: string): Description {
   return { name, nuid: randomId(), size: 0, chunks: 0, digest: "" };
 }
@@ -92,11 +92,15 @@ export function tombstone(name: string): Description {
   return { ...emptyDescription(name), deleted: true };
 }
 
+/** The `longship` field of a description, with the format's version. */
 export function longshipFields(fields: Omit<z.output<typeof extension>, "v">) {
   return { v: VERSION, ...fields } as const;
 }
 
-/** Replaces the fields that are given. Headers that Longship derives outlast new `headers`. */
+/**
+ * Replaces the fields that are given. `Content-Type`, and the `Content-Encoding` of a gzip object,
+ * are kept even when `headers` is replaced.
+ */
 export function withFields(base: Description, fields: Fields): Description {
   const pairs = fields.headers?.map(([name, value]) => [name, [value]] as [string, string[]]);
   let headers = pairs ?? Object.entries(base.headers ?? {});

@@ -1,4 +1,12 @@
-/** Where things are kept: the names of buckets, and the keys in one. See docs/object-format.md. */
+/**
+ * The names of buckets, and the keys in one. docs/object-format.md has the whole format.
+ *
+ *   M.<name>         an object's description: its metadata, and the nuid of its chunks
+ *   C.<nuid>         its chunks, one entry each
+ *   C.<nuid>.<kind>  a marker: an empty entry for an upload or rename in progress, or a clock probe
+ *
+ * A nuid is NATS's word for the unique id of one upload. Each put has a new one.
+ */
 import { createHash, randomBytes } from "node:crypto";
 import { ValidationError } from "@longship/bus-core";
 import { checkText, quote, toToken } from "@longship/bus-core/internal";
@@ -9,7 +17,7 @@ export const DESCRIPTIONS = "M.";
 const MAX_KEY = 2048;
 const BARE_NAME = /^[\w-]{1,226}$/;
 
-/** A bucket as its user names it, and as the broker and other clients do. */
+/** A bucket's `name` for its user, and its `id` on the broker. A `bare` one has no namespace. */
 export interface Address {
   readonly name: string;
   readonly bare: boolean;
@@ -26,7 +34,10 @@ export function addressOf(namespace: string, name: string, bare: boolean): Addre
   return { name, bare, id: bare ? name : bucketPrefix(namespace) + toToken(name) };
 }
 
-/** The way back from an id. `name` is a stored hint, which counts only if it gives that id. */
+/**
+ * The inverse of `addressOf`. An id does not always spell its name out, so the caller may pass a
+ * stored `name`, which is used only if it maps to this id.
+ */
 export function addressFromId(namespace: string, id: string, name?: string): Address {
   const prefix = bucketPrefix(namespace);
   const candidate = name ?? id.slice(prefix.length);
@@ -74,7 +85,7 @@ export function chunkKey(nuid: string): string {
   return CHUNKS + nuid;
 }
 
-/** Selects the small entries that say what is being done with some chunks. */
+/** The key prefix of an upload's markers. */
 export function markersOf(nuid: string): string {
   return `${CHUNKS}${nuid}.`;
 }
@@ -87,7 +98,7 @@ export function randomId(): string {
   return randomBytes(16).toString("hex");
 }
 
-/** The id carries its upload's lease, so that a collector learns it without an extra write. */
+/** A nuid includes its upload's lease duration, so that `collect` learns it with no extra write. */
 export function newNuid(lease: number): string {
   return `LS1-${lease}-${randomId()}`;
 }

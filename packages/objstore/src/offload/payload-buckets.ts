@@ -1,7 +1,9 @@
 /**
- * Payloads as objects. One that is kept goes when the bus removes it. One with a lifetime lives in
- * a bucket with a TTL, so that it goes even if every process has. TTLs are powers of two, which
- * keeps the number of buckets small whatever lifetimes are asked for.
+ * Stores payloads that are too large for the broker as objects (the claim-check pattern).
+ *
+ * A payload with the lifetime "kept" stays until the bus removes it. Any other goes in a bucket
+ * with a TTL, so that it expires even if every process has died. TTLs are rounded up to a power of
+ * two seconds, which keeps the number of buckets small whatever lifetimes are asked for.
  */
 import {
   FormatError,
@@ -35,7 +37,10 @@ import { longCall } from "../transfer.js";
 import { toSource } from "../write/source.js";
 import { upload } from "../write/upload.js";
 
-/** It names the namespace, as messages cross them. It can name no bucket but one of payloads. */
+/**
+ * `1:<bucket id>:<object name>`. The id includes the namespace, since messages can cross
+ * namespaces. Only payload buckets match, so a reference cannot reach a user's bucket.
+ */
 const REFERENCE = /^1:([\w-]{1,66}__payloads__(?:kept|\d{1,12}s)):([\w-]{1,64})$/;
 const COLLECT_EVERY = 3_600_000;
 
@@ -63,7 +68,8 @@ class PayloadBuckets implements PayloadStore {
     if (lifetime === "kept") return this.store(bytes, undefined);
     const { clock, timeout } = this.runtime;
     const needed = lifetime === "message" ? this.options.messageTtl : lifetime;
-    // The TTL runs from the first chunk, and the lifetime from when the reference has been sent.
+    // The TTL runs from the first chunk, but the lifetime from when the reference is sent. So add
+    // slack for the upload, and store the payload again with a longer TTL if it took too long.
     for (let slack = timeout; ;) {
       const seconds = 2 ** Math.max(Math.ceil(Math.log2((needed + slack + timeout) / 1000)), 0);
       const started = clock.monotonic();
@@ -92,7 +98,7 @@ class PayloadBuckets implements PayloadStore {
     });
   }
 
-  /** Nobody watches these buckets, so a removal leaves no record. */
+  /** Writes no tombstone, since nobody watches these buckets. */
   async remove(reference: string): Promise<void> {
     const { space, name } = this.locate(reference);
     await longCall(this.runtime, "remove a large payload", {}, async () => {
@@ -112,7 +118,7 @@ class PayloadBuckets implements PayloadStore {
 
     const attempt = (signal: AbortSignal) => {
       const plan = { name: "payload", source: toSource(bytes), lease: DEFAULT_UPLOAD_LEASE };
-      // The object is named after its chunks, so that removing it takes no read.
+      // The object's name is its nuid, so `remove` knows both keys without a read.
       return upload(space, { ...plan, gzip, signal }, async (chunks, ensureLease) => {
         const name = chunks.nuid;
         await ensureLease();
@@ -123,7 +129,8 @@ class PayloadBuckets implements PayloadStore {
     };
 
     return longCall(this.runtime, "store a large payload", {}, async (signal) => {
-      // Asking each time is cheap beside a large payload, and notices a broker that came back empty.
+      // Check each time: it is cheap beside a large payload, and the broker may have lost the
+      // bucket.
       if (!(await space.tryDescribe())) {
         const maxAge = seconds && seconds * 1000;
         await space.define({ maxAge, storage, replicas, compression, placement });
@@ -132,7 +139,9 @@ class PayloadBuckets implements PayloadStore {
     });
   }
 
-  /** Writers leave the garbage, so writers clear it, and an idle bus does nothing. */
+  /**
+   * Collects in the background, at most hourly. Only puts trigger it, so an idle bus does nothing.
+   */
   private collectNowAndThen(space: BucketSpace): void {
     const { clock, closing } = this.runtime;
     if (clock.monotonic() - this.collected < COLLECT_EVERY) return;

@@ -25,7 +25,7 @@ interface ChunkRange {
   readonly revisionAt: (index: number) => number;
 }
 
-/** Gives `count` chunks past a revision, with at most one page on its way beyond the reader's. */
+/** Yields `count` chunks past a revision. It fetches at most one page ahead of its reader. */
 export async function* fetchChunks(context: ReadContext, after: number, count: number) {
   const { space, object, signal } = context;
   const { nuid, size, chunks } = object.description;
@@ -45,7 +45,7 @@ export async function* fetchChunks(context: ReadContext, after: number, count: n
       for await (const page of streamPages(space, key, { after, count, signal })) yield* take(page);
       if (count === 0) return;
     }
-    // Only a read can say that there are no more, and it waits for a lost connection.
+    // Finish with plain reads: unlike a watch, they report missing chunks and wait for a reconnect.
     const page = take(await space.read(key, { after, limit: Math.min(count, READ_PAGE) }));
     if (page.length === 0) {
       throw await readError(context, `${count} of its ${chunks} chunks cannot be found`);
@@ -55,8 +55,9 @@ export async function* fetchChunks(context: ReadContext, after: number, count: n
 }
 
 /**
- * A range cannot be checked against the digest. But an entry never changes, so a chunk that has the
- * revision at which it was first stored has the bytes that it was stored with.
+ * Finds the chunks that hold a byte range, and the revision that each must have. A range cannot be
+ * checked against the digest, so the revisions are checked instead: entries are immutable, so a
+ * chunk at its original revision has its original bytes.
  */
 export async function locateRange(
   context: ReadContext,
@@ -72,7 +73,8 @@ export async function locateRange(
     return { offset: skipped * chunkSize, count, revisionAt: (index) => first + skipped + index };
   }
 
-  // Other writes came between the chunks, or another client cut them, so their sizes are listed.
+  // The revisions cannot be computed, because other writes came between the chunks or another
+  // client stored them. List the chunks and add up their sizes.
   const revisions: number[] = [];
   let [offset, seen, position] = [0, 0, 0];
   const key = chunkKey(context.object.description.nuid || "none");
@@ -89,7 +91,10 @@ export async function locateRange(
   return { offset, count: revisions.length, revisionAt: (index) => revisions[index] ?? 0 };
 }
 
-/** Chunks also go when their object is replaced, which is no damage and has its own error. */
+/**
+ * The error for chunks that are missing or wrong: IntegrityError if the object is still current, or
+ * ConflictError if it was replaced, deleted or expired during the read.
+ */
 export async function readError({ space, object }: ReadContext, why: string): Promise<Error> {
   const { name, nuid } = object.description;
   const { live } = await lookUpName(space, name);

@@ -34,7 +34,7 @@ export function download(plan: DownloadPlan): Download {
   }
   const total = end - start;
 
-  // The last piece waits for the checks, so that no reader has all it asked for from a bad object.
+  // Hold back the last piece until the checks pass, so that a damaged object never looks complete.
   async function* pieces() {
     let held: Uint8Array | undefined;
     let bytes = 0;
@@ -101,7 +101,7 @@ async function* verified(context: ReadContext) {
   }
 }
 
-/** The described size is what a reader agreed to, so decompression stops there. */
+/** Stops at the size that the description states, which guards against a decompression bomb. */
 async function* decompressed(context: ReadContext) {
   const size = plainSize(context.object.description);
   const gunzip = createGunzip({ chunkSize: 64 * 1024 });
@@ -125,7 +125,9 @@ async function* decompressed(context: ReadContext) {
   if (!checked) throw await readError(context, "it goes on past the end of its gzip data");
 }
 
-/** Reads `pieces` to the end, as that is where their checks are. */
+/**
+ * Yields the bytes from `start` to `end`. It reads all of `pieces`, whose checks run at the end.
+ */
 async function* slice(pieces: AsyncIterable<Uint8Array>, start: number, end: number) {
   let position = 0;
   for await (const piece of pieces) {

@@ -36,7 +36,10 @@ export async function* listObjects(space: BucketSpace, listing: Listing) {
   }
 }
 
-/** `ceiling` is the last name that the pass covers, if it had to leave any out. */
+/**
+ * One scan of the bucket, which keeps the first `limit` names past `after`. If it had to leave any
+ * out, `ceiling` is the last name that it kept, and the next pass starts there.
+ */
 async function firstByName(space: BucketSpace, { prefix, after, limit, signal }: Listing) {
   await space.describe();
   const byKey = new Map<string, StoredDescription>();

@@ -11,8 +11,9 @@ const FILE_WRITE = 1024 * 1024;
 const WRITES_PER_SYNC = 64;
 
 /**
- * The stream counts as a call that waits, so its signal, its deadline and the closing of the bus
- * each fail it even while nobody reads. `stop` aborts when it is over, for whatever reason.
+ * A download as a web stream. It is registered as a pending call of the bus, so its signal, its
+ * deadline and the closing of the bus each fail it even while nobody reads. `stop` is aborted if it
+ * fails or is cancelled.
  */
 export function toStream(
   runtime: Runtime,
@@ -58,7 +59,11 @@ export function toStream(
   );
 }
 
-/** Writes beside the target and renames, which is atomic only within one file system. */
+/**
+ * Writes a temporary file, syncs it, and renames it to the target, so a crash leaves at most a
+ * stray `.part` file. That file is in the target's folder, since a rename is atomic only within one
+ * file system.
+ */
 export async function toFile({ pieces }: Download, target: string | URL, signal: AbortSignal) {
   const path = typeof target === "string" ? target : fileURLToPath(target);
   const partial = join(dirname(path), `.longship-${randomId()}.part`);
@@ -81,7 +86,7 @@ export async function toFile({ pieces }: Download, target: string | URL, signal:
         writing = file.appendFile(filling);
         writing.catch(ignore);
         [filling, spare, filled] = [spare, filling, 0];
-        // The disk works while the network does, and little is left to wait for at the end.
+        // Sync in the background as the download goes on, so that the final sync is short.
         if (++writes % WRITES_PER_SYNC > 0) continue;
         await syncing;
         syncing = file.datasync();

@@ -1,6 +1,7 @@
 /**
- * The fast way to read a long log: one watch, where a read would cost a set-up for each page. But a
- * watch waits for good for entries that are gone, so a silence is looked into.
+ * The fast way to read many chunks: one watch, where each read would cost a set-up for its page.
+ * But a watch would wait forever for entries that have been deleted, so whenever it goes silent, a
+ * read checks that there is still something to wait for.
  */
 import { NotFoundError } from "@longship/bus-core";
 import { isOutage } from "@longship/bus-core/internal";
@@ -16,7 +17,10 @@ interface Wanted {
   readonly signal: AbortSignal;
 }
 
-/** Pages until they hold `count` entries. It ends early, without an error, if it cannot go on. */
+/**
+ * Yields pages until they hold `count` entries. If the watch stalls or loses its connection, it
+ * ends early without an error, and the caller goes on with reads.
+ */
 export async function* streamPages(space: BucketSpace, key: string, wanted: Wanted) {
   let { after, count } = wanted;
   wanted.signal.throwIfAborted();

@@ -12,7 +12,7 @@ import { unlessAborted } from "../transfer.js";
 
 const RETRY_PAUSE = 250;
 
-/** Only the place to start from is fixed here. The broker is watched while someone iterates. */
+/** Fixes the revision to start from. The watch on the broker opens only once someone iterates. */
 export async function watchObjects(
   space: BucketSpace,
   { prefix, from, signal }: z.output<typeof watchOptions>,
@@ -51,7 +51,7 @@ export async function watchObjects(
   return { [Symbol.asyncIterator]: () => iterator, close, [Symbol.asyncDispose]: close };
 }
 
-/** Each entry once, through any outage, until `signal` aborts. */
+/** Yields each description once, resuming after any outage, until `signal` aborts. */
 async function* follow(space: BucketSpace, after: number, signal: AbortSignal) {
   while (!signal.aborted) {
     try {

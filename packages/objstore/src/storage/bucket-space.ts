@@ -17,8 +17,9 @@ const SCAN_PAGE = 1024;
 const READ_TRIES = 3;
 
 /**
- * One bucket's space in the Store. Unlike the bus's own spaces, it is never created on the quiet:
- * that would join the two halves of an upload around a gap, or bring a destroyed bucket back.
+ * One bucket's space in the Store, with errors that name the bucket. Unlike the bus's own spaces,
+ * it is never recreated automatically when a call finds it missing. That would let an upload go on
+ * without its first chunks, or bring a destroyed bucket back.
  */
 export class BucketSpace {
   /** As of the last `describe`. */
@@ -76,7 +77,9 @@ export class BucketSpace {
     return this.sendWithRetries((store) => store.last(this.space, key));
   }
 
-  /** Goes on to the very end, so an entry that is replaced meanwhile is seen in its new form. */
+  /**
+   * Reads until a page is empty, so an entry that is replaced meanwhile is seen in its new form.
+   */
   async *scan(selector: string, bodies: boolean, signal?: AbortSignal): AsyncGenerator<Entry> {
     for (let after = 0; ;) {
       signal?.throwIfAborted();
@@ -96,7 +99,9 @@ export class BucketSpace {
     return this.send((store) => store.drop(this.space, selector, through));
   }
 
-  /** For a fault that costs no more than space, and so fails no call. */
+  /**
+   * Reports an error that should fail no call, such as a failed clean-up, which only wastes space.
+   */
   report(error: unknown): void {
     this.runtime.report(error, { source: "bucket", name: this.address.name });
   }

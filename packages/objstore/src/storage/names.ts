@@ -1,4 +1,12 @@
-/** Finding and replacing the description of a name. Every change is checked against a revision. */
+/**
+ * Reads and replaces the description that an object's name has. Every change is a compare-and-set:
+ * `lookUpName` gives the current revision, `writeDescription` succeeds only if that is unchanged,
+ * and the caller loops on a conflict.
+ *
+ * A name can have two keys. Longship encodes names as UTF-8, and the official JavaScript clients as
+ * Latin-1, so both keys are read for a name with accents. If both hold an object, the newer one
+ * wins, and the next write first removes the older.
+ */
 import { FormatError, NotFoundError } from "@longship/bus-core";
 import { quote } from "@longship/bus-core/internal";
 import type { Entry } from "@longship/bus-core/transport";
@@ -16,12 +24,13 @@ import type { BucketSpace } from "./bucket-space.js";
 export interface NameState {
   readonly name: string;
   readonly key: string;
-  /** That of the key's last entry, which may record a deletion. 0 if it has none. */
+  /** The revision of the key's last entry, which may be a tombstone. 0 if it has none. */
   readonly revision: number;
+  /** The object, unless there is none or it is deleted or expired. */
   readonly live?: StoredDescription | undefined;
   /** Set when the entry cannot be read. It can still be replaced or deleted. */
   readonly formatError?: FormatError | undefined;
-  /** Another name whose Latin-1 bytes are the UTF-8 bytes of this one, and which has the key. */
+  /** Set if the key holds another name, whose Latin-1 bytes equal the UTF-8 bytes of this one. */
   readonly collidingName?: string | undefined;
   /** An older object of the same name, under the name's other key. */
   readonly duplicate?: NameState | undefined;
@@ -58,7 +67,7 @@ export function noSuchObject(space: BucketSpace, name: string): NotFoundError {
   return new NotFoundError(`There is no ${space.label(name)}.`);
 }
 
-/** An entry among the descriptions, or the error that says why it is none. */
+/** Parses an entry as a description. It returns the FormatError if it cannot. */
 export function readEntry(space: BucketSpace, entry: Entry, name?: string) {
   const { key, revision, time, body } = entry;
   const what = name === undefined ? `key ${key} in ${space.label()}` : space.label(name);
@@ -66,7 +75,10 @@ export function readEntry(space: BucketSpace, entry: Entry, name?: string) {
   return description instanceof FormatError ? description : { key, revision, time, description };
 }
 
-/** The broker expires each entry by itself, so a description outlasts its object's first chunk. */
+/**
+ * Whether the bucket's TTL has passed since the put began. The broker expires each entry
+ * separately, so a description is still there after its object's first chunk is gone.
+ */
 export function isExpired(space: BucketSpace, { chunks, longship }: Description): boolean {
   const { maxAge, sealed } = space.settings;
   if (!maxAge || sealed || chunks === 0 || longship?.started === undefined) return false;
@@ -90,7 +102,9 @@ export function checkPrecondition(
   }
 }
 
-/** Undefined if someone else changed the slot first. */
+/**
+ * Replaces the name's description. Gives undefined if another write came after `state` was read.
+ */
 export async function writeDescription(
   space: BucketSpace,
   state: NameState,
@@ -110,7 +124,7 @@ export async function writeDescription(
   return typeof revision === "number" ? { key, revision, time, description } : undefined;
 }
 
-/** Drops the chunks of a description that was replaced. A failure leaves them to the collector. */
+/** Drops the chunks of a description that was replaced. A failure leaves them for `collect`. */
 export async function releaseChunks(space: BucketSpace, replaced: StoredDescription | undefined) {
   const { nuid, chunks } = replaced?.description ?? {};
   if (!nuid || !chunks) return;
@@ -126,7 +140,7 @@ export function renameMarkers(nuid: string): string {
   return `${markersOf(nuid)}rename.`;
 }
 
-/** No deletion is recorded, as a watcher would take that for the end of the name. */
+/** Writes no tombstone, since a watcher would conclude that the name had been deleted. */
 async function removeDuplicate(
   space: BucketSpace,
   { key, revision, live }: NameState,
@@ -142,7 +156,7 @@ async function readKey(space: BucketSpace, name: string, key: string): Promise<N
   if (found instanceof FormatError) return { ...state, formatError: found };
   if (!found || found.description.deleted) return state;
   if (found.description.name !== name) return { ...state, collidingName: found.description.name };
-  // The TTL that is known here may since have been lifted.
+  // The cached TTL may have been raised or removed, so read it again before hiding the object.
   if (isExpired(space, found.description)) await space.describe();
   return isExpired(space, found.description) ? state : { ...state, live: found };
 }

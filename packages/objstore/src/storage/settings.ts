@@ -1,7 +1,7 @@
 /**
- * A bucket's options as the settings of its space. What no broker has a setting for goes in a note
- * at the end of the description: unlike an entry it never expires, and unlike metadata every
- * supported server keeps it.
+ * Stores a bucket's options as the settings of its space. Those that no broker has a setting for go
+ * in the note: a line of JSON at the end of the space's description. Unlike an entry it never
+ * expires, and unlike metadata every supported server keeps it.
  */
 import { isDeepStrictEqual } from "node:util";
 import { FormatError, ValidationError } from "@longship/bus-core";
@@ -19,6 +19,7 @@ const noteFormat = new RecordFormat("a bucket's settings", 1, keepingUnknownFiel
 
 type Wanted = Omit<z.output<typeof bucketOptions>, "bare" | "uploadLease" | "signal">;
 
+/** The note's fields, and the user's description without the note. */
 export function readNote(space: BucketSpace): z.output<typeof note> & { description: string } {
   const { description = "" } = space.settings;
   const at = description.lastIndexOf(NOTE);
@@ -69,7 +70,7 @@ function describe(space: BucketSpace, wanted: Wanted): string {
     maxObjectSize: (wanted.maxObjectSize ?? current.maxObjectSize) || undefined,
   };
   let text = wanted.description ?? description;
-  // Text that looks like a note is made harmless by a real one after it.
+  // Only the last note is read, so append a real one if the user's text contains a lookalike.
   if (Object.values(noted).some((value) => value !== undefined) || text.includes(NOTE)) {
     text += NOTE + Buffer.from(noteFormat.encode(noted)).toString().trimEnd();
   }

@@ -29,8 +29,15 @@ export async function updateObject(
 }
 
 /**
- * The new name is written first, so a crash leaves two names rather than none. A mark stands
- * meanwhile, which stops whoever deletes one of them from dropping the chunks of both.
+ * Renames in four writes:
+ *
+ * 1. Write a rename marker. While it exists, deleting either name leaves the shared chunks alone.
+ * 2. Write the description under the new name.
+ * 3. Write a tombstone under the old name. If that has changed meanwhile, undo step 2 and retry.
+ * 4. Drop the marker.
+ *
+ * A crash between 2 and 3 leaves both names rather than neither. After any crash the marker stays,
+ * and `collect` removes it with the chunks once no name refers to them.
  */
 export async function renameObject(
   space: BucketSpace,
@@ -75,8 +82,9 @@ export async function deleteObject(space: BucketSpace, name: string, preconditio
 }
 
 /**
- * Records a deletion, or says that the slot has changed. This must work in a full bucket too, where
- * the old entries have to go first to make room for the record.
+ * Records a deletion, or gives false if the name has changed since `state` was read. In a full
+ * bucket the tombstone does not fit, so the description is dropped first, then `makeRoom` runs, and
+ * the tombstone is tried once more.
  */
 async function writeTombstone(
   space: BucketSpace,

@@ -1,3 +1,13 @@
+/**
+ * A put makes three writes, in this order:
+ *
+ * 1. Store the chunks under a new nuid. No reader can find them yet.
+ * 2. Replace the name's description, by compare-and-set. This is the commit.
+ * 3. Drop the chunks of the object that was replaced.
+ *
+ * A crash before step 2 leaves the old object intact, and one after it the new object. Either way
+ * the only debris is chunks that no description names, which `collect` removes.
+ */
 import type { z } from "zod";
 import { type StoredDescription, withFields } from "../layout/description.js";
 import type { putOptions } from "../options.js";
@@ -13,7 +23,6 @@ import { upload, type UploadPlan } from "./upload.js";
 
 type Put = z.output<typeof putOptions> & Pick<UploadPlan, "name" | "source" | "lease" | "signal">;
 
-/** Chunks first, then the description, and only then do the chunks that it replaced go. */
 export async function putObject(space: BucketSpace, put: Put): Promise<StoredDescription> {
   const [{ settings }, before] = await Promise.all([space.describe(), lookUpName(space, put.name)]);
   if (settings.sealed) throw space.sealedError();
@@ -22,7 +31,7 @@ export async function putObject(space: BucketSpace, put: Put): Promise<StoredDes
 
   return upload(space, { ...put, maxObjectSize }, async (chunks, ensureLease) => {
     const description = withFields(chunks, put);
-    // Of racing writers, each learns exactly what it replaced, so none leaves chunks behind.
+    // The compare-and-set tells each racing writer which object it replaced, so none leaks chunks.
     for (let state = before; ; state = await lookUpName(space, put.name)) {
       checkPrecondition(space, state, put);
       await ensureLease();

@@ -9,7 +9,7 @@ const FILE_READ = 1024 * 1024;
 
 export interface Source {
   readonly size: number | undefined;
-  /** A piece is good only until the next is asked for. */
+  /** A piece is valid only until the next is asked for, since its buffer may be reused. */
   readonly pieces: Iterable<Uint8Array> | AsyncIterable<Uint8Array>;
   /** Lets go of the source, even while a read of it is pending. */
   close(): void;
@@ -25,7 +25,7 @@ export function toSource(given: unknown): Source {
     return streamed({ next: () => reader.read() }, () => reader.cancel());
   }
   if (given instanceof Readable) {
-    // Reading raises the error again. Unheard, one that came before that would end the process.
+    // An "error" event with no listener would end the process. Reading throws that error again.
     given.on("error", ignore);
     return streamed(given[Symbol.asyncIterator](), () => given.destroy());
   }

@@ -1,7 +1,11 @@
 /**
- * What keeps a collector away from an upload in progress. Every stored chunk renews the lease, and
- * while the source is silent a small mark does, so a quick upload pays nothing for it. A collector
- * takes only chunks whose lease has run out, and a writer whose lease ran out never commits.
+ * The lease that keeps `collect` away from an upload in progress. It has no entry of its own: it
+ * runs from the time of the upload's newest entry, for the duration that is written in its nuid.
+ *
+ * Every stored chunk therefore renews it. While the source is silent, a heartbeat marker does, so a
+ * quick upload makes no extra write. `collect` removes chunks only after their lease has expired,
+ * and a writer whose lease has ever expired never commits. After a crash the renewals stop, and the
+ * chunks can be collected one lease later.
  */
 import { LeaseLostError } from "@longship/bus-core";
 import type { Write, Written } from "@longship/bus-core/transport";
@@ -40,7 +44,7 @@ export class UploadLease {
     throw this.lost();
   }
 
-  /** Makes sure that half of the lease is left, for the commit to arrive in. */
+  /** Makes sure that half of the lease is left, so that the commit arrives before it expires. */
   async ensureLease(): Promise<void> {
     if (this.age > this.duration / 2 && (await this.heartbeat()) === "full") {
       throw this.space.fullError(this.object);
@@ -48,7 +52,7 @@ export class UploadLease {
     if (this.expired) throw this.lost();
   }
 
-  /** Never rejects. */
+  /** Stops the heartbeat, and drops its marker. Never rejects. */
   async end(): Promise<void> {
     this.cancelTimer();
     if (!this.lastHeartbeat) return;
@@ -66,7 +70,7 @@ export class UploadLease {
 
   private schedule(): void {
     this.cancelTimer = this.space.runtime.clock.setTimer(this.duration / 4, () => {
-      // A renewal that fails shows later, as a lapse.
+      // If heartbeats keep failing, the next append or the commit finds the lease expired.
       if (this.age >= this.duration / 4) this.heartbeat().catch(ignore);
       this.schedule();
     });

@@ -1,4 +1,8 @@
-/** Stores a source as chunks, several at a time, and takes them away again if that fails. */
+/**
+ * Stores a source as chunks, several at a time, under an `UploadLease`, and then has its caller
+ * commit them. If either fails, the chunks are dropped. They are left for `collect` if the broker
+ * is out of reach, or the commit's outcome is unknown.
+ */
 import { createHash } from "node:crypto";
 import { createGzip } from "node:zlib";
 import {
@@ -33,7 +37,9 @@ export interface UploadPlan {
   readonly signal: AbortSignal;
 }
 
-/** Writes the description of whole chunks. It calls `secure` just before each try. */
+/**
+ * Writes the description once all chunks are stored. It must call `ensureLease` before each try.
+ */
 type Commit<T> = (description: Description, ensureLease: () => Promise<void>) => Promise<T>;
 
 export async function upload<T>(space: BucketSpace, plan: UploadPlan, commit: Commit<T>) {
@@ -51,7 +57,7 @@ export async function upload<T>(space: BucketSpace, plan: UploadPlan, commit: Co
       committing = true;
     });
   } catch (error) {
-    // A commit that got no answer may have been stored, so only a collector can judge its chunks.
+    // A commit that got no answer may have been stored, so its chunks must be left for `collect`.
     const unknown = committing && (isOutage(error) || error instanceof ClosedError);
     if (!unknown && space.runtime.link.connected) {
       await space.drop(chunkKey(lease.nuid)).catch((failure: unknown) => {
@@ -92,7 +98,7 @@ async function storeChunks(
     await before;
     if (typeof revision !== "number" || revision <= stored.last) {
       throw new IntegrityError(
-        `The broker did not keep the chunks of ${space.label(name)} in order.`,
+        `The broker did not store the chunks of ${space.label(name)} in order, so the put was abandoned. Put it again.`,
       );
     }
     stored.first ||= revision;
@@ -113,14 +119,16 @@ async function storeChunks(
       if (inFlight.length >= window) await inFlight.shift();
     }
   } finally {
-    // A chunk that landed after the clean-up would be left behind.
+    // Wait for the writes in flight. A chunk that was stored after the clean-up would be left
+    // behind.
     await Promise.all(inFlight);
     chunks.return(undefined).catch((error: unknown) => space.report(error));
   }
   scope.signal.throwIfAborted();
 
-  // Chunks go oldest first, whether to a TTL, a purge or the loss of the bucket. A lone short chunk
-  // was stored only a moment ago.
+  // Check that the first chunk is still there. A TTL, a purge and the loss of the bucket all take
+  // the oldest first, so that covers the rest. A single short chunk was stored a moment ago, and
+  // needs no check.
   if (stored.size >= chunkSize && (await space.first(key))?.revision !== stored.first) {
     throw new IntegrityError(
       `The first chunks of ${space.label(name)} were gone before the last were stored. The put outlasted the bucket's \`ttl\`, or the bucket was emptied.`,
