@@ -8,11 +8,64 @@ import type {
   Lineage,
   ListOptions,
   Priority,
+  Schema,
   TaskDefinition,
   Wait,
   Worker,
 } from "@longship/bus-core";
-import type { SagaDefinition } from "./definition.js";
+
+/** `Input` is what the function gets, and `Sent` what `start` takes. */
+export interface SagaOptions<Input, Output, Sent = Input> {
+  name: string;
+  /** A run stays on the version that started it. Default 1. */
+  version?: number | string | undefined;
+  /** Checks what `start` is given. Default: no check. */
+  input?: Schema<Sent, Input> | undefined;
+  run: (saga: Saga, input: Input) => Output | Promise<Output>;
+  /** For each step that does not say otherwise. */
+  steps?: RetryOptions | undefined;
+  /** A run that has not ended this long after its start is undone. Default: no limit. */
+  deadline?: Duration | undefined;
+  /** How long an aborted step is waited for before undoing begins. Default `"10s"`. */
+  grace?: Duration | undefined;
+  /**
+   * Says whether an error that ends the function undoes the run, or parks it as `stuck`. `usual` is
+   * what happens if it returns nothing. It is asked again on replays. Default: bugs park, and all else
+   * undoes.
+   */
+  onError?: ((error: Error, usual: "undo" | "park") => "undo" | "park" | undefined) | undefined;
+  /** Each such event of a topic starts a run, with its data as the input. Default: none. */
+  startedBy?: Correlation<NoInfer<Sent>> | undefined;
+  /** Events of topics that are passed to their runs, for `waitFor`. Default: none. */
+  receives?: readonly Correlation[] | undefined;
+  /**
+   * Types of event that earlier code took from those topics, and that no run needs any more. Others
+   * are kept for a worker that knows them. Default: none.
+   */
+  retiredEvents?: readonly string[] | undefined;
+  retention?:
+    | {
+        /** How long a run is kept after its end, and its id stays in use. Default `"30d"`. */
+        runs?: Duration | undefined;
+        /** How long an event waits for its run to start. Default `"1d"`. */
+        earlyEvents?: Duration | undefined;
+      }
+    | undefined;
+}
+
+/** What `defineSaga` returns. */
+export interface SagaDefinition<Input = unknown, Output = unknown, Sent = Input> extends Readonly<
+  SagaOptions<Input, Output, Sent>
+> {
+  readonly kind: "saga";
+}
+
+/** What `correlate` returns. */
+export interface Correlation<Sent = unknown> {
+  readonly topic: string;
+  readonly event: EventDefinition<unknown, Sent>;
+  readonly runId: (data: never) => string;
+}
 
 /**
  * What a saga's function works with. Each call that takes a `name` is a step: its outcome goes into

@@ -1,8 +1,8 @@
 import { type MessageBus, ValidationError } from "@longship/bus-core";
 import { checkText, uuid } from "@longship/bus-core/internal";
 import { parseOptions } from "@longship/bus-core/transport";
-import type { SagaRuns } from "./api.js";
-import { type SagaDefinition, type SagaSettings, settingsOf } from "./definition.js";
+import type { SagaDefinition, SagaRuns } from "./api.js";
+import { type SagaSettings, settingsOf } from "./definition.js";
 import { Journal } from "./journal/journal.js";
 import { listRuns } from "./runs/list.js";
 import { openRun } from "./runs/run.js";

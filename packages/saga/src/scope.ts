@@ -17,7 +17,7 @@ export class SagaScope {
   readonly journals: Space;
   readonly index: StatusIndex;
   readonly wakes: Wakes;
-  readonly outputs = new Outputs(this);
+  readonly outputs: Outputs;
   /** Hints, by run, that it has ended or is stuck. */
   readonly ends: Notifications;
   /** Hints, by run, that its owner has a letter to read. */
@@ -36,9 +36,10 @@ export class SagaScope {
     this.index = new StatusIndex(space("saga-index"), runtime.payloads.recordLimit, (error) =>
       this.report(error),
     );
-    this.wakes = new Wakes(this);
     this.ends = runtime.notifications(this.index.space);
     this.letters = runtime.notifications(this.journals);
+    this.wakes = new Wakes(runtime, name, this.label);
+    this.outputs = new Outputs(runtime, this.ends);
   }
 
   static of(bus: MessageBus, name: string): SagaScope {

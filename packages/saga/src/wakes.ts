@@ -12,13 +12,12 @@ import {
   Queue,
   queueOptions,
   QueueScope,
+  type Runtime,
   type TaskHead,
   uuid,
 } from "@longship/bus-core/internal";
 import { z } from "zod";
-import { type Entry, type Letter, letter, returnAddress } from "./journal/entries.js";
-import type { Journal } from "./journal/journal.js";
-import type { SagaScope } from "./scope.js";
+import { type Letter, letter, returnAddress } from "./journal/entries.js";
 
 const wake = z.object({ run: z.string(), letter: letter.optional() });
 type Wake = z.output<typeof wake>;
@@ -48,11 +47,15 @@ const TRACKING = { plain: true, watchRestarts: true };
 export class Wakes {
   private readonly queues = new Map<string, Queue>();
 
-  constructor(private readonly scope: SagaScope) {}
+  constructor(
+    private readonly runtime: Runtime,
+    private readonly name: string,
+    private readonly label: string,
+  ) {}
 
   /** Each version has its own, so a worker gets only runs that it has the code for. */
   queue(version: string, lease = SETTINGS.lease): Queue {
-    const { runtime, name } = this.scope;
+    const { runtime, name } = this;
     const key = `${lease} ${version}`;
     let queue = this.queues.get(key);
     if (!queue) {
@@ -65,13 +68,13 @@ export class Wakes {
 
   /** The broker's names for the queues of all versions. */
   async queueNames(): Promise<string[]> {
-    const { runtime, name } = this.scope;
+    const { runtime, name } = this;
     const prefix = `${runtime.nameOf("saga", name)}__`;
     return (await runtime.link.send(({ queues }) => queues.list(prefix))).sort();
   }
 
   async post(version: string, about: Wake, { payload, due }: Parcel = {}): Promise<void> {
-    const { runtime, label } = this.scope;
+    const { runtime, label } = this;
     const id = about.letter?.type === "started" ? about.letter.uid : uuid();
     const head: TaskHead = { id, at: runtime.clock.now(), about };
     const newWork = about.letter?.type === "started" && !about.letter.parent;
@@ -85,22 +88,6 @@ export class Wakes {
     if (appended === "full") {
       throw new QueueFullError(`Cannot wake a run of ${label}: the broker has no room.`);
     }
-  }
-
-  /** Posts a letter and then journals it, so that it takes effect at once and in order. */
-  async send(
-    journal: Journal,
-    version: string,
-    letter: Letter,
-    payload?: Payload,
-  ): Promise<Entry | undefined> {
-    await this.scope.runtime.pending.count(payload?.body.length ?? 0, () =>
-      this.post(version, { run: journal.id, letter }, { payload }),
-    );
-    if (letter.type === "started") return journal.deliver(letter, payload, () => letter.uid);
-    const entry = await journal.deliver(letter, payload);
-    if (entry && journal.state.owned) this.scope.letters.send(journal.token);
-    return entry;
   }
 }
 

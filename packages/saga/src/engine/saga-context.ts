@@ -4,15 +4,23 @@ import { v5 as uuidOf } from "uuid";
 import type { Saga } from "../api.js";
 import type { SagaScope } from "../scope.js";
 import { localStep, publishStep } from "../steps/local.js";
+import type { Operation } from "../steps/operation.js";
 import { callStep, childStep } from "../steps/remote.js";
+import type { RunScope } from "../steps/run-scope.js";
 import { sleepStep, waitStep } from "../steps/wait.js";
 import { misuse } from "./bugs.js";
-import type { Script } from "./script.js";
 
 const LARGEST_STATE = 16_384;
 
+/** What the methods of `saga` need from the engine. */
+export interface SagaHost extends RunScope {
+  readonly time: number;
+  custom: Payload | undefined;
+  ask(name: string, create: () => Operation): Promise<never>;
+}
+
 /** The `saga` that a function is called with. Its methods need no `this`, so they can be taken apart. */
-export function contextOf(script: Script): Saga {
+export function contextOf(script: SagaHost): Saga {
   const { journal, started } = script;
   let uuids = 0;
   return {

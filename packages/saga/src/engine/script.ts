@@ -15,12 +15,12 @@ import type { SagaSettings } from "../definition.js";
 import type { Entry } from "../journal/entries.js";
 import type { Journal } from "../journal/journal.js";
 import type { Operation } from "../steps/operation.js";
-import { type RunScope, stepLabel } from "../steps/run-scope.js";
+import { stepLabel } from "../steps/run-scope.js";
 import { isMisuse, isRaisedByRuntime, misuse } from "./bugs.js";
 import { checkFits } from "./fits.js";
 import { findMismatch, MismatchError } from "./mismatch.js";
 import { Rejections } from "./rejections.js";
-import { contextOf } from "./saga-context.js";
+import { contextOf, type SagaHost } from "./saga-context.js";
 import { reportUnawaited } from "./unawaited.js";
 import { type Answer, parseValue, readValue, recall, SchemaError } from "./values.js";
 
@@ -52,7 +52,7 @@ const nextTick = process.nextTick.bind(process);
 /** A tick that is asked for from a promise's callback comes after all of those have run. */
 const untilFunctionWaits = () => new Promise((resolve) => nextTick(resolve));
 
-export class Script implements RunScope {
+export class Script implements SagaHost {
   /** Every step that the function has asked for. */
   readonly operations = new Map<string, Operation>();
   /** Those whose outcome it has yet to hear. */

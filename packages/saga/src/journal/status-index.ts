@@ -9,7 +9,6 @@ import { Batcher } from "@longship/bus-core/transport";
 import { z } from "zod";
 import type { RunStatus } from "../api.js";
 import type { Entry } from "./entries.js";
-import type { Journal } from "./journal.js";
 import type { RunState } from "./state.js";
 
 const OPEN: readonly RunStatus[] = ["waiting", "compensating", "stuck"];
@@ -27,6 +26,14 @@ const mark = z.object({
 const indexFormat = new RecordFormat("a saga's index", 1, z.object({ runs: z.array(mark) }));
 export type Mark = z.output<typeof mark>;
 
+/** What the index needs of a run's `Journal`. */
+interface IndexedRun {
+  readonly id: string;
+  readonly token: string;
+  readonly state: RunState;
+  readonly now: number;
+}
+
 export class StatusIndex {
   private readonly ends = {
     completed: new Batcher((runs: Mark[]) => this.file("completed", runs)),
@@ -43,7 +50,11 @@ export class StatusIndex {
     return status !== undefined && status !== "running" && !state.statuses.has(status);
   }
 
-  async mark({ id, token, state }: Journal, status: RunStatus, { n, at }: Pick<Mark, "n" | "at">) {
+  async mark(
+    { id, token, state }: IndexedRun,
+    status: RunStatus,
+    { n, at }: Pick<Mark, "n" | "at">,
+  ) {
     if (status === "completed" || status === "compensated") {
       const tied = state.started?.parent ?? state.entries.some(({ form }) => form?.object);
       return this.markEnd(status, { id, n, at, tied: tied ? true : undefined });
@@ -57,11 +68,11 @@ export class StatusIndex {
     return this.ends[status].add(run);
   }
 
-  markPutOff(journal: Journal): Promise<void> {
+  markPutOff(journal: IndexedRun): Promise<void> {
     return this.mark(journal, "running", { n: journal.state.entries.length, at: journal.now });
   }
 
-  unmarkPutOff({ token }: Journal): Promise<void> {
+  unmarkPutOff({ token }: IndexedRun): Promise<void> {
     return this.space.drop(`running.${token}`);
   }
 
@@ -70,7 +81,7 @@ export class StatusIndex {
   }
 
   /** Removes the marks that an ended run had on its way. */
-  async tidy({ state, token }: Journal): Promise<void> {
+  async tidy({ state, token }: IndexedRun): Promise<void> {
     for (const status of OPEN) {
       if (state.statuses.has(status)) await this.space.drop(`${status}.${token}`);
     }

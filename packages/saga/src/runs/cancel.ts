@@ -4,6 +4,7 @@ import { withAbortScope } from "@longship/bus-core/transport";
 import type { Entry, Letter } from "../journal/entries.js";
 import type { Journal } from "../journal/journal.js";
 import { admits } from "../journal/letters.js";
+import { sendMessage } from "./send-message.js";
 import { stuckError } from "./stuck.js";
 
 /** Says whether the run will be undone. If that waits for a person, it throws and says for what. */
@@ -12,14 +13,13 @@ export async function cancelRun(
   { version }: Entry<"started">,
   reason: string | undefined,
 ): Promise<boolean> {
-  const { wakes } = journal.scope;
   const stuck = stuckEntry(journal);
   const letter: Letter = { type: "cancel", reason };
   const isBlocked = () => !journal.state.failure && !journal.state.committed;
-  if (admits(journal.state, letter)) await wakes.send(journal, version, letter);
+  if (admits(journal.state, letter)) await sendMessage(journal, version, letter);
   // An earlier cancel found code that could not undo the run, and that may have been put right.
   else if (stuck && isBlocked())
-    await wakes.send(journal, version, { type: "resume", stuck: stuck.n });
+    await sendMessage(journal, version, { type: "resume", stuck: stuck.n });
   if (stuck && isBlocked() && (stuck.mismatch ?? stuck.failure.name === "MismatchError")) {
     await awaitWorker(journal);
   }

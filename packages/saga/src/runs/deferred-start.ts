@@ -13,6 +13,7 @@ import { settingsOf } from "../definition.js";
 import { Journal } from "../journal/journal.js";
 import { SagaScope } from "../scope.js";
 import { readServed } from "../served.js";
+import { sendMessage } from "./send-message.js";
 import { startLetter } from "./start.js";
 
 interface DeferredStart extends Metadata {
@@ -48,6 +49,6 @@ export async function sendStart(
     : await readServed(scope);
   const { version } = served;
   const terms = { uid: uuid(), version, deadline: start.deadline ?? served.deadline, checked };
-  await scope.wakes.send(journal, version, startLetter(scope.runtime, terms, start), payload);
+  await sendMessage(journal, version, startLetter(scope.runtime, terms, start), payload);
   return { id: start.id, duplicate: journal.state.started?.uid !== terms.uid };
 }

@@ -2,10 +2,15 @@
  * Brings a quick run's output to the process that started it, inside the hint about its end, so that
  * `result` need not read the journal. Whatever does not come this way is read there as usual.
  */
-import { asBuffer, decodePayload, payloadForm } from "@longship/bus-core/internal";
+import {
+  asBuffer,
+  decodePayload,
+  type Notifications,
+  payloadForm,
+  type Runtime,
+} from "@longship/bus-core/internal";
 import { z } from "zod";
 import type { Entry } from "../journal/entries.js";
-import type { SagaScope } from "../scope.js";
 
 const LARGEST = 1024;
 const MOST_EXPECTED = 4096;
@@ -31,7 +36,10 @@ export class Outputs {
   private count = 0;
   private state: "deaf" | "subscribing" | "listening" = "deaf";
 
-  constructor(private readonly scope: SagaScope) {}
+  constructor(
+    private readonly runtime: Runtime,
+    private readonly ends: Notifications,
+  ) {}
 
   /** To be called before the run's wake is posted. A process that asks for no results pays nothing. */
   expect(uid: string): void {
@@ -47,7 +55,7 @@ export class Outputs {
     const expected = this.expected[uid];
     if (!expected || expected.wake) return undefined;
     if (expected.heard === undefined) {
-      const { deadlines } = this.scope.runtime;
+      const { deadlines } = this.runtime;
       await new Promise<void>((resolve) => {
         const deadline = deadlines.set(PATIENCE, resolve);
         expected.wake = () => (deadlines.clear(deadline), resolve());
@@ -59,7 +67,7 @@ export class Outputs {
   }
 
   private listen(): void {
-    const { runtime, ends } = this.scope;
+    const { runtime, ends } = this;
     this.state = "subscribing";
     ends
       .listen((_, detail) => this.hear(detail))

@@ -17,6 +17,7 @@ import { Journal } from "../journal/journal.js";
 import type { SagaScope } from "../scope.js";
 import { cancelRun } from "./cancel.js";
 import { describeRun } from "./describe.js";
+import { sendMessage } from "./send-message.js";
 import { signalRun } from "./signal.js";
 import { stuckError } from "./stuck.js";
 
@@ -99,7 +100,7 @@ export function openRun(
         const [journal, { version }] = await load();
         const { resting } = journal.state;
         if (resting?.type !== "stuck") return false;
-        await scope.wakes.send(journal, version, { type: "resume", stuck: resting.n });
+        await sendMessage(journal, version, { type: "resume", stuck: resting.n });
         return true;
       });
     },

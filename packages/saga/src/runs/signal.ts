@@ -5,6 +5,7 @@ import { type Letter, LONGEST_JOURNAL } from "../journal/entries.js";
 import type { Journal } from "../journal/journal.js";
 import { admits } from "../journal/letters.js";
 import { readServed } from "../served.js";
+import { sendMessage } from "./send-message.js";
 
 /** Says whether the run has the event. The journal keeps it as it was sent, for `waitFor` to parse. */
 export async function signalRun(
@@ -12,7 +13,7 @@ export async function signalRun(
   saga: SagaSettings | undefined,
   { name, id, data }: { name: string; id: string; data: unknown },
 ): Promise<boolean> {
-  const { runtime, wakes, label } = journal.scope;
+  const { runtime, label } = journal.scope;
   const payload = runtime.codecs.encodeJson(data, `event ${quote(name)} for ${label}`);
   const letter: Letter = { type: "event", name, id, sent: runtime.clock.now() };
   await journal.refresh();
@@ -23,7 +24,7 @@ export async function signalRun(
       );
     }
     const { version } = journal.state.started ?? saga ?? (await readServed(journal.scope));
-    await wakes.send(journal, version, letter, payload);
+    await sendMessage(journal, version, letter, payload);
   }
   return journal.state.eventIds.has(id);
 }

@@ -14,6 +14,7 @@ import type { SagaSettings } from "../definition.js";
 import type { Letter, Parent } from "../journal/entries.js";
 import type { Journal } from "../journal/journal.js";
 import type { Served } from "../served.js";
+import { sendMessage } from "./send-message.js";
 
 interface Start extends Metadata {
   readonly deadline?: number | Date | undefined;
@@ -38,7 +39,7 @@ export async function startRun(
   input: unknown,
   start: Start = {},
 ): Promise<string | undefined> {
-  const { runtime, wakes, outputs, name, label } = journal.scope;
+  const { runtime, outputs, name, label } = journal.scope;
   const { parent, run } = start;
   const deadline = start.deadline
     ? waitFrom(runtime.clock.now(), start.deadline, 1)
@@ -51,7 +52,7 @@ export async function startRun(
   const terms = { uid: uuid(), version: saga.version, deadline, parent, checked: defined };
   await runtime.chain.send({ kind: "run", name, id: journal.id, data, run }, start, (marks) => {
     if (!parent) outputs.expect(terms.uid);
-    return wakes.send(journal, saga.version, startLetter(runtime, terms, marks), payload);
+    return sendMessage(journal, saga.version, startLetter(runtime, terms, marks), payload);
   });
   return journal.state.started?.uid === terms.uid ? terms.uid : undefined;
 }

@@ -4,6 +4,7 @@ import { toDefinition } from "@longship/bus-core/internal";
 import { settingsOf } from "../definition.js";
 import { runContext } from "../engine/middleware.js";
 import { Journal } from "../journal/journal.js";
+import { sendMessage } from "../runs/send-message.js";
 import { startRun } from "../runs/start.js";
 import { SagaScope } from "../scope.js";
 import type { Operation, RemoteAction } from "./operation.js";
@@ -65,7 +66,7 @@ export function childStep(
     if (!run.state.started && opened && !outcome) await start(run, opened.n);
     const reason = "Its parent has no more use for it.";
     const cancel = { type: "cancel", reason, parent: { ...parent, ticket } } as const;
-    await scope.wakes.send(run, run.state.started?.version ?? saga.version, cancel);
+    await sendMessage(run, run.state.started?.version ?? saga.version, cancel);
   }
 
   const remote = (send: RemoteAction["send"]): RemoteAction => ({
