@@ -3,22 +3,24 @@
  * all of the owner's writes. Where a letter gets in first, the write is dropped and the move is
  * decided again, so no decision rests on less than the whole journal.
  */
-import { CancelledError, LeaseLostError, TimeoutError } from "@longship/bus-core";
+import { CancelledError, LeaseLostError, OverflowError, TimeoutError } from "@longship/bus-core";
 import {
   asBuffer,
   type Delivery,
   fromFailure,
   LONGEST_DELAY,
   type Payload,
+  quote,
   toError,
   toFailure,
 } from "@longship/bus-core/internal";
 import { Condition } from "@longship/bus-core/transport";
 import type { SagaSettings } from "../definition.js";
-import type { Entry, Fact } from "../journal/entries.js";
+import { type Entry, type Fact, LONGEST_JOURNAL } from "../journal/entries.js";
 import type { Journal } from "../journal/journal.js";
 import type { Doings, Move } from "./agenda.js";
 import { Attempts } from "./attempts.js";
+import { misuse } from "./bugs.js";
 import { progressOf, stepOf } from "./failures.js";
 import { tellMiddleware } from "./middleware.js";
 import { MismatchError } from "./mismatch.js";
@@ -148,9 +150,19 @@ export class Activation {
         return this.outcomes.take(move.work, move.source);
       case "time out":
         return this.outcomes.timeOut(move.work, move.opened);
+      case "overflow":
+        return this.overflow(move.step);
       case "wait":
         return this.wait(move.until, move.events);
     }
+  }
+
+  private overflow(step: string): Promise<unknown> | undefined {
+    const { script, journal, doings } = this;
+    const error = new OverflowError(
+      `The journal of ${journal.label} is at its limit of ${LONGEST_JOURNAL} entries, at step ${quote(step)}. Split the work among child sagas, or go on in a new run.`,
+    );
+    return this.make(nextMove(script, doings, journal.now, script.halt(misuse(error), step)));
   }
 
   /** If a letter gets in first, it may be a cancel, so the next move is decided again. */

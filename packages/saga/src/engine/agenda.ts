@@ -17,6 +17,8 @@ export type Move =
     }
   | { readonly do: "take"; readonly work: Work; readonly source: Entry<"event" | "reply"> }
   | { readonly do: "time out"; readonly work: Work; readonly opened: Entry<"opened"> }
+  /** The journal has no room for `step`. Ask `onError` what follows, and plan again with that. */
+  | { readonly do: "overflow"; readonly step: string }
   | { readonly do: "wait"; readonly until: number; readonly events: readonly string[] };
 
 /** What this worker has done for the run, that the journal does not show. */

@@ -6,18 +6,18 @@
  *
  * It is stuck where it can go neither on nor back, and where a bug is all that stops it.
  */
-import { CancelledError, OverflowError, TimeoutError } from "@longship/bus-core";
-import { type Failure, quote } from "@longship/bus-core/internal";
+import { CancelledError, TimeoutError } from "@longship/bus-core";
+import type { Failure } from "@longship/bus-core/internal";
 import { LONGEST_JOURNAL } from "../journal/entries.js";
 import { mayHaveEffect, type StepRecord } from "../journal/state.js";
 import type { Work } from "../steps/operation.js";
 import { Agenda, type Doings, type Move, write } from "./agenda.js";
-import { misuse } from "./bugs.js";
 import { progressOf, stepOf } from "./failures.js";
 import type { Halt, Script } from "./script.js";
 
-export function nextMove(script: Script, doings: Doings, now: number): Move {
-  return new Plan(script, doings, now).decide();
+/** `overflow` answers an "overflow" command. */
+export function nextMove(script: Script, doings: Doings, now: number, overflow?: Halt): Move {
+  return new Plan(script, doings, now).decide(overflow);
 }
 
 class Plan {
@@ -33,9 +33,11 @@ class Plan {
     this.agenda = new Agenda(script, doings, now);
   }
 
-  decide(): Move {
+  decide(overflow: Halt | undefined): Move {
     const { state, script } = this;
-    const halt = state.failure ? undefined : this.reasonToHalt();
+    const halt = state.failure ? undefined : (this.reasonToHalt() ?? overflow);
+    const step = halt ? undefined : this.stepWithoutRoom();
+    if (step !== undefined) return { do: "overflow", step };
     if (halt) {
       const failure = this.doings.describe(halt.error);
       if (!halt.parks && !state.committed) return this.close(failure);
@@ -48,7 +50,7 @@ class Plan {
 
   private reasonToHalt(): Halt | undefined {
     const { state, now } = this;
-    const { ending, journal, started, pending } = this.script;
+    const { ending, journal, started } = this.script;
     if (state.cancel && !state.committed) {
       const { reason = "" } = state.cancel;
       const message = `The ${journal.label} was cancelled. ${reason}`.trimEnd();
@@ -61,15 +63,18 @@ class Plan {
       const message = `The ${journal.label} had not ended by its deadline, ${late} ms ago.`;
       return { error: new TimeoutError(message), parks: false };
     }
-    if (ending ?? state.entries.length < LONGEST_JOURNAL) return ending;
+    return ending;
+  }
+
+  /** The first pending step that a full journal keeps from going on. */
+  private stepWithoutRoom(): string | undefined {
+    const { state, script } = this;
+    if (state.entries.length < LONGEST_JOURNAL || state.failure || script.ending) return undefined;
     // A step that has begun may end, unless it would go on filling the journal with its retries.
-    const name = [...pending.keys()].find((name) => {
+    return [...script.pending.keys()].find((name) => {
       const step = state.steps.get(name);
       return !step || (!state.committed && step.do.retry);
     });
-    if (name === undefined) return undefined;
-    const message = `The journal of ${journal.label} is at its limit of ${LONGEST_JOURNAL} entries, at step ${quote(name)}. Split the work among child sagas, or go on in a new run.`;
-    return this.script.halt(misuse(new OverflowError(message)), name);
   }
 
   private goForward(): void {
