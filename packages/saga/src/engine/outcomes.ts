@@ -8,7 +8,7 @@ import type { Doings } from "./agenda.js";
 import type { Arrival } from "./attempts.js";
 import { isMisuse, misuse } from "./bugs.js";
 import { afterSetback, type Setback, stepOf } from "./failures.js";
-import type { Script } from "./script.js";
+import type { Halt, Script } from "./script.js";
 import { type Answer, parseValue, SchemaError } from "./values.js";
 
 type Attempt = Work<LocalAction | RemoteAction>;
@@ -37,7 +37,7 @@ export class Outcomes {
     const permanent = isPermanent(error);
     const aborted = !work.undo && journal.state.closing;
     const written = unkept
-      ? await this.loseResult(work, error, since)
+      ? await this.loseResult(work, error, { since })
       : await this.fail(work, error, { final: permanent, effect: !permanent, since });
     if (!written) return;
     doings.attempts.shift();
@@ -117,7 +117,7 @@ export class Outcomes {
     const { journal, script } = this;
     const { state, now } = journal;
     const halt = state.closing ? undefined : script.halt(misuse(error), work.operation.name);
-    if (!halt?.parks) await this.loseResult(work, error);
+    if (!halt?.parks) await this.loseResult(work, error, { halt });
     else if (state.lastResume < reply.n) script.ending = halt;
     else {
       // It is refused after a `resume` too, so the fix must be in the task.
@@ -127,13 +127,18 @@ export class Outcomes {
   }
 
   /** The step has succeeded, with a result that cannot be journaled or that a schema refuses. */
-  private loseResult(work: Attempt, error: unknown, since?: number): Promise<boolean> {
+  private loseResult(
+    work: Attempt,
+    error: unknown,
+    known: { since?: number; halt?: Halt | undefined } = {},
+  ): Promise<boolean> {
     const { journal, script, doings } = this;
+    const { since } = known;
     const about = { ...stepOf(work), since };
     // The function is over, and will never ask for the result.
     if (journal.state.closing) return this.write({ type: "done", ...about });
     if (script.ending && "output" in script.ending) return this.write({ type: "done", ...about });
-    const halt = script.halt(misuse(error), work.operation.name);
+    const halt = known.halt ?? script.halt(misuse(error), work.operation.name);
     const failure = doings.describe(halt.error);
     if (halt.parks) return this.write({ type: "retry", ...about, failure, bug: true });
     const setback = { failure, final: true, effect: true, since };
