@@ -40,9 +40,7 @@ export class Rehearsal {
   async replay(detour: () => Promise<boolean>): Promise<void> {
     const { started } = this.state;
     if (!started) return;
-    const script = new Script(this.journal, started, this.saga, () => undefined);
-    await script.begin();
-    do await script.catchUp();
-    while (await detour());
+    const script = await Script.replay({ journal: this.journal, started, saga: this.saga });
+    while (await detour()) await script.catchUp();
   }
 }

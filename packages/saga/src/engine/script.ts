@@ -15,7 +15,7 @@ import type { SagaSettings } from "../definition.js";
 import type { Entry } from "../journal/entries.js";
 import type { Journal } from "../journal/journal.js";
 import type { Operation } from "../steps/operation.js";
-import { stepLabel } from "../steps/run-scope.js";
+import { type RunScope, stepLabel } from "../steps/run-scope.js";
 import { isMisuse, isRaisedByRuntime, misuse } from "./bugs.js";
 import { checkFits } from "./fits.js";
 import { findMismatch, MismatchError } from "./mismatch.js";
@@ -65,7 +65,7 @@ export class Script implements SagaHost {
   private dismissed = false;
   private readonly rejections = new Rejections(async () => {
     const reasons: unknown[] = [];
-    await this.rehearse({ onUnhandled: (reason) => reasons.push(reason) });
+    await Script.replay(this, { onUnhandled: (reason) => reasons.push(reason) });
     return reasons;
   });
   /** The errors that the function has been given, each with its step's name. */
@@ -82,6 +82,17 @@ export class Script implements SagaHost {
   ) {
     this.time = started.at;
     this.rejections.onUnhandled = inquiry?.onUnhandled;
+  }
+
+  /** Calls the function anew and replays the journal to it. It starts no step and writes nothing. */
+  static async replay(
+    { journal, started, saga }: Omit<RunScope, "resultOf">,
+    inquiry?: Inquiry,
+  ): Promise<Script> {
+    const script = new Script(journal, started, saga, () => undefined, inquiry);
+    await script.begin();
+    await script.catchUp();
+    return script;
   }
 
   /** Calls the function. `catchUp` must follow. `save` journals an input that is parsed only now. */
@@ -158,7 +169,7 @@ export class Script implements SagaHost {
 
   /** Whether the function would still reach the journal's other steps, had this one not ended. */
   async replaysWithout(step: string): Promise<boolean> {
-    return (await this.rehearse({ withheld: step })).mismatch() === undefined;
+    return (await Script.replay(this, { withheld: step })).mismatch() === undefined;
   }
 
   /** Decides between undoing and parking. The saga's `onError` has the last word. */
@@ -200,13 +211,6 @@ export class Script implements SagaHost {
     const operation = this.operations.get(name);
     return operation && outcome?.type === "done" ? this.valueOf(operation, outcome) : undefined;
   };
-
-  private async rehearse(inquiry: Inquiry): Promise<Script> {
-    const script = new Script(this.journal, this.started, this.saga, () => undefined, inquiry);
-    await script.begin();
-    await script.catchUp();
-    return script;
-  }
 
   private async readInput(save: ((input: Answer) => Promise<void>) | undefined): Promise<unknown> {
     const { journal, started, saga } = this;
