@@ -200,7 +200,7 @@ export class Activation {
     }
     throw new MismatchError(
       undefined,
-      `The function of ${journal.label} has waited ${timeout} ms for something that is not a step.`,
+      `The function of ${journal.label} has waited ${timeout} ms for something that is not a step. Move that \`await\` into a step, and resume the run.`,
     );
   }
 

@@ -8,23 +8,20 @@ import type { Operation } from "../steps/operation.js";
 export class MismatchError extends LongshipError {
   override readonly name = "MismatchError";
   override readonly code = "MISMATCH";
-  readonly #problem: string;
 
   constructor(
     readonly step: string | undefined,
-    problem: string,
-    options?: ErrorOptions,
+    message: string,
+    cause?: unknown,
   ) {
-    super(
-      `${problem} Put the code back, or serve the run's own \`version\`, and resume it.`,
-      options?.cause === undefined ? undefined : options,
-    );
-    this.#problem = problem;
+    super(message, cause === undefined ? undefined : { cause });
   }
+}
 
-  get problem(): string {
-    return this.#problem;
-  }
+/** A mismatch that a deploy caused, with the advice for that. */
+export function codeChanged(step: string | undefined, problem: string, cause?: unknown) {
+  const advice = "Put the code back, or serve the run's own `version`, and resume it.";
+  return new MismatchError(step, `${problem} ${advice}`, cause);
 }
 
 /**
@@ -46,7 +43,7 @@ export function findMismatch(
     else if ("error" in instead) code = "throws before it";
     else if (instead.step !== undefined) code = `asks for step ${quote(instead.step)} instead`;
     const problem = `The journal of ${label} has ${kind} ${quote(name)}, and the code ${code}.`;
-    return new MismatchError(name, problem, "error" in instead ? { cause: instead.error } : {});
+    return codeChanged(name, problem, "error" in instead ? instead.error : undefined);
   }
   return undefined;
 }

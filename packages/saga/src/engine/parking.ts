@@ -34,8 +34,8 @@ export function stuckOn(
   const bug = (ending && "error" in ending && ending.bug) || undefined;
   let error: unknown = (bug && mismatch.cause) ?? mismatch;
   if (state.cancel && !state.committed) {
-    const problem = `The cancel of ${label} waits for code that can replay its journal, and so reach its undos. ${mismatch.problem}`;
-    error = new MismatchError(mismatch.step, problem, { cause: mismatch.cause });
+    const message = `The cancel of ${label} waits for code that can replay its journal, and so reach its undos. ${mismatch.message}`;
+    error = new MismatchError(mismatch.step, message, mismatch.cause);
   }
   return { type: "stuck", failure: describe(error), step: mismatch.step, bug, mismatch: true };
 }

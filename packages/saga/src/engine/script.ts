@@ -18,7 +18,7 @@ import type { Operation } from "../steps/operation.js";
 import { type RunScope, stepLabel } from "../steps/run-scope.js";
 import { isMisuse, isRaisedByRuntime, misuse } from "./bugs.js";
 import { checkFits } from "./fits.js";
-import { findMismatch, MismatchError } from "./mismatch.js";
+import { codeChanged, findMismatch, type MismatchError } from "./mismatch.js";
 import { Rejections } from "./rejections.js";
 import { contextOf, type SagaHost } from "./saga-context.js";
 import { reportUnawaited } from "./unawaited.js";
@@ -282,7 +282,7 @@ export class Script implements SagaHost {
     } catch (error) {
       if (!(error instanceof SchemaError)) throw error;
       const { cause } = error;
-      throw new MismatchError(done.step, `${toError(cause).message}.`, { cause });
+      throw codeChanged(done.step, `${toError(cause).message}.`, cause);
     }
   }
 }

@@ -1,7 +1,7 @@
 /** The steps that only wait: `sleep` and `waitFor`. */
 import { type EventDefinition, ValidationError } from "@longship/bus-core";
 import { quote, toDefinition } from "@longship/bus-core/internal";
-import { MismatchError } from "../engine/mismatch.js";
+import { codeChanged } from "../engine/mismatch.js";
 import type { Entry } from "../journal/entries.js";
 import type { Operation, Reading } from "./operation.js";
 import { sleepLength, waitOptions } from "./options.js";
@@ -31,7 +31,7 @@ export function waitStep(
     const type = typeOf(source);
     const event = events.find((event) => event.name === type);
     if (event) return { schema: event.schema, what: `event ${quote(type)} for ${label}` };
-    throw new MismatchError(name, `The ${label} does not wait for event ${quote(type)}.`);
+    throw codeChanged(name, `The ${label} does not wait for event ${quote(type)}.`);
   }
 
   const typed = (data: unknown, source: Entry) => ({ type: typeOf(source), data });
