@@ -2,13 +2,13 @@ import { type MessageBus, ValidationError } from "@longship/bus-core";
 import { checkText, uuid } from "@longship/bus-core/internal";
 import { parseOptions } from "@longship/bus-core/transport";
 import type { SagaDefinition, SagaRuns } from "./api.js";
+import { readCurrentVersion } from "./current-version.js";
 import { type SagaSettings, settingsOf } from "./definition.js";
 import { Journal } from "./journal/journal.js";
 import { listRuns } from "./runs/list.js";
 import { openRun } from "./runs/run.js";
 import { startOptions, startRun } from "./runs/start.js";
 import { SagaScope } from "./scope.js";
-import { readServed } from "./served.js";
 import { startWorker } from "./worker/worker.js";
 
 /** New runs get the version of `saga`. Its workers also serve the runs of the `older` versions. */
@@ -42,7 +42,7 @@ export function openSaga(bus: MessageBus, saga: unknown, ...older: unknown[]): S
       const uid = await scope.runtime.calls.run(
         () => `start ${journal.label}`,
         { signal },
-        async () => startRun(journal, newest ?? (await readServed(scope)), input, options),
+        async () => startRun(journal, newest ?? (await readCurrentVersion(scope)), input, options),
       );
       return Object.assign(openRun(scope, newest, id, uid), { duplicate: uid === undefined });
     },

@@ -7,7 +7,7 @@ import {
   type Space,
 } from "@longship/bus-core/internal";
 import { StatusIndex } from "./journal/status-index.js";
-import { Outputs } from "./runs/outputs.js";
+import { QuickResults } from "./runs/quick-results.js";
 import { Wakes } from "./wakes.js";
 
 /** Where one saga's runs are kept, whatever their versions. */
@@ -17,11 +17,11 @@ export class SagaScope {
   readonly journals: Space;
   readonly index: StatusIndex;
   readonly wakes: Wakes;
-  readonly outputs: Outputs;
+  readonly quickResults: QuickResults;
   /** Hints, by run, that it has ended or is stuck. */
-  readonly ends: Notifications;
+  readonly endHints: Notifications;
   /** Hints, by run, that its owner has a letter to read. */
-  readonly letters: Notifications;
+  readonly messageHints: Notifications;
 
   private constructor(
     readonly bus: MessageBus,
@@ -36,10 +36,10 @@ export class SagaScope {
     this.index = new StatusIndex(space("saga-index"), runtime.payloads.recordLimit, (error) =>
       this.report(error),
     );
-    this.ends = runtime.notifications(this.index.space);
-    this.letters = runtime.notifications(this.journals);
+    this.endHints = runtime.notifications(this.index.space);
+    this.messageHints = runtime.notifications(this.journals);
     this.wakes = new Wakes(runtime, name, this.label);
-    this.outputs = new Outputs(runtime, this.ends);
+    this.quickResults = new QuickResults(runtime, this.endHints);
   }
 
   static of(bus: MessageBus, name: string): SagaScope {

@@ -17,10 +17,15 @@ import {
   uuid,
 } from "@longship/bus-core/internal";
 import { z } from "zod";
-import { type Letter, letter, returnAddress } from "./journal/entries.js";
+import { returnAddress, type RunMessage, runMessage } from "./journal/entries.js";
 
-const wake = z.object({ run: z.string(), letter: letter.optional() });
-type Wake = z.output<typeof wake>;
+interface Wake {
+  readonly run: string;
+  readonly message?: RunMessage | undefined;
+}
+
+/** A wake as it is stored in its task's `about`, where the message's field is named `letter`. */
+const storedWake = z.object({ run: z.string(), letter: runMessage.optional() });
 
 const taskReply = z.object({
   context: returnAddress,
@@ -29,7 +34,7 @@ const taskReply = z.object({
   failure: failure.optional(),
 });
 
-interface Parcel {
+interface EnqueueOptions {
   readonly payload?: Payload | undefined;
   readonly due?: number | undefined;
 }
@@ -73,11 +78,16 @@ export class Wakes {
     return (await runtime.link.send(({ queues }) => queues.list(prefix))).sort();
   }
 
-  async post(version: string, about: Wake, { payload, due }: Parcel = {}): Promise<void> {
+  async enqueue(
+    version: string,
+    { run, message }: Wake,
+    { payload, due }: EnqueueOptions = {},
+  ): Promise<void> {
     const { runtime, label } = this;
-    const id = about.letter?.type === "started" ? about.letter.uid : uuid();
+    const id = message?.type === "started" ? message.uid : uuid();
+    const about: z.input<typeof storedWake> = message ? { run, letter: message } : { run };
     const head: TaskHead = { id, at: runtime.clock.now(), about };
-    const newWork = about.letter?.type === "started" && !about.letter.parent;
+    const newWork = message?.type === "started" && !message.parent;
     const appended = await this.queue(version).producer.enqueue({
       head,
       payload: payload ?? { body: NO_BYTES },
@@ -94,14 +104,14 @@ export class Wakes {
 /** What a task of a saga's queue asks for. A remote step's worker sends its outcome in a form of its own. */
 export function readWake({ about, at }: TaskHead): Wake {
   const isReply = (about as { type?: unknown } | undefined)?.type === "reply";
-  const parsed = (isReply ? taskReply : wake).safeParse(about);
+  const parsed = (isReply ? taskReply : storedWake).safeParse(about);
   if (!parsed.success) {
     throw new FormatError(`Cannot read a saga's wake: ${describeIssues(parsed.error.issues)}`);
   }
-  if ("run" in parsed.data) return parsed.data;
+  if ("run" in parsed.data) return { run: parsed.data.run, message: parsed.data.letter };
   const { context, ending, attempts } = parsed.data;
   const cancelled = { name: "CancelledError", message: "It was cancelled." };
-  const letter: Letter = {
+  const message: RunMessage = {
     type: "reply",
     uid: context.uid,
     ticket: context.ticket,
@@ -111,5 +121,5 @@ export function readWake({ about, at }: TaskHead): Wake {
     effect: attempts > (ending === "permanent" ? 1 : 0),
     invalid: ending === "invalid" || ending === "unreadable" || undefined,
   };
-  return { run: context.run, letter };
+  return { run: context.run, message };
 }

@@ -16,36 +16,36 @@ import {
 } from "@longship/bus-core/internal";
 import { Condition } from "@longship/bus-core/transport";
 import type { SagaSettings } from "../definition.js";
-import { type Entry, type Fact, LONGEST_JOURNAL } from "../journal/entries.js";
+import { type Entry, type EntryDraft, MAX_JOURNAL_ENTRIES } from "../journal/entries.js";
 import type { Journal } from "../journal/journal.js";
-import type { Doings, Move } from "./agenda.js";
 import { Attempts } from "./attempts.js";
 import { misuse } from "./bugs.js";
+import type { ActivationState, Command } from "./command.js";
+import { Execution } from "./execution.js";
 import { progressOf, stepOf } from "./failures.js";
-import { tellMiddleware } from "./middleware.js";
+import { notifyMiddleware } from "./middleware.js";
 import { MismatchError } from "./mismatch.js";
-import { Outcomes } from "./outcomes.js";
-import { reopenFailures, stuckOn } from "./parking.js";
-import { nextMove } from "./plan.js";
-import { Script } from "./script.js";
+import { OutcomeWriter } from "./outcome-writer.js";
+import { reopenFailures, stuckEntryFor } from "./parking.js";
+import { nextCommand } from "./plan.js";
 
 /** A shorter wait is sat out, since suspending and replaying would cost more. */
-const SHORTEST_SUSPENSION = 50;
-const MOST_TAKEOVERS = 20;
+const MIN_SUSPENSION = 50;
+const MAX_TAKEOVERS = 20;
 
 /** Another worker has claimed the run. */
 export class FencedError extends LeaseLostError {}
 
 export class Activation {
-  private readonly bell = new Condition();
+  private readonly changes = new Condition();
   private changed = false;
-  private hasMail = false;
-  private over = false;
+  private needsRefresh = false;
+  private released = false;
   /** The number of the last entry that this worker wrote or took over. */
-  private mine: number;
-  private readonly script: Script;
-  private readonly doings: Doings;
-  private readonly outcomes: Outcomes;
+  private lastOwnEntry: number;
+  private readonly execution: Execution;
+  private readonly local: ActivationState;
+  private readonly outcomes: OutcomeWriter;
 
   constructor(
     private readonly journal: Journal,
@@ -54,148 +54,154 @@ export class Activation {
     private readonly delivery: Delivery,
   ) {
     const { failureRoom } = journal.scope.runtime.payloads;
-    const onChange = () => this.ring();
-    this.mine = journal.state.lastWork;
-    this.script = new Script(journal, started, saga, onChange);
-    this.doings = {
-      attempts: new Attempts(this.script, delivery.pacer, onChange),
+    const onChange = () => this.notifyChange();
+    this.lastOwnEntry = journal.state.lastOwnerEntry;
+    this.execution = new Execution(journal, started, saga, onChange);
+    this.local = {
+      attempts: new Attempts(this.execution, delivery.pacer, onChange),
       sent: new Set<number>(),
       stopped: new Set<number>(),
-      inherited: journal.state.entries.length - 1,
+      lastInheritedEntry: journal.state.entries.length - 1,
       describe: (error: unknown) => toFailure(error, failureRoom / 2),
     };
-    this.outcomes = new Outcomes(this.script, this.doings, (...entry) => this.write(...entry));
+    this.outcomes = new OutcomeWriter(this.execution, this.local, (...entry) =>
+      this.tryAppend(...entry),
+    );
   }
 
   /** Says that the journal may have a new letter. */
-  nudge(): void {
-    this.hasMail = true;
-    this.ring();
+  notifyOfMessage(): void {
+    this.needsRefresh = true;
+    this.notifyChange();
   }
 
   async run(): Promise<void> {
     try {
       await this.replay();
-      while (!this.over) await this.turn();
-      if (this.journal.state.ended) await this.script.dismiss();
+      while (!this.released) await this.advance();
+      if (this.journal.state.ended) await this.execution.finish();
     } catch (error) {
-      this.doings.attempts.abandon(toError(error));
+      this.local.attempts.abandon(toError(error));
       if (!(error instanceof MismatchError)) throw error;
-      await this.insist(stuckOn(this.script, error, this.doings.describe));
+      await this.appendUntilStored(stuckEntryFor(this.execution, error, this.local.describe));
     } finally {
-      const { attempts } = this.doings;
+      const { attempts } = this.local;
       if (attempts.straggling) attempts.abandon(new TimeoutError("The step has timed out."));
     }
   }
 
   private async replay(): Promise<void> {
-    const { script, journal } = this;
+    const { execution, journal } = this;
     const { state } = journal;
-    if (state.takeovers >= MOST_TAKEOVERS) {
-      const message = `${MOST_TAKEOVERS} workers in a row died or gave up at the same step of ${journal.label}. Find out why, and resume it.`;
-      return this.insist({
+    if (state.takeovers >= MAX_TAKEOVERS) {
+      const message = `${MAX_TAKEOVERS} workers in a row died or gave up at the same step of ${journal.label}. Find out why, and resume it.`;
+      return this.appendUntilStored({
         type: "stuck",
-        failure: this.doings.describe(new LeaseLostError(message)),
+        failure: this.local.describe(new LeaseLostError(message)),
       });
     }
-    await script.begin(({ parsed, payload }) => this.insist({ type: "claimed", parsed }, payload));
-    await script.catchUp();
-    for (let mismatch; (mismatch = script.mismatch()); await script.catchUp()) {
-      if (script.ending || script.pending.size > 0) throw mismatch;
+    await execution.start(({ parsed, payload }) =>
+      this.appendUntilStored({ type: "claimed", parsed }, payload),
+    );
+    await execution.catchUp();
+    for (let mismatch; (mismatch = execution.mismatch()); await execution.catchUp()) {
+      if (execution.exit || execution.pending.size > 0) throw mismatch;
       await this.awaitFunction();
     }
-    if (!state.dirty || state.closing) return;
-    for (const { operation } of script.pending.values()) {
+    if (!state.ownerCrashed || state.closing) return;
+    for (const { operation } of execution.pending.values()) {
       const work = { operation, action: operation.do, undo: false };
-      const { touched, opened, outcome } = progressOf(state, work);
-      if (!operation.undo || touched || outcome) continue;
+      const { priorEffectPossible, opened, outcome } = progressOf(state, work);
+      if (!operation.undo || priorEffectPossible || outcome) continue;
       const unsure = opened && opened.n > state.lastSuspension && !state.replies.has(opened.n);
       if (work.action.type === "local" || unsure)
-        await this.insist({ type: "cut", ...stepOf(work) });
+        await this.appendUntilStored({ type: "cut", ...stepOf(work) });
     }
   }
 
-  private async turn(): Promise<void> {
-    const { script, journal, doings } = this;
+  private async advance(): Promise<void> {
+    const { execution, journal, local } = this;
     this.changed = false;
-    if (script.isBehind) await script.catchUp();
-    if (this.hasMail) {
-      this.hasMail = false;
+    if (execution.isBehind) await execution.catchUp();
+    if (this.needsRefresh) {
+      this.needsRefresh = false;
       await journal.refresh();
     }
     this.checkOwned();
-    const [arrival] = doings.attempts.arrivals;
-    if (script.custom) await this.saveState(script.custom);
-    else if (arrival) await this.outcomes.record(arrival);
-    else await this.make(nextMove(script, doings, journal.now));
+    const [finished] = local.attempts.finished;
+    if (execution.unsavedState) await this.saveState(execution.unsavedState);
+    else if (finished) await this.outcomes.record(finished);
+    else await this.perform(nextCommand(execution, local, journal.now));
   }
 
-  private make(move: Move): Promise<unknown> | undefined {
-    const { journal, doings } = this;
-    switch (move.do) {
-      case "write":
-        return move.fact.type === "stuck"
-          ? this.park(move.fact)
-          : this.write(move.fact, move.payload);
+  private perform(command: Command): Promise<unknown> | undefined {
+    const { journal, local } = this;
+    switch (command.type) {
+      case "append":
+        return command.draft.type === "stuck"
+          ? this.park(command.draft)
+          : this.tryAppend(command.draft, command.payload);
       case "run":
-        for (const work of move.works) {
-          doings.attempts.start(work, progressOf(journal.state, work).retries.length + 1);
+        for (const work of command.works) {
+          local.attempts.start(work, progressOf(journal.state, work).retries.length + 1);
         }
         return undefined;
       case "send":
-        return this.outcomes.send(move.work, move.opened);
+        return this.outcomes.send(command.work, command.opened);
       case "stop":
-        return this.outcomes.stop(move.work, move.opened);
-      case "take":
-        return this.outcomes.take(move.work, move.source);
+        return this.outcomes.stop(command.work, command.opened);
+      case "consume":
+        return this.outcomes.consume(command.work, command.source);
       case "time out":
-        return this.outcomes.timeOut(move.work, move.opened);
+        return this.outcomes.timeOut(command.work, command.opened);
       case "overflow":
-        return this.overflow(move.step);
+        return this.overflow(command.step);
       case "wait":
-        return this.wait(move.until, move.events);
+        return this.wait(command.until, command.events);
     }
   }
 
   private overflow(step: string): Promise<unknown> | undefined {
-    const { script, journal, doings } = this;
+    const { execution, journal, local } = this;
     const error = new OverflowError(
-      `The journal of ${journal.label} is at its limit of ${LONGEST_JOURNAL} entries, at step ${quote(step)}. Split the work among child sagas, or go on in a new run.`,
+      `The journal of ${journal.label} is at its limit of ${MAX_JOURNAL_ENTRIES} entries, at step ${quote(step)}. Split the work among child sagas, or go on in a new run.`,
     );
-    return this.make(nextMove(script, doings, journal.now, script.halt(misuse(error), step)));
+    return this.perform(
+      nextCommand(execution, local, journal.now, execution.classifyError(misuse(error), step)),
+    );
   }
 
   /** If a letter gets in first, it may be a cancel, so the next move is decided again. */
-  private async park(stuck: Fact): Promise<void> {
-    for (const fact of [...(await reopenFailures(this.script)), stuck]) {
-      if (!(await this.write(fact))) return;
+  private async park(stuck: EntryDraft): Promise<void> {
+    for (const draft of [...(await reopenFailures(this.execution)), stuck]) {
+      if (!(await this.tryAppend(draft))) return;
     }
   }
 
   private async wait(until: number, events: readonly string[]): Promise<void> {
-    const { script, journal, delivery } = this;
+    const { execution, journal, delivery } = this;
     const { now } = journal;
-    const { attempts } = this.doings;
+    const { attempts } = this.local;
     if (this.changed) return;
-    if (attempts.running.size > 0 || attempts.straggling || until - now < SHORTEST_SUSPENSION) {
+    if (attempts.running.size > 0 || attempts.straggling || until - now < MIN_SUSPENSION) {
       // A hint about a letter can be lost, so the journal is looked at once in each lease too.
-      return this.doze(Math.min(until - now, delivery.scope.settings.lease));
+      return this.waitForChange(Math.min(until - now, delivery.scope.settings.lease));
     }
     const { closing, failure } = journal.state;
-    if (!script.ending && !failure && (closing ?? script.pending.size === 0))
+    if (!execution.exit && !failure && (closing ?? execution.pending.size === 0))
       return this.awaitFunction();
     const timer = until === Infinity ? undefined : Math.min(until, now + LONGEST_DELAY);
-    await this.write({ type: "suspended", until: timer, events: [...events] });
+    await this.tryAppend({ type: "suspended", until: timer, events: [...events] });
   }
 
   /** The function waits for something that is no step, which nothing could wake it from later. */
   private async awaitFunction(): Promise<void> {
-    const { script, journal } = this;
+    const { execution, journal } = this;
     const { clock, timeout } = journal.scope.runtime;
-    const asked = script.operations.size;
+    const asked = execution.operations.size;
     for (const end = clock.monotonic() + timeout; clock.monotonic() < end;) {
-      if (script.ending || script.operations.size > asked) return;
-      await this.doze(end - clock.monotonic());
+      if (execution.exit || execution.operations.size > asked) return;
+      await this.waitForChange(end - clock.monotonic());
       this.delivery.checkHeld();
     }
     throw new MismatchError(
@@ -204,54 +210,56 @@ export class Activation {
     );
   }
 
-  private async doze(delay: number): Promise<void> {
+  private async waitForChange(delay: number): Promise<void> {
     const { clock } = this.journal.scope.runtime;
     this.changed = false;
-    await this.bell.wait(this.delivery.signal, { clock, delay });
-    if (!this.changed) this.hasMail = true;
+    await this.changes.wait(this.delivery.signal, { clock, delay });
+    if (!this.changed) this.needsRefresh = true;
     this.delivery.signal.throwIfAborted();
   }
 
-  private async saveState(custom: Payload): Promise<void> {
-    const saved = this.journal.state.custom;
+  private async saveState(unsavedState: Payload): Promise<void> {
+    const saved = this.journal.state.userState;
     const same =
-      saved && asBuffer(saved.body).equals(custom.body) && saved.form?.as === custom.form?.as;
-    if (!same && !(await this.write({ type: "state" }, custom))) return;
-    if (this.script.custom === custom) this.script.custom = undefined;
+      saved &&
+      asBuffer(saved.body).equals(unsavedState.body) &&
+      saved.form?.as === unsavedState.form?.as;
+    if (!same && !(await this.tryAppend({ type: "state" }, unsavedState))) return;
+    if (this.execution.unsavedState === unsavedState) this.execution.unsavedState = undefined;
   }
 
   /** False if a letter got in first. */
-  private async write(fact: Fact, payload?: Payload): Promise<boolean> {
+  private async tryAppend(draft: EntryDraft, payload?: Payload): Promise<boolean> {
     const { journal } = this;
     this.checkOwned();
-    const entry = await journal.tryAppend(fact, payload);
+    const entry = await journal.tryAppend(draft, payload);
     if (!entry) return false;
-    if (entry.type !== "expired") this.mine = entry.n;
-    if (journal.scope.runtime.chain.observes) tellMiddleware(journal, entry);
+    if (entry.type !== "expired") this.lastOwnEntry = entry.n;
+    if (journal.scope.runtime.chain.observes) notifyMiddleware(journal, entry);
     if (entry.type === "closing") {
       const reason = entry.failure ? `has failed: ${entry.failure.message}` : "has returned.";
       const error = entry.failure && fromFailure(entry.failure);
-      const stands = error instanceof CancelledError;
-      this.doings.attempts.stop(
-        stands ? error : new CancelledError(`The ${journal.label} ${reason}`),
+      const isCancel = error instanceof CancelledError;
+      this.local.attempts.stop(
+        isCancel ? error : new CancelledError(`The ${journal.label} ${reason}`),
       );
     }
-    this.over = entry.type === "suspended" || entry.type === "stuck" || entry.type === "ended";
+    this.released = entry.type === "suspended" || entry.type === "stuck" || entry.type === "ended";
     return true;
   }
 
-  private async insist(fact: Fact, payload?: Payload): Promise<void> {
-    while (!(await this.write(fact, payload)));
+  private async appendUntilStored(draft: EntryDraft, payload?: Payload): Promise<void> {
+    while (!(await this.tryAppend(draft, payload)));
   }
 
   private checkOwned(): void {
     this.delivery.checkHeld();
-    if (this.journal.state.lastWork === this.mine) return;
+    if (this.journal.state.lastOwnerEntry === this.lastOwnEntry) return;
     throw new FencedError(`Another worker has taken over ${this.journal.label}.`);
   }
 
-  private ring(): void {
+  private notifyChange(): void {
     this.changed = true;
-    this.bell.notifyAll();
+    this.changes.notifyAll();
   }
 }

@@ -5,12 +5,12 @@ import type { Deadline } from "@longship/bus-core/transport";
 import type { LocalAction, Work } from "../steps/operation.js";
 import { graceFor, type RunScope, stepKey, stepLabel } from "../steps/run-scope.js";
 import { AttemptContext } from "./attempt-context.js";
-import { checkFits } from "./fits.js";
+import { checkFitsInEntry } from "./entry-size.js";
 import { runAttempt } from "./interception.js";
 
 /** How an attempt ended. `unkept`: it succeeded, with a result that cannot be stored. */
-export type Arrival = { readonly work: Work<LocalAction>; readonly since: number } & (
-  { readonly result: Payload } | { readonly error: unknown; readonly unkept?: boolean }
+export type FinishedAttempt = { readonly work: Work<LocalAction>; readonly since: number } & (
+  { readonly result: Payload } | { readonly error: unknown; readonly unstorable?: boolean }
 );
 
 interface Running {
@@ -23,7 +23,7 @@ interface Running {
 
 export class Attempts {
   /** Oldest first. An attempt counts as running until it has been taken from here. */
-  readonly arrivals: Arrival[] = [];
+  readonly finished: FinishedAttempt[] = [];
   /** By step. A step and its undo never run at once. */
   readonly running = new Map<string, Running>();
   /** Those that timed out and have not ended. What they give is ignored. */
@@ -59,18 +59,18 @@ export class Attempts {
 
   /** Takes the oldest arrival, once it is in the journal. */
   shift(): void {
-    const arrival = this.arrivals.shift();
-    if (arrival) this.running.delete(arrival.work.operation.name);
+    const finished = this.finished.shift();
+    if (finished) this.running.delete(finished.work.operation.name);
   }
 
   /** Aborts the steps, but no undo, and waits for each no longer than the saga's grace. */
   stop(reason: Error): void {
     const { journal, saga } = this.runScope;
     for (const running of this.running.values()) {
-      if (running.work.undo || running.aborted || this.hasArrived(running)) continue;
+      if (running.work.undo || running.aborted || this.hasFinished(running)) continue;
       this.abort(running, reason);
       const limit = graceFor(saga, running.work.action.timeout);
-      const giveUp = () => this.arrive(running, { error: reason });
+      const giveUp = () => this.finish(running, { error: reason });
       running.deadline = journal.scope.runtime.deadlines.set(limit, giveUp);
     }
   }
@@ -101,7 +101,7 @@ export class Attempts {
     }
     this.clearDeadline(running);
     if (this.stragglers.delete(running)) this.onChange();
-    else if (this.running.get(work.operation.name) === running) this.arrive(running, outcome);
+    else if (this.running.get(work.operation.name) === running) this.finish(running, outcome);
   }
 
   private encode({ operation: { name } }: Work, value: unknown) {
@@ -109,21 +109,21 @@ export class Attempts {
     const what = `the result of ${stepLabel(journal, name)}`;
     try {
       const result = journal.scope.runtime.codecs.encodeJson(value, what);
-      checkFits(journal.scope.runtime, result, name, what);
+      checkFitsInEntry(journal.scope.runtime, result, name, what);
       return { result };
     } catch (error) {
-      return { error, unkept: true };
+      return { error, unstorable: true };
     }
   }
 
-  private arrive(running: Running, outcome: { result: Payload } | { error: unknown }): void {
-    if (this.hasArrived(running)) return;
-    this.arrivals.push({ work: running.work, since: running.since, ...outcome });
+  private finish(running: Running, outcome: { result: Payload } | { error: unknown }): void {
+    if (this.hasFinished(running)) return;
+    this.finished.push({ work: running.work, since: running.since, ...outcome });
     this.onChange();
   }
 
-  private hasArrived({ work }: Running): boolean {
-    return this.arrivals.some((arrival) => arrival.work === work);
+  private hasFinished({ work }: Running): boolean {
+    return this.finished.some((finished) => finished.work === work);
   }
 
   private timeOut(running: Running, timeout: number): void {
@@ -132,7 +132,7 @@ export class Attempts {
     const error = new TimeoutError(
       `The ${undo ? "undo of " : ""}${stepLabel(journal, operation.name)} ran past its timeout of ${timeout} ms.`,
     );
-    this.arrive(running, { error });
+    this.finish(running, { error });
     this.abort(running, error);
     this.stragglers.add(running);
     const grace = graceFor(saga, running.work.action.timeout);

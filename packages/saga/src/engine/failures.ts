@@ -1,9 +1,9 @@
 import { backoffDelay, type Failure } from "@longship/bus-core/internal";
-import type { Fact } from "../journal/entries.js";
+import type { EntryDraft } from "../journal/entries.js";
 import { Progress, type RunState } from "../journal/state.js";
 import type { LocalAction, RemoteAction, Work } from "../steps/operation.js";
 
-export interface Setback {
+export interface AttemptFailure {
   readonly failure: Failure;
   /** No other attempt would do better. */
   readonly final: boolean;
@@ -14,10 +14,10 @@ export interface Setback {
   readonly since?: number | undefined;
 }
 
-const UNTOUCHED = new Progress();
+const NOT_STARTED = new Progress();
 
 export function progressOf(state: RunState, { operation, undo }: Work): Progress {
-  return state.steps.get(operation.name)?.[undo ? "undo" : "do"] ?? UNTOUCHED;
+  return state.steps.get(operation.name)?.[undo ? "undo" : "do"] ?? NOT_STARTED;
 }
 
 /** The fields by which an entry names its step. */
@@ -26,22 +26,22 @@ export function stepOf({ operation, undo }: Work) {
 }
 
 /** What follows a failed attempt: another one, the step's failure, or a wait for `resume`. */
-export function afterSetback(
+export function entryAfterFailure(
   state: RunState,
   work: Work<LocalAction | RemoteAction>,
-  { failure, final, effect, bug, since }: Setback,
+  { failure, final, effect, bug, since }: AttemptFailure,
   now: number,
-): Fact {
+): EntryDraft {
   const { action, undo } = work;
-  const { spent, touched } = progressOf(state, work);
+  const { attemptsUsed, priorEffectPossible } = progressOf(state, work);
   const about = { ...stepOf(work), since, failure, bug: bug || undefined };
-  const over = !undo && state.closing !== undefined;
-  const forward = !undo && state.committed;
+  const aborted = !undo && state.closing !== undefined;
+  const mustGoForward = !undo && state.committed;
   // A task has had its attempts in its own queue.
-  const attempts = forward ? Infinity : action.type === "local" ? action.attempts : 1;
-  if (!over && !final && action.backoff && spent + 1 < attempts) {
-    return { type: "retry", ...about, until: now + backoffDelay(action.backoff, spent + 1) };
+  const attempts = mustGoForward ? Infinity : action.type === "local" ? action.attempts : 1;
+  if (!aborted && !final && action.backoff && attemptsUsed + 1 < attempts) {
+    return { type: "retry", ...about, until: now + backoffDelay(action.backoff, attemptsUsed + 1) };
   }
-  if (undo || (!over && forward && action.backoff)) return { type: "retry", ...about };
-  return { type: "failed", ...about, effect: effect || touched };
+  if (undo || (!aborted && mustGoForward && action.backoff)) return { type: "retry", ...about };
+  return { type: "failed", ...about, effect: effect || priorEffectPossible };
 }

@@ -1,7 +1,7 @@
 /** What stands around an attempt at a step: the middleware, and then a test bus. */
 import { type Runtime, waitFrom } from "@longship/bus-core/internal";
 import type { StepContext } from "../api.js";
-import type { Kind } from "../journal/entries.js";
+import type { StepKind } from "../journal/entries.js";
 import type { Journal } from "../journal/journal.js";
 import type { LocalAction, Work } from "../steps/operation.js";
 import { incomingOf } from "./middleware.js";
@@ -10,7 +10,7 @@ export interface StepAttempt {
   readonly saga: string;
   readonly run: string;
   readonly step: string;
-  readonly kind: Kind;
+  readonly kind: StepKind;
   readonly undo: boolean;
   readonly timeout: number | undefined;
   readonly context: StepContext;

@@ -16,7 +16,7 @@ export function incomingOf(journal: Journal, { operation, undo }: Work, attempt:
 }
 
 /** Tells the middleware of an entry that this worker has just written, if it is news. */
-export function tellMiddleware(journal: Journal, entry: Entry): void {
+export function notifyMiddleware(journal: Journal, entry: Entry): void {
   const { scope, id } = journal;
   const outcome = outcomeOf(journal, entry);
   if (outcome) scope.runtime.chain.observe(outcome, { source: "saga", name: scope.name, id });

@@ -33,7 +33,7 @@ export function findMismatch(
   operations: ReadonlyMap<string, Operation>,
   instead: { readonly step: string | undefined } | { readonly error: unknown },
 ): MismatchError | undefined {
-  const onlyUndos = state.cancel && !state.committed && !state.dirty;
+  const onlyUndos = state.cancel && !state.committed && !state.ownerCrashed;
   for (const step of state.steps.values()) {
     const { name, kind } = step;
     const operation = operations.get(name);

@@ -8,120 +8,127 @@
  */
 import { CancelledError, TimeoutError } from "@longship/bus-core";
 import type { Failure } from "@longship/bus-core/internal";
-import { LONGEST_JOURNAL } from "../journal/entries.js";
+import { MAX_JOURNAL_ENTRIES } from "../journal/entries.js";
 import { mayHaveEffect, type StepRecord } from "../journal/state.js";
 import type { Work } from "../steps/operation.js";
-import { Agenda, type Doings, type Move, write } from "./agenda.js";
+import { type ActivationState, append, type Command } from "./command.js";
+import { CommandPicker } from "./command-picker.js";
+import type { Execution, Halt } from "./execution.js";
 import { progressOf, stepOf } from "./failures.js";
-import type { Halt, Script } from "./script.js";
 
 /** `overflow` answers an "overflow" command. */
-export function nextMove(script: Script, doings: Doings, now: number, overflow?: Halt): Move {
-  return new Plan(script, doings, now).decide(overflow);
+export function nextCommand(
+  execution: Execution,
+  local: ActivationState,
+  now: number,
+  overflow?: Halt,
+): Command {
+  return new Plan(execution, local, now).decide(overflow);
 }
 
 class Plan {
   private readonly state;
-  private readonly agenda: Agenda;
+  private readonly picker: CommandPicker;
 
   constructor(
-    private readonly script: Script,
-    private readonly doings: Doings,
+    private readonly execution: Execution,
+    private readonly local: ActivationState,
     private readonly now: number,
   ) {
-    this.state = script.journal.state;
-    this.agenda = new Agenda(script, doings, now);
+    this.state = execution.journal.state;
+    this.picker = new CommandPicker(execution, local, now);
   }
 
-  decide(overflow: Halt | undefined): Move {
-    const { state, script } = this;
+  decide(overflow: Halt | undefined): Command {
+    const { state, execution } = this;
     const halt = state.failure ? undefined : (this.reasonToHalt() ?? overflow);
     const step = halt ? undefined : this.stepWithoutRoom();
-    if (step !== undefined) return { do: "overflow", step };
+    if (step !== undefined) return { type: "overflow", step };
     if (halt) {
-      const failure = this.doings.describe(halt.error);
+      const failure = this.local.describe(halt.error);
       if (!halt.parks && !state.committed) return this.close(failure);
-      this.agenda.stuck = { type: "stuck", failure, step: halt.step, bug: halt.bug || undefined };
+      this.picker.stuck = { type: "stuck", failure, step: halt.step, bug: halt.bug || undefined };
     } else if (state.closing) this.unwind();
-    else if (script.ending) return this.finish();
+    else if (execution.exit) return this.finish();
     else this.goForward();
-    return this.agenda.best();
+    return this.picker.best();
   }
 
   private reasonToHalt(): Halt | undefined {
     const { state, now } = this;
-    const { ending, journal, started } = this.script;
+    const { exit, journal, started } = this.execution;
     if (state.cancel && !state.committed) {
       const { reason = "" } = state.cancel;
       const message = `The ${journal.label} was cancelled. ${reason}`.trimEnd();
       return { error: new CancelledError(message), parks: false };
     }
-    if (ending && !("error" in ending)) return undefined;
-    if (ending && !ending.parks) return ending;
-    if (!state.committed && this.agenda.hasCome(started.deadline)) {
+    if (exit && !("error" in exit)) return undefined;
+    if (exit && !exit.parks) return exit;
+    if (!state.committed && this.picker.isDue(started.deadline)) {
       const late = now - (started.deadline ?? now);
       const message = `The ${journal.label} had not ended by its deadline, ${late} ms ago.`;
       return { error: new TimeoutError(message), parks: false };
     }
-    return ending;
+    return exit;
   }
 
   /** The first pending step that a full journal keeps from going on. */
   private stepWithoutRoom(): string | undefined {
-    const { state, script } = this;
-    if (state.entries.length < LONGEST_JOURNAL || state.failure || script.ending) return undefined;
+    const { state, execution } = this;
+    if (state.entries.length < MAX_JOURNAL_ENTRIES || state.failure || execution.exit)
+      return undefined;
     // A step that has begun may end, unless it would go on filling the journal with its retries.
-    return [...script.pending.keys()].find((name) => {
+    return [...execution.pending.keys()].find((name) => {
       const step = state.steps.get(name);
       return !step || (!state.committed && step.do.retry);
     });
   }
 
   private goForward(): void {
-    const { state, script } = this;
+    const { state, execution } = this;
     // The function has caught a step's error. What that step may have done goes first.
-    const doubtful = state.committed ? undefined : this.newestUndo(state.doubtful);
-    if (doubtful) return this.agenda.consider(doubtful);
-    for (const { operation } of script.pending.values()) {
-      this.agenda.consider({ operation, action: operation.do, undo: false });
+    const inDoubt = state.committed ? undefined : this.newestUndo(state.inDoubt);
+    if (inDoubt) return this.picker.consider(inDoubt);
+    for (const { operation } of execution.pending.values()) {
+      this.picker.consider({ operation, action: operation.do, undo: false });
     }
   }
 
   /** The function has returned. A step that it did not wait for is begun, if only to be aborted. */
-  private finish(): Move {
-    const { state, script } = this;
-    if (script.pending.size === 0 && state.doubtful.size === 0) return this.end();
-    for (const { operation } of script.pending.values()) {
+  private finish(): Command {
+    const { state, execution } = this;
+    if (execution.pending.size === 0 && state.inDoubt.size === 0) return this.end();
+    for (const { operation } of execution.pending.values()) {
       const work = { operation, action: operation.do, undo: false };
       if (work.action.type === "local" && !progressOf(state, work).retry)
-        this.agenda.consider(work);
+        this.picker.consider(work);
     }
-    return this.agenda.hasMove ? this.agenda.best() : this.close(undefined);
+    return this.picker.hasCommand ? this.picker.best() : this.close(undefined);
   }
 
   /** Notes which steps are under way, since a crash would leave no other sign of them. */
-  private close(failure: Failure | undefined): Move {
-    for (const { work, since } of this.doings.attempts.running.values()) {
+  private close(failure: Failure | undefined): Command {
+    for (const { work, since } of this.local.attempts.running.values()) {
       if (work.undo || progressOf(this.state, work).opened) continue;
-      return write({ type: "opened", ...stepOf(work), since });
+      return append({ type: "opened", ...stepOf(work), since });
     }
-    return write({ type: "closing", failure });
+    return append({ type: "closing", failure });
   }
 
   /** Lets what is under way end, and then undoes one step at a time. */
   private unwind(): void {
-    const { state, script } = this;
+    const { state, execution } = this;
     const undo = state.committed ? undefined : this.newestUndo(state.steps.values());
     const stopping = this.stopTasks(undo !== undefined);
-    if (stopping || this.doings.attempts.running.size > 0) return;
-    if (undo) this.agenda.consider(undo);
-    else if (state.failure || script.ending) this.agenda.offer(0, this.end());
+    if (stopping || this.local.attempts.running.size > 0) return;
+    if (undo) this.picker.consider(undo);
+    else if (state.failure || execution.exit) this.picker.offer(0, this.end());
   }
 
   private stopTasks(awaited: boolean): boolean {
-    const { state, script, doings } = this;
+    const { state, execution, local } = this;
     let stopping = false;
-    for (const operation of script.operations.values()) {
+    for (const operation of execution.operations.values()) {
       const action = operation.do;
       if (action.type !== "remote" || !action.stop) continue;
       const work = { operation, action, undo: false };
@@ -129,10 +136,10 @@ class Plan {
       if (!opened || outcome) continue;
       const reply = state.replies.get(opened.n);
       const closed = state.closing ?? opened;
-      if (reply) this.agenda.offer(0, { do: "take", work, source: reply });
-      else if (closed.n > state.lastSuspension && !doings.stopped.has(opened.n)) {
-        this.agenda.offer(0, { do: "stop", work, opened });
-      } else if (!awaited || this.agenda.hasCome(closed.at + this.agenda.graceOf(action))) continue;
+      if (reply) this.picker.offer(0, { type: "consume", work, source: reply });
+      else if (closed.n > state.lastSuspension && !local.stopped.has(opened.n)) {
+        this.picker.offer(0, { type: "stop", work, opened });
+      } else if (!awaited || this.picker.isDue(closed.at + this.picker.graceOf(action))) continue;
       stopping = true;
     }
     return stopping;
@@ -145,7 +152,7 @@ class Plan {
     for (const step of steps) {
       if (step.order < order || step.undo.outcome || !mayHaveEffect(step)) continue;
       if (step.do.outcome?.type === "done" && !this.state.failure) continue;
-      const operation = this.script.operations.get(step.name);
+      const operation = this.execution.operations.get(step.name);
       if (!operation?.undo) continue;
       newest = { operation, action: operation.undo, undo: true };
       order = step.order;
@@ -153,10 +160,10 @@ class Plan {
     return newest;
   }
 
-  private end(): Move {
+  private end(): Command {
     const { failure } = this.state;
-    const { ending } = this.script;
-    const output = !failure && ending && "output" in ending ? ending.output : undefined;
-    return write({ type: "ended", failure }, output);
+    const { exit } = this.execution;
+    const output = !failure && exit && "output" in exit ? exit.output : undefined;
+    return append({ type: "ended", failure }, output);
   }
 }

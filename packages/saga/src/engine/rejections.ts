@@ -18,23 +18,23 @@
 import { toError } from "@longship/bus-core/internal";
 
 // Taken now, so that a test's fake timers cannot stop them.
-const nextTurn = setImmediate;
+const nextMacrotask = setImmediate;
 const nextTick = process.nextTick.bind(process);
 
 /** Turns that are asked for together end together, so that their runs' next writes share a batch. */
-interface Round {
-  readonly turns: [Rejections, () => void][];
+interface MacrotaskBatch {
+  readonly waiters: [Rejections, () => void][];
   readonly ended: Promise<void>;
 }
 
-let gathering: Round | undefined;
-let turnOwner: Rejections | undefined;
+let openBatch: MacrotaskBatch | undefined;
+let macrotaskOwner: Rejections | undefined;
 /** The functions that have run outside a turn since the event loop last moved on. */
 let recent: Rejections[] = [];
 /** By error, and by rejected promise. */
 const ownerOf = new WeakMap<object, Rejections>();
 /** Promises whose owner is being looked for, with whether they have got a handler meanwhile. */
-const inDoubt = new Map<object, boolean>();
+const unattributed = new Map<object, boolean>();
 /** The reasons of rejections that have proved to be no saga's, while they are passed on. */
 const foreign = new Set<unknown>();
 
@@ -44,33 +44,33 @@ export class Rejections {
   readonly unhandled = new Map<object, unknown>();
   /** Gets each one that comes from now on. */
   onUnhandled: ((reason: unknown) => void) | undefined;
-  private round: Round | undefined;
+  private batch: MacrotaskBatch | undefined;
 
   /** `replay` gives the reasons of the rejections that the function has when it is run again. */
   constructor(readonly replay: () => Promise<unknown[]>) {}
 
-  get inTurn(): boolean {
-    return turnOwner === this;
+  get inOwnMacrotask(): boolean {
+    return macrotaskOwner === this;
   }
 
   /** To be called whenever the function is about to run. */
   watch(): void {
-    if (this.inTurn || recent.push(this) > 1) return;
+    if (this.inOwnMacrotask || recent.push(this) > 1) return;
     interceptEvents();
-    nextTurn(() => (recent = []));
+    nextMacrotask(() => (recent = []));
   }
 
   /** Resolves in a turn of this function's own. It lasts until the event loop moves on. */
-  enterTurn(): Promise<void> {
-    const { turns } = (this.round = gathering ??= newRound());
-    return new Promise((resolve) => turns.push([this, resolve]));
+  enterMacrotask(): Promise<void> {
+    const { waiters } = (this.batch = openBatch ??= newBatch());
+    return new Promise((resolve) => waiters.push([this, resolve]));
   }
 
   /** Resolves once the latest turn is over, and its rejections are known. */
-  leaveTurn(): Promise<void> | undefined {
-    const { round } = this;
-    this.round = undefined;
-    return round?.ended;
+  leaveMacrotask(): Promise<void> | undefined {
+    const { batch } = this;
+    this.batch = undefined;
+    return batch?.ended;
   }
 
   own(error: unknown): void {
@@ -85,52 +85,52 @@ export class Rejections {
 }
 
 /** Its callbacks are queued in one go, so that no other code gets between them. */
-function newRound(): Round {
-  const turns: Round["turns"] = [];
+function newBatch(): MacrotaskBatch {
+  const waiters: MacrotaskBatch["waiters"] = [];
   const ended = new Promise<void>((resolve) => {
     nextTick(() => {
-      gathering = undefined;
-      for (const turn of turns) nextTurn(handOver, ...turn);
-      nextTurn(handOver, undefined, resolve);
+      openBatch = undefined;
+      for (const waiter of waiters) nextMacrotask(handOver, ...waiter);
+      nextMacrotask(handOver, undefined, resolve);
     });
   });
-  return { turns, ended };
+  return { waiters, ended };
 }
 
 function handOver(owner: Rejections | undefined, resolve: () => void): void {
-  turnOwner = owner;
+  macrotaskOwner = owner;
   if (owner) interceptEvents();
   resolve();
 }
 
 async function findOwner(promise: object, reason: unknown, candidates: Set<Rejections>) {
   const { message } = toError(reason);
-  inDoubt.set(promise, false);
+  unattributed.set(promise, false);
   const replays = [...candidates].map(async (candidate) => {
     const reasons = await candidate.replay().catch(() => []);
     return reasons.some((other) => toError(other).message === message) ? candidate : undefined;
   });
   const owner = (await Promise.all(replays)).find(Boolean);
-  const handled = inDoubt.get(promise);
-  inDoubt.delete(promise);
-  if (!owner) nextTurn(passOn, promise, reason);
+  const handled = unattributed.get(promise);
+  unattributed.delete(promise);
+  if (!owner) nextMacrotask(passOn, promise, reason);
   else if (!handled) owner.adopt(promise, reason);
 }
 
 /** Does what Node would have done: tells the listeners, and without any, applies its default. */
 function passOn(promise: object, reason: unknown): void {
   foreign.add(reason);
-  nextTurn(() => foreign.delete(reason));
+  nextMacrotask(() => foreign.delete(reason));
   if (process.emit("unhandledRejection", reason, promise as Promise<unknown>)) return;
   void Promise.reject(reason);
 }
 
 /** Says whether an event of `process` is about a saga's rejection, and so goes no further. */
-function take(event: unknown, [first, second]: unknown[]): boolean {
+function intercept(event: unknown, [first, second]: unknown[]): boolean {
   if (event === "rejectionHandled") {
     const promise = first as object;
-    if (!inDoubt.has(promise)) return ownerOf.get(promise)?.unhandled.delete(promise) ?? false;
-    inDoubt.set(promise, true);
+    if (!unattributed.has(promise)) return ownerOf.get(promise)?.unhandled.delete(promise) ?? false;
+    unattributed.set(promise, true);
     return true;
   }
   // With --unhandled-rejections=strict, two events about an uncaught exception come first.
@@ -138,7 +138,7 @@ function take(event: unknown, [first, second]: unknown[]): boolean {
   if (event !== "unhandledRejection" && !(isUncaught && second === "unhandledRejection")) {
     return false;
   }
-  const owner = turnOwner ?? ownerOf.get(first as object);
+  const owner = macrotaskOwner ?? ownerOf.get(first as object);
   if (!owner && (recent.length === 0 || foreign.has(first))) return false;
   if (isUncaught) return true;
   if (owner) owner.adopt(second as object, first);
@@ -147,18 +147,20 @@ function take(event: unknown, [first, second]: unknown[]): boolean {
 }
 
 /** Copies of Longship in one process share one wrapper through this. */
-const TAKERS = Symbol.for("longship.rejectionTakers");
-type Emit = ((event: unknown, ...args: unknown[]) => boolean) & { [TAKERS]?: Set<typeof take> };
+const INTERCEPTORS = Symbol.for("longship.rejectionTakers");
+type Emit = ((event: unknown, ...args: unknown[]) => boolean) & {
+  [INTERCEPTORS]?: Set<typeof intercept>;
+};
 
 /** Called often, since other libraries replace `process.emit` too, and later put back what they found. */
 function interceptEvents(): void {
   const target = process as unknown as { emit: Emit };
   const { emit } = target;
-  if (emit[TAKERS]?.add(take)) return;
-  const takers = new Set([take]);
+  if (emit[INTERCEPTORS]?.add(intercept)) return;
+  const interceptors = new Set([intercept]);
   target.emit = function (this: unknown, event, ...args) {
-    for (const takes of takers) if (takes(event, args)) return true;
+    for (const intercepts of interceptors) if (intercepts(event, args)) return true;
     return emit.call(this, event, ...args);
   };
-  target.emit[TAKERS] = takers;
+  target.emit[INTERCEPTORS] = interceptors;
 }

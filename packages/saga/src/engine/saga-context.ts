@@ -10,40 +10,41 @@ import type { RunScope } from "../steps/run-scope.js";
 import { sleepStep, waitStep } from "../steps/wait.js";
 import { misuse } from "./bugs.js";
 
-const LARGEST_STATE = 16_384;
+const MAX_STATE_BYTES = 16_384;
 
 /** What the methods of `saga` need from the engine. */
 export interface SagaHost extends RunScope {
   readonly time: number;
-  custom: Payload | undefined;
-  ask(name: string, create: () => Operation): Promise<never>;
+  unsavedState: Payload | undefined;
+  requestStep(name: string, create: () => Operation): Promise<never>;
 }
 
 /** The `saga` that a function is called with. Its methods need no `this`, so they can be taken apart. */
-export function contextOf(script: SagaHost): Saga {
-  const { journal, started } = script;
+export function contextOf(host: SagaHost): Saga {
+  const { journal, started } = host;
   let uuids = 0;
   return {
     id: journal.id,
     step: (name: string, step: unknown, options?: object) =>
-      script.ask(name, () =>
-        localStep(script, name, typeof step === "function" ? { ...options, do: step } : step),
+      host.requestStep(name, () =>
+        localStep(host, name, typeof step === "function" ? { ...options, do: step } : step),
       ),
-    sleep: (name, length) => script.ask(name, () => sleepStep(script, name, length)),
+    sleep: (name, length) => host.requestStep(name, () => sleepStep(host, name, length)),
     waitFor: (name: string, events: Parameters<typeof waitStep>[2], options?: object) =>
-      script.ask(name, () => waitStep(script, name, events, options)),
+      host.requestStep(name, () => waitStep(host, name, events, options)),
     call: (name, task, data, options) =>
-      script.ask(name, () => callStep(script, name, { task, data, options })),
+      host.requestStep(name, () => callStep(host, name, { task, data, options })),
     publish: (name, topic, data, options) =>
-      script.ask(name, () => publishStep(script, name, { topic, data, options })),
-    child: (name, saga, input) => script.ask(name, () => childStep(script, name, { saga, input })),
+      host.requestStep(name, () => publishStep(host, name, { topic, data, options })),
+    child: (name, saga, input) =>
+      host.requestStep(name, () => childStep(host, name, { saga, input })),
     pointOfNoReturn: (name = "point of no return") =>
-      script.ask(name, () => ({ name, kind: "pointOfNoReturn", do: { type: "mark" } })),
-    now: () => new Date(script.time),
+      host.requestStep(name, () => ({ name, kind: "pointOfNoReturn", do: { type: "checkpoint" } })),
+    now: () => new Date(host.time),
     uuid: () => uuidOf(String(uuids++), started.uid),
     setState(value) {
       try {
-        script.custom = encodeState(value, journal.scope);
+        host.unsavedState = encodeState(value, journal.scope);
       } catch (error) {
         throw misuse(error);
       }
@@ -55,9 +56,9 @@ function encodeState(value: unknown, { runtime, label }: SagaScope): Payload {
   const what = `the state of ${label}`;
   const payload = runtime.codecs.encodeJson(value, what);
   const size = payload.body.length;
-  if (size <= LARGEST_STATE) return payload;
+  if (size <= MAX_STATE_BYTES) return payload;
   throw new PayloadTooLargeError(
-    `Cannot keep ${what}: it takes ${size} bytes, and the limit is ${LARGEST_STATE}.`,
-    { size, limit: LARGEST_STATE },
+    `Cannot keep ${what}: it takes ${size} bytes, and the limit is ${MAX_STATE_BYTES}.`,
+    { size, limit: MAX_STATE_BYTES },
   );
 }

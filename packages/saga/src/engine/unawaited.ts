@@ -4,7 +4,7 @@ import { quote, toError } from "@longship/bus-core/internal";
 import type { Journal } from "../journal/journal.js";
 import type { Rejections } from "./rejections.js";
 
-const MOST_NAMED = 20;
+const MAX_NAMED = 20;
 
 type OpenSteps = ReadonlyMap<string, { readonly reject: (error: Error) => void }>;
 
@@ -34,41 +34,43 @@ export function reportUnawaited(
     for (const reason of rejections.unhandled.values()) report(reason);
     // Node may not have told of the function's last rejections yet.
     rejections.onUnhandled = report;
-    return undone || open.size === 0 ? undefined : probe(journal, rejections, open, report);
+    return undone || open.size === 0
+      ? undefined
+      : findForgottenSteps(journal, rejections, open, report);
   };
   if (rejections.unhandled.size === 0) return reportKnown();
   // Nor has it told of the handlers that the function has just added.
   return rejections
-    .enterTurn()
-    .then(() => rejections.leaveTurn())
+    .enterMacrotask()
+    .then(() => rejections.leaveMacrotask())
     .then(reportKnown);
 }
 
 /** Rejects the open steps: a race has a handler on its losers, and a forgotten `await` has none. */
-async function probe(
+async function findForgottenSteps(
   { label, scope, id }: Journal,
   rejections: Rejections,
   open: OpenSteps,
   reportOther: (reason: unknown) => void,
 ): Promise<void> {
-  const probes = new Map<unknown, string>();
+  const stepOfRejection = new Map<unknown, string>();
   const forgotten = new Set<string>();
   rejections.onUnhandled = (reason) => {
-    const step = probes.get(reason);
+    const step = stepOfRejection.get(reason);
     if (step === undefined) reportOther(reason);
     else forgotten.add(step);
   };
-  await rejections.enterTurn();
+  await rejections.enterMacrotask();
   for (const [name, { reject }] of open) {
     const error = new CancelledError(`The ${label} has completed without this step.`);
-    probes.set(error, name);
+    stepOfRejection.set(error, name);
     rejections.own(error);
     reject(error);
   }
-  await rejections.leaveTurn();
+  await rejections.leaveMacrotask();
   if (forgotten.size === 0) return;
   const names = [...open.keys()].filter((name) => forgotten.has(name)).map((name) => quote(name));
-  const more = names.length > MOST_NAMED ? ` and ${names.length - MOST_NAMED} more` : "";
-  const message = `The function of ${label} returned without awaiting step ${names.slice(0, MOST_NAMED).join(", ")}${more}. Open steps were aborted, and no code after them ran. Add the \`await\`, or use \`for … of\` or \`Promise.all\` in place of \`forEach\`. If a step is left open on purpose, give it a \`catch\`.`;
+  const more = names.length > MAX_NAMED ? ` and ${names.length - MAX_NAMED} more` : "";
+  const message = `The function of ${label} returned without awaiting step ${names.slice(0, MAX_NAMED).join(", ")}${more}. Open steps were aborted, and no code after them ran. Add the \`await\`, or use \`for … of\` or \`Promise.all\` in place of \`forEach\`. If a step is left open on purpose, give it a \`catch\`.`;
   scope.report(new UnawaitedError(message), id);
 }

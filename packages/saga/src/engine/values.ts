@@ -5,15 +5,15 @@
 import { isDeepStrictEqual } from "node:util";
 import { type Codec, PayloadTooLargeError } from "@longship/bus-core";
 import { encodeParsed, type Payload, validate } from "@longship/bus-core/internal";
-import type { Entry, Parsed } from "../journal/entries.js";
+import type { Entry, ParsedLocation } from "../journal/entries.js";
 import type { Journal } from "../journal/journal.js";
-import type { Reading } from "../steps/operation.js";
-import { checkFits } from "./fits.js";
+import type { ValueSpec } from "../steps/operation.js";
+import { checkFitsInEntry } from "./entry-size.js";
 
 /** With no `parsed`, the journal cannot hold the value, and the schema is asked on each replay. */
-export interface Answer {
+export interface ParsedValue {
   readonly value: unknown;
-  readonly parsed?: Parsed;
+  readonly parsed?: ParsedLocation;
   readonly payload?: Payload;
 }
 
@@ -30,7 +30,7 @@ export async function readValue(journal: Journal, entry: Entry, codec?: Codec): 
 }
 
 /** What the schema made of `source`, if `record` says that the journal has that. */
-export function recall(
+export function readParsed(
   journal: Journal,
   source: Entry,
   record: Entry<"done" | "claimed"> | undefined,
@@ -43,9 +43,9 @@ export function recall(
 export async function parseValue(
   journal: Journal,
   source: Entry,
-  { schema, codec, what }: Reading,
+  { schema, codec, what }: ValueSpec,
   step = "",
-): Promise<Answer> {
+): Promise<ParsedValue> {
   const { runtime } = journal.scope;
   const sent = await load(journal, source);
   const isEmpty = sent.form === undefined && sent.body.length === 0;
@@ -59,7 +59,7 @@ export async function parseValue(
   const payload = encodeParsed(runtime.codecs, value, sent, codec);
   if (!payload) return { value };
   try {
-    checkFits(runtime, payload, step, what);
+    checkFitsInEntry(runtime, payload, step, what);
     return { value, parsed: "here", payload };
   } catch (error) {
     if (error instanceof PayloadTooLargeError) return { value };
@@ -67,7 +67,7 @@ export async function parseValue(
   }
 }
 
-function load({ persist, scope }: Journal, entry: Entry): Payload | Promise<Payload> {
+function load({ withRetry, scope }: Journal, entry: Entry): Payload | Promise<Payload> {
   if (entry.form?.object === undefined) return entry;
-  return persist(() => scope.runtime.payloads.load(entry));
+  return withRetry(() => scope.runtime.payloads.load(entry));
 }

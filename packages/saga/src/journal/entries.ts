@@ -18,7 +18,7 @@ export const STATUSES = [
 ] as const;
 
 /** Past this many entries a run takes no more steps or events. Its undos still run. */
-export const LONGEST_JOURNAL = 25_000;
+export const MAX_JOURNAL_ENTRIES = 25_000;
 
 /** Where the outcome of a remote step goes. `ticket` is the number of the step's `opened` entry. */
 export const returnAddress = z.object({ run: z.string(), uid: z.string(), ticket: z.int() });
@@ -30,7 +30,7 @@ const shape = <const Type extends string, Fields extends z.ZodRawShape>(
   fields: Fields,
 ) => z.object({ type: z.literal(type), ...fields });
 
-const letters = [
+const messages = [
   /** Body: the input. `uid` tells this run from any that had its id before. */
   shape("started", {
     uid: z.uuid(),
@@ -64,22 +64,22 @@ const letters = [
   /** Means nothing. That it could be appended shows that its writer had read the whole journal. */
   shape("checked", {}),
 ] as const;
-export const letter = z.discriminatedUnion("type", letters);
-export type Letter = z.output<typeof letter>;
+export const runMessage = z.discriminatedUnion("type", messages);
+export type RunMessage = z.output<typeof runMessage>;
 
 const kind = z.enum(["step", "sleep", "waitFor", "call", "publish", "child", "pointOfNoReturn"]);
-export type Kind = z.output<typeof kind>;
+export type StepKind = z.output<typeof kind>;
 /** `since` is when the attempt began. */
 const step = { step: z.string(), kind, undo: z.boolean().optional(), since: z.number().optional() };
 
 /** Where to find what a schema made of a value: in the entry that has it as sent, or in this one. */
 const parsed = z.enum(["as sent", "here"]).optional();
-export type Parsed = z.output<typeof parsed>;
+export type ParsedLocation = z.output<typeof parsed>;
 /** The cause is a mistake in the saga's code. */
 const bug = z.boolean().optional();
 
-const fact = z.discriminatedUnion("type", [
-  ...letters,
+const draft = z.discriminatedUnion("type", [
+  ...messages,
   /** With `parsed` it is about an `unchecked` input, and names no owner. */
   shape("claimed", { parsed }),
   /** The step has begun. Written only where that must be known before its outcome. */
@@ -109,9 +109,9 @@ const fact = z.discriminatedUnion("type", [
   /** Replaces a journal that holds only expired events. Its number is -1. */
   shape("cleared", {}),
 ]);
-export type Fact = z.output<typeof fact>;
+export type EntryDraft = z.output<typeof draft>;
 
-const stamp = {
+const commonFields = {
   /** Counts from 0. */
   n: z.int(),
   at: z.number(),
@@ -121,16 +121,19 @@ const stamp = {
   owner: z.string().optional(),
   form: payloadForm.optional(),
 };
-const [first, ...rest] = fact.options;
+const [first, ...rest] = draft.options;
 const head = z.discriminatedUnion("type", [
-  first.extend(stamp),
-  ...rest.map((option) => option.extend(stamp)),
+  first.extend(commonFields),
+  ...rest.map((option) => option.extend(commonFields)),
 ]);
 
 export const entryFormat = new RecordFormat("a journal", 1, head);
 
-export type Entry<Type extends Fact["type"] = Fact["type"]> = Extract<Fact, { type: Type }> &
-  z.output<z.ZodObject<typeof stamp>> &
+export type Entry<Type extends EntryDraft["type"] = EntryDraft["type"]> = Extract<
+  EntryDraft,
+  { type: Type }
+> &
+  z.output<z.ZodObject<typeof commonFields>> &
   Payload;
 
 export function decodeEntry(bytes: Uint8Array, what: string): Entry {
@@ -138,8 +141,8 @@ export function decodeEntry(bytes: Uint8Array, what: string): Entry {
   return Object.assign(record.head, { body: record.body });
 }
 
-const LETTERS = new Set<string>(letters.map((option) => option.shape.type.value));
+const MESSAGE_TYPES = new Set<string>(messages.map((option) => option.shape.type.value));
 
-export function isLetter({ type }: Fact): boolean {
-  return LETTERS.has(type);
+export function isMessage({ type }: EntryDraft): boolean {
+  return MESSAGE_TYPES.has(type);
 }

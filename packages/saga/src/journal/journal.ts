@@ -2,8 +2,14 @@
 import { FormatError } from "@longship/bus-core";
 import { asBuffer, NO_BYTES, type Payload, quote, toToken } from "@longship/bus-core/internal";
 import type { SagaScope } from "../scope.js";
-import { decodeEntry, type Entry, entryFormat, type Fact, type Letter } from "./entries.js";
-import { admits } from "./letters.js";
+import {
+  decodeEntry,
+  type Entry,
+  type EntryDraft,
+  entryFormat,
+  type RunMessage,
+} from "./entries.js";
+import { isAcceptable } from "./messages.js";
 import { RunState } from "./state.js";
 
 const NO_PAYLOAD: Payload = { body: NO_BYTES };
@@ -14,7 +20,7 @@ export class Journal {
   readonly key: string;
   revision = 0;
   /** Runs each call to the broker. A worker has it try again through an outage. */
-  persist: <T>(work: () => Promise<T>) => Promise<T> = (work) => work();
+  withRetry: <T>(work: () => Promise<T>) => Promise<T> = (work) => work();
 
   constructor(
     readonly scope: SagaScope,
@@ -30,7 +36,7 @@ export class Journal {
 
   /** Never before a time that one of the run's timers has fired at. */
   get now(): number {
-    return Math.max(this.scope.runtime.clock.now(), this.state.floor);
+    return Math.max(this.scope.runtime.clock.now(), this.state.clockFloor);
   }
 
   /** The latest entry alone, which tells the status. */
@@ -42,24 +48,24 @@ export class Journal {
   /** Reads what has been appended since the last look, and gives those entries' bytes. */
   async refresh(): Promise<Uint8Array[]> {
     const { journals } = this.scope;
-    const last = await this.persist(() => journals.last(this.key));
+    const last = await this.withRetry(() => journals.last(this.key));
     if (!last) this.reset(0);
     if (!last || last.revision <= this.revision) return [];
     const newest = this.decode(last.body);
     if (newest.n < this.state.entries.length) this.reset(0);
     if (newest.n <= this.state.entries.length) {
-      this.take(newest, last.revision);
+      this.applyEntry(newest, last.revision);
       return [last.body];
     }
     const added = [];
     while (this.revision < last.revision) {
       const limit = Math.max(newest.n + 1 - this.state.entries.length, 1);
       const page = { after: this.revision, limit: Math.min(limit, 1024) };
-      const stored = await this.persist(() => journals.read(this.key, page));
+      const stored = await this.withRetry(() => journals.read(this.key, page));
       // It has expired meanwhile.
       if (stored.length === 0) return this.refresh();
       for (const { body, revision } of stored) {
-        this.take(this.decode(body), revision);
+        this.applyEntry(this.decode(body), revision);
         added.push(body);
       }
     }
@@ -67,26 +73,30 @@ export class Journal {
   }
 
   /** Gives the entry. If someone else wrote first, it reads their entries and gives nothing. */
-  async tryAppend(fact: Fact, payload = NO_PAYLOAD, owner?: string): Promise<Entry | undefined> {
+  async tryAppend(
+    draft: EntryDraft,
+    payload = NO_PAYLOAD,
+    owner?: string,
+  ): Promise<Entry | undefined> {
     const { runtime, journals, index } = this.scope;
     const { state } = this;
-    const replace = fact.type === "cleared";
-    const status = state.statusAfter(fact);
+    const replace = draft.type === "cleared";
+    const status = state.statusAfter(draft);
     const n = replace ? -1 : state.entries.length;
-    const head = { n, at: runtime.clock.now(), status, owner, ...fact };
-    if (index.needsMark(state, status)) await this.persist(() => index.mark(this, status, head));
+    const head = { n, at: runtime.clock.now(), status, owner, ...draft };
+    if (index.needsEntry(state, status)) await this.withRetry(() => index.add(this, status, head));
     const { bytes, form } =
       runtime.payloads.inline(entryFormat, head, payload) ??
-      (await this.persist(() =>
+      (await this.withRetry(() =>
         runtime.payloads.record(entryFormat, head, payload, `a value of ${this.scope.label}`),
       ));
     const write = { key: this.key, body: bytes, expect: this.revision, replace };
     const body = form?.object === undefined ? payload.body : NO_BYTES;
     const entry = Object.assign(head, { form, body });
     let tries = 0;
-    const written = await this.persist(() => (tries++, journals.append(write)));
+    const written = await this.withRetry(() => (tries++, journals.append(write)));
     if (typeof written === "number") {
-      this.take(entry, written);
+      this.applyEntry(entry, written);
       return entry;
     }
     const [rival] = await this.refresh();
@@ -100,11 +110,11 @@ export class Journal {
    * Whether what has been read is all there is. A read may come from a replica that lags, but a
    * checked append cannot. If there is more, it reads on.
    */
-  async isCurrent(): Promise<boolean> {
+  async confirmCurrent(): Promise<boolean> {
     if (this.state.entries.length > 0)
       return (await this.tryAppend({ type: "checked" })) !== undefined;
     if (!(await this.tryAppend({ type: "cleared" }))) return false;
-    await this.persist(() => this.remove());
+    await this.withRetry(() => this.remove());
     return true;
   }
 
@@ -112,13 +122,13 @@ export class Journal {
    * Appends a letter unless the journal has it or no use for it. `ownerOf` is asked just before, so
    * that the same write can claim the run.
    */
-  async deliver(
-    letter: Letter,
+  async appendMessage(
+    message: RunMessage,
     payload?: Payload,
     ownerOf?: () => string | undefined,
   ): Promise<Entry | undefined> {
-    while (admits(this.state, letter)) {
-      const entry = await this.tryAppend(letter, payload, ownerOf?.());
+    while (isAcceptable(this.state, message)) {
+      const entry = await this.tryAppend(message, payload, ownerOf?.());
       if (entry) return entry;
     }
     return undefined;
@@ -131,7 +141,7 @@ export class Journal {
     await journals.drop(this.key, through);
   }
 
-  private take(entry: Entry, revision: number): void {
+  private applyEntry(entry: Entry, revision: number): void {
     if (entry.type === "cleared") return this.reset(revision);
     if (entry.n !== this.state.entries.length) {
       throw new FormatError(

@@ -1,7 +1,7 @@
 /** What a journal means. Nothing here reads, writes or looks at a clock. */
 import type { Failure } from "@longship/bus-core/internal";
 import type { RunStatus } from "../api.js";
-import { type Entry, type Fact, isLetter, type Kind } from "./entries.js";
+import { type Entry, type EntryDraft, isMessage, type StepKind } from "./entries.js";
 
 type StepEntry = Entry<"opened" | "cut" | "retry" | "done" | "failed">;
 
@@ -11,17 +11,17 @@ export class Progress {
   opened: Entry<"opened"> | undefined;
   readonly retries: Entry<"retry">[] = [];
   /** Attempts used since the run was last resumed. */
-  spent = 0;
+  attemptsUsed = 0;
   /** The failed attempt that no other has followed yet. */
   retry: Entry<"retry"> | undefined;
   /** An attempt before the current one may have taken effect. */
-  touched = false;
+  priorEffectPossible = false;
   outcome: Entry<"done" | "failed"> | undefined;
 }
 
 export interface StepRecord {
   readonly name: string;
-  readonly kind: Kind;
+  readonly kind: StepKind;
   /** The number of its latest entry, the undo's aside. */
   order: number;
   readonly do: Progress;
@@ -38,20 +38,20 @@ export class RunState {
   /** The wake that the run belongs to, or last did. */
   owner: string | undefined;
   /** Why no worker has the run or needs to. */
-  resting: Entry<"suspended" | "stuck" | "ended"> | undefined;
+  inactive: Entry<"suspended" | "stuck" | "ended"> | undefined;
   owned = false;
   /** The number of the latest entry that an owner wrote. */
-  lastWork = -1;
+  lastOwnerEntry = -1;
   lastSuspension = -1;
   lastResume = -1;
   /** An owner went away without suspending the run, so steps may have begun unrecorded. */
-  dirty = false;
+  ownerCrashed = false;
   /** How often that has happened since the run last got anywhere. */
   takeovers = 0;
 
   readonly steps = new Map<string, StepRecord>();
   /** Steps that failed but may have taken effect, until they are undone. */
-  readonly doubtful = new Set<StepRecord>();
+  readonly inDoubt = new Set<StepRecord>();
   /** Events that no step has taken, by id, oldest first. */
   readonly inbox = new Map<string, Entry<"event">>();
   readonly eventIds = new Set<string>();
@@ -59,32 +59,32 @@ export class RunState {
   /** Timers that have yet to fire, each with the wake that has to set it. */
   readonly timers = new Map<number, string | undefined>();
   /** The latest time that a timer has vouched for. */
-  floor = 0;
+  clockFloor = 0;
 
   cancel: Entry<"cancel"> | undefined;
   committed = false;
   closing: Entry<"closing"> | undefined;
   failure: Failure | undefined;
-  custom: Entry<"state"> | undefined;
+  userState: Entry<"state"> | undefined;
   parsedInput: Entry<"claimed"> | undefined;
 
   get ended(): Entry<"ended"> | undefined {
-    return this.resting?.type === "ended" ? this.resting : undefined;
+    return this.inactive?.type === "ended" ? this.inactive : undefined;
   }
 
-  statusAfter(fact: Fact): RunStatus | undefined {
-    if (!this.started) return fact.type === "started" ? "running" : undefined;
-    if (fact.type === "ended") return fact.failure ? "compensated" : "completed";
-    if (fact.type === "stuck") return "stuck";
-    if (this.resting && !this.isRousedBy(fact)) return this.status;
-    if (this.failure || (fact.type === "closing" && fact.failure)) return "compensating";
-    return fact.type === "suspended" ? "waiting" : "running";
+  statusAfter(draft: EntryDraft): RunStatus | undefined {
+    if (!this.started) return draft.type === "started" ? "running" : undefined;
+    if (draft.type === "ended") return draft.failure ? "compensated" : "completed";
+    if (draft.type === "stuck") return "stuck";
+    if (this.inactive && !this.isReactivatedBy(draft)) return this.status;
+    if (this.failure || (draft.type === "closing" && draft.failure)) return "compensating";
+    return draft.type === "suspended" ? "waiting" : "running";
   }
 
   /** Whether the run will need a worker once this is in its journal. */
-  needsWorkerAfter(fact: Fact): boolean {
-    if (!this.started) return fact.type === "started";
-    return !this.owned && (!this.resting || this.isRousedBy(fact));
+  needsWorkerAfter(draft: EntryDraft): boolean {
+    if (!this.started) return draft.type === "started";
+    return !this.owned && (!this.inactive || this.isReactivatedBy(draft));
   }
 
   apply(entry: Entry): void {
@@ -92,11 +92,11 @@ export class RunState {
     this.status = entry.status;
     if (this.ended) this.statuses.clear();
     if (entry.status) this.statuses.add(entry.status);
-    if (this.isRousedBy(entry)) this.resting = undefined;
-    if (entry.owner !== undefined || !isLetter(entry)) this.lastWork = entry.n;
+    if (this.isReactivatedBy(entry)) this.inactive = undefined;
+    if (entry.owner !== undefined || !isMessage(entry)) this.lastOwnerEntry = entry.n;
     if (entry.owner !== undefined) {
       if (this.owned) this.takeovers++;
-      this.dirty ||= this.owned;
+      this.ownerCrashed ||= this.owned;
       this.owner = entry.owner;
       this.owned = true;
     }
@@ -116,17 +116,17 @@ export class RunState {
         break;
       case "resume":
         this.lastResume = entry.n;
-        this.unblock();
+        this.resetExhaustedAttempts();
         break;
       case "reply":
         this.replies.set(entry.ticket, entry);
         break;
       case "due":
         this.timers.delete(entry.until);
-        this.floor = Math.max(this.floor, entry.until);
+        this.clockFloor = Math.max(this.clockFloor, entry.until);
         break;
       case "state":
-        this.custom = entry;
+        this.userState = entry;
         break;
       case "closing":
         this.closing ??= entry;
@@ -135,7 +135,7 @@ export class RunState {
       case "suspended":
       case "stuck":
       case "ended":
-        this.rest(entry);
+        this.deactivate(entry);
         break;
       case "claimed":
         if (entry.parsed) this.parsedInput = entry;
@@ -144,24 +144,24 @@ export class RunState {
       case "cleared":
         break;
       default:
-        this.advance(entry);
+        this.applyStepEntry(entry);
     }
   }
 
-  private isRousedBy(fact: Fact): boolean {
-    const { resting } = this;
-    if (fact.type === "cancel" || fact.type === "resume") return true;
-    if (resting?.type !== "suspended") return false;
-    if (fact.type === "event") return resting.events.includes(fact.name);
-    return fact.type === "reply" || fact.type === "due";
+  private isReactivatedBy(draft: EntryDraft): boolean {
+    const { inactive } = this;
+    if (draft.type === "cancel" || draft.type === "resume") return true;
+    if (inactive?.type !== "suspended") return false;
+    if (draft.type === "event") return inactive.events.includes(draft.name);
+    return draft.type === "reply" || draft.type === "due";
   }
 
-  private rest(entry: Entry<"suspended" | "stuck" | "ended">): void {
-    this.resting = entry;
+  private deactivate(entry: Entry<"suspended" | "stuck" | "ended">): void {
+    this.inactive = entry;
     this.owned = false;
     this.takeovers = 0;
     if (entry.type !== "suspended") return;
-    this.dirty = false;
+    this.ownerCrashed = false;
     this.lastSuspension = entry.n;
     const { until } = entry;
     // The run has left behind whatever an earlier timer was for.
@@ -169,17 +169,17 @@ export class RunState {
     if (until !== undefined && !this.timers.has(until)) this.timers.set(until, this.owner);
   }
 
-  private unblock(): void {
+  private resetExhaustedAttempts(): void {
     for (const step of this.steps.values()) {
       for (const progress of [step.do, step.undo]) {
         if (!progress.retry || progress.retry.until !== undefined) continue;
         progress.retry = undefined;
-        progress.spent = 0;
+        progress.attemptsUsed = 0;
       }
     }
   }
 
-  private advance(entry: StepEntry): void {
+  private applyStepEntry(entry: StepEntry): void {
     const { step: name, kind, n } = entry;
     let step = this.steps.get(name);
     if (!step) {
@@ -190,7 +190,7 @@ export class RunState {
     const progress = entry.undo ? step.undo : step.do;
     progress.since ??= entry.since ?? entry.at;
     if (entry.type === "cut") {
-      progress.touched = true;
+      progress.priorEffectPossible = true;
       return;
     }
     this.takeovers = 0;
@@ -199,20 +199,20 @@ export class RunState {
     else if (entry.type === "retry") {
       // One that follows a failure takes it back, because the run is parked for it.
       progress.outcome = undefined;
-      if (!entry.undo) this.doubtful.delete(step);
+      if (!entry.undo) this.inDoubt.delete(step);
       progress.retries.push(entry);
-      progress.spent++;
+      progress.attemptsUsed++;
       progress.retry = entry;
-      progress.touched ||= entry.effect ?? true;
+      progress.priorEffectPossible ||= entry.effect ?? true;
       progress.opened = undefined;
-    } else this.conclude(step, entry);
+    } else this.applyOutcome(step, entry);
   }
 
-  private conclude(step: StepRecord, entry: Entry<"done" | "failed">): void {
+  private applyOutcome(step: StepRecord, entry: Entry<"done" | "failed">): void {
     (entry.undo ? step.undo : step.do).outcome = entry;
-    if (entry.undo) this.doubtful.delete(step);
+    if (entry.undo) this.inDoubt.delete(step);
     else if (entry.type === "failed") {
-      if (entry.effect) this.doubtful.add(step);
+      if (entry.effect) this.inDoubt.add(step);
     } else if (entry.kind === "pointOfNoReturn") this.committed = true;
     else {
       const source = this.entries[entry.source ?? -1];
@@ -222,7 +222,9 @@ export class RunState {
 }
 
 /** Whether a step is to be undone: it succeeded, or nobody knows that it had no effect. */
-export function mayHaveEffect({ do: { outcome, retry, touched } }: StepRecord): boolean {
+export function mayHaveEffect({
+  do: { outcome, retry, priorEffectPossible },
+}: StepRecord): boolean {
   if (outcome) return outcome.type === "done" || outcome.effect;
-  return !retry || touched;
+  return !retry || priorEffectPossible;
 }

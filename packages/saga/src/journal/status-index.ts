@@ -15,7 +15,7 @@ const OPEN: readonly RunStatus[] = ["waiting", "compensating", "stuck"];
 export const ENDED = ["completed", "compensated"] as const;
 export type Ended = (typeof ENDED)[number];
 
-const mark = z.object({
+const indexEntry = z.object({
   id: z.string(),
   /** Those of the entry that it announces. */
   n: z.int(),
@@ -23,8 +23,8 @@ const mark = z.object({
   /** The journal must be read before it is removed: it holds objects, or has a parent. */
   tied: z.boolean().optional(),
 });
-const indexFormat = new RecordFormat("a saga's index", 1, z.object({ runs: z.array(mark) }));
-export type Mark = z.output<typeof mark>;
+const indexFormat = new RecordFormat("a saga's index", 1, z.object({ runs: z.array(indexEntry) }));
+export type IndexEntry = z.output<typeof indexEntry>;
 
 /** What the index needs of a run's `Journal`. */
 interface IndexedRun {
@@ -35,9 +35,9 @@ interface IndexedRun {
 }
 
 export class StatusIndex {
-  private readonly ends = {
-    completed: new Batcher((runs: Mark[]) => this.file("completed", runs)),
-    compensated: new Batcher((runs: Mark[]) => this.file("compensated", runs)),
+  private readonly endBatches = {
+    completed: new Batcher((runs: IndexEntry[]) => this.appendEnded("completed", runs)),
+    compensated: new Batcher((runs: IndexEntry[]) => this.appendEnded("compensated", runs)),
   };
 
   constructor(
@@ -46,48 +46,48 @@ export class StatusIndex {
     private readonly report: (error: unknown) => void,
   ) {}
 
-  needsMark(state: RunState, status: RunStatus | undefined): status is RunStatus {
+  needsEntry(state: RunState, status: RunStatus | undefined): status is RunStatus {
     return status !== undefined && status !== "running" && !state.statuses.has(status);
   }
 
-  async mark(
+  async add(
     { id, token, state }: IndexedRun,
     status: RunStatus,
-    { n, at }: Pick<Mark, "n" | "at">,
+    { n, at }: Pick<IndexEntry, "n" | "at">,
   ) {
     if (status === "completed" || status === "compensated") {
       const tied = state.started?.parent ?? state.entries.some(({ form }) => form?.object);
-      return this.markEnd(status, { id, n, at, tied: tied ? true : undefined });
+      return this.addEnded(status, { id, n, at, tied: tied ? true : undefined });
     }
     // A conflict means that it is there already.
     const body = indexFormat.encode({ runs: [{ id, n, at }] });
     await this.space.append({ key: `${status}.${token}`, body, expect: 0 });
   }
 
-  markEnd(status: Ended, run: Mark): Promise<void> {
-    return this.ends[status].add(run);
+  addEnded(status: Ended, run: IndexEntry): Promise<void> {
+    return this.endBatches[status].add(run);
   }
 
-  markPutOff(journal: IndexedRun): Promise<void> {
-    return this.mark(journal, "running", { n: journal.state.entries.length, at: journal.now });
+  addRetrying(journal: IndexedRun): Promise<void> {
+    return this.add(journal, "running", { n: journal.state.entries.length, at: journal.now });
   }
 
-  unmarkPutOff({ token }: IndexedRun): Promise<void> {
+  removeRetrying({ token }: IndexedRun): Promise<void> {
     return this.space.drop(`running.${token}`);
   }
 
-  needsTidying({ statuses }: RunState): boolean {
+  hasOpenEntries({ statuses }: RunState): boolean {
     return OPEN.some((status) => statuses.has(status));
   }
 
   /** Removes the marks that an ended run had on its way. */
-  async tidy({ state, token }: IndexedRun): Promise<void> {
+  async removeOpenEntries({ state, token }: IndexedRun): Promise<void> {
     for (const status of OPEN) {
       if (state.statuses.has(status)) await this.space.drop(`${status}.${token}`);
     }
   }
 
-  read(body: Uint8Array): Mark[] {
+  read(body: Uint8Array): IndexEntry[] {
     try {
       return indexFormat.decode(body).head.runs;
     } catch (error) {
@@ -96,16 +96,16 @@ export class StatusIndex {
     }
   }
 
-  private async file(status: Ended, runs: Mark[]): Promise<undefined[]> {
+  private async appendEnded(status: Ended, runs: IndexEntry[]): Promise<undefined[]> {
     const body = indexFormat.encode({ runs });
     if (body.length <= this.recordLimit || runs.length === 1) {
       await this.space.append({ key: `${status}.runs`, body });
-    } else for (const run of runs) await this.file(status, [run]);
+    } else for (const run of runs) await this.appendEnded(status, [run]);
     return [];
   }
 }
 
 /** Whether the end that a mark announced is the one that came. */
-export function isEndOf(mark: Pick<Mark, "n" | "at">, last: Entry): boolean {
-  return last.type === "ended" && last.n === mark.n && last.at === mark.at;
+export function isEndOf(indexEntry: Pick<IndexEntry, "n" | "at">, last: Entry): boolean {
+  return last.type === "ended" && last.n === indexEntry.n && last.at === indexEntry.at;
 }

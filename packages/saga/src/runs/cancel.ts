@@ -1,9 +1,9 @@
 import { SagaFailedError } from "@longship/bus-core";
 import { fromFailure } from "@longship/bus-core/internal";
 import { withAbortScope } from "@longship/bus-core/transport";
-import type { Entry, Letter } from "../journal/entries.js";
+import type { Entry, RunMessage } from "../journal/entries.js";
 import type { Journal } from "../journal/journal.js";
-import { admits } from "../journal/letters.js";
+import { isAcceptable } from "../journal/messages.js";
 import { sendMessage } from "./send-message.js";
 import { stuckError } from "./stuck.js";
 
@@ -14,9 +14,9 @@ export async function cancelRun(
   reason: string | undefined,
 ): Promise<boolean> {
   const stuck = stuckEntry(journal);
-  const letter: Letter = { type: "cancel", reason };
+  const message: RunMessage = { type: "cancel", reason };
   const isBlocked = () => !journal.state.failure && !journal.state.committed;
-  if (admits(journal.state, letter)) await sendMessage(journal, version, letter);
+  if (isAcceptable(journal.state, message)) await sendMessage(journal, version, message);
   // An earlier cancel found code that could not undo the run, and that may have been put right.
   else if (stuck && isBlocked())
     await sendMessage(journal, version, { type: "resume", stuck: stuck.n });
@@ -34,21 +34,21 @@ export async function cancelRun(
   );
 }
 
-function stuckEntry({ state: { resting } }: Journal): Entry<"stuck"> | undefined {
-  return resting?.type === "stuck" ? resting : undefined;
+function stuckEntry({ state: { inactive } }: Journal): Entry<"stuck"> | undefined {
+  return inactive?.type === "stuck" ? inactive : undefined;
 }
 
 /** Only a worker can find out whether its code reaches the undos. There may be none, so this gives up. */
 async function awaitWorker(journal: Journal): Promise<void> {
-  const { runtime, ends } = journal.scope;
-  const look = async () => {
+  const { runtime, endHints } = journal.scope;
+  const check = async () => {
     await journal.refresh();
-    return journal.state.failure ?? journal.state.resting;
+    return journal.state.failure ?? journal.state.inactive;
   };
   await withAbortScope([], async (waiting) => {
     const stop = runtime.clock.setTimer(runtime.timeout / 2, () => waiting.abort(null));
     try {
-      await ends.until(journal.token, look, waiting.signal);
+      await endHints.until(journal.token, check, waiting.signal);
     } catch (error) {
       if (!waiting.signal.aborted) throw error;
     } finally {

@@ -9,12 +9,12 @@ import {
   uuid,
   validate,
 } from "@longship/bus-core/internal";
+import { readCurrentVersion } from "../current-version.js";
 import { settingsOf } from "../definition.js";
 import { Journal } from "../journal/journal.js";
 import { SagaScope } from "../scope.js";
-import { readServed } from "../served.js";
 import { sendMessage } from "./send-message.js";
-import { startLetter } from "./start.js";
+import { startMessage } from "./start.js";
 
 interface DeferredStart extends Metadata {
   readonly name: string;
@@ -44,11 +44,11 @@ export async function sendStart(
   const scope = SagaScope.of(bus, start.name);
   const journal = new Journal(scope, start.id);
   const checked = start.version !== undefined;
-  const served = checked
+  const current = checked
     ? { version: start.version, deadline: undefined }
-    : await readServed(scope);
-  const { version } = served;
-  const terms = { uid: uuid(), version, deadline: start.deadline ?? served.deadline, checked };
-  await sendMessage(journal, version, startLetter(scope.runtime, terms, start), payload);
-  return { id: start.id, duplicate: journal.state.started?.uid !== terms.uid };
+    : await readCurrentVersion(scope);
+  const { version } = current;
+  const settings = { uid: uuid(), version, deadline: start.deadline ?? current.deadline, checked };
+  await sendMessage(journal, version, startMessage(scope.runtime, settings, start), payload);
+  return { id: start.id, duplicate: journal.state.started?.uid !== settings.uid };
 }

@@ -12,8 +12,8 @@ export async function describeRun(
   started: Entry<"started">,
 ): Promise<RunDescription> {
   const { state, id } = journal;
-  const { resting, closing, custom } = state;
-  const stuck = resting?.type === "stuck" ? resting : undefined;
+  const { inactive, closing, userState } = state;
+  const stuck = inactive?.type === "stuck" ? inactive : undefined;
   const failure = state.failure ?? stuck?.failure;
   return {
     id,
@@ -32,8 +32,8 @@ export async function describeRun(
       undo: step.undo.since === undefined ? undefined : describeProgress(step.undo, undefined),
     })),
     events: [...state.inbox.values()].map(({ name }) => name),
-    awaits: resting?.type === "suspended" ? resting.events : [],
-    state: custom && (await journal.scope.runtime.payloads.read(custom)),
+    awaits: inactive?.type === "suspended" ? inactive.events : [],
+    state: userState && (await journal.scope.runtime.payloads.read(userState)),
     cancel: state.cancel && { at: new Date(state.cancel.at), reason: state.cancel.reason },
     error: failure && fromFailure(failure),
     stuck: stuck && { step: stuck.step, error: fromFailure(stuck.failure) },

@@ -6,14 +6,14 @@ import { z } from "zod";
 import type { RunStatus, RunSummary } from "../api.js";
 import { STATUSES } from "../journal/entries.js";
 import { Journal } from "../journal/journal.js";
-import { isEndOf, type Mark } from "../journal/status-index.js";
+import { type IndexEntry, isEndOf } from "../journal/status-index.js";
 import type { SagaScope } from "../scope.js";
 import { readWake } from "../wakes.js";
 import { scanBackwards } from "./scan-backwards.js";
 
 const PAGE = 100;
 /** In the cursor of a running run, in place of a queue's name. It sorts after every such name. */
-const MARKS = "marks";
+const FROM_INDEX = "marks";
 
 /** A cursor is a status, a revision, and then a queue's name or a place among that record's marks. */
 const CURSOR = RegExp(`^(${STATUSES.join("|")})\\.\\d{1,15}\\.[\\w-]+$`);
@@ -25,8 +25,8 @@ const options = listOptions.extend({
 
 interface Candidate {
   readonly id: string;
-  readonly place: string;
-  readonly mark?: Mark;
+  readonly position: string;
+  readonly indexed?: IndexEntry;
 }
 
 export async function* listRuns(scope: SagaScope, given: unknown): AsyncGenerator<RunSummary> {
@@ -37,52 +37,65 @@ export async function* listRuns(scope: SagaScope, given: unknown): AsyncGenerato
     signal,
     newestFirst,
   } = parseOptions(options, given, "list");
-  const readMarks = newestFirst ? markedLast : marked;
+  const readIndex = newestFirst ? newestIndexed : oldestIndexed;
   const call = <T>(work: () => Promise<T>) =>
     scope.runtime.calls.run(`list the runs of ${scope.label}`, { signal }, work);
-  const [from, ...place] = after.split(".");
+  const [from, ...position] = after.split(".");
   let left = limit;
   for (const status of STATUSES.slice(Math.max(STATUSES.indexOf(from as RunStatus), 0))) {
     if (wanted && status !== wanted) continue;
-    const [revision = "0", rest = ""] = status === from ? place : [];
+    const [revision = "0", rest = ""] = status === from ? position : [];
     const candidates =
       status === "running"
         ? running(scope, Number(revision), rest)
-        : readMarks(scope, status, Number(revision), Number(rest));
+        : readIndex(scope, status, Number(revision), Number(rest));
     for (;;) {
       const page = await call(() => take(candidates, Math.min(left, PAGE)));
       if (page.length === 0) break;
       const entries = await call(() => Promise.all(page.map(({ id }) => lastOf(scope, id))));
-      for (const [index, { id, place, mark }] of page.entries()) {
+      for (const [index, { id, position, indexed }] of page.entries()) {
         const last = entries[index];
-        if (last?.status !== status || (mark && last.type === "ended" && !isEndOf(mark, last)))
+        if (
+          last?.status !== status ||
+          (indexed && last.type === "ended" && !isEndOf(indexed, last))
+        )
           continue;
-        yield { id, status, updatedAt: new Date(last.at), cursor: `${status}.${place}` };
+        yield { id, status, updatedAt: new Date(last.at), cursor: `${status}.${position}` };
         if (--left === 0) return;
       }
     }
   }
 }
 
-async function* marked({ index }: SagaScope, status: RunStatus, from: number, passed: number) {
+async function* oldestIndexed(
+  { index }: SagaScope,
+  status: RunStatus,
+  from: number,
+  passed: number,
+) {
   const scan = index.space.scan(`${status}.`, { after: Math.max(from - 1, 0), limit: PAGE });
   for await (const { body, revision } of scan) {
-    for (const [place, mark] of index.read(body).entries()) {
-      if (revision > from || place > passed)
-        yield { id: mark.id, place: `${revision}.${place}`, mark };
+    for (const [position, indexed] of index.read(body).entries()) {
+      if (revision > from || position > passed)
+        yield { id: indexed.id, position: `${revision}.${position}`, indexed };
     }
   }
 }
 
-async function* markedLast({ index }: SagaScope, status: RunStatus, from: number, passed: number) {
+async function* newestIndexed(
+  { index }: SagaScope,
+  status: RunStatus,
+  from: number,
+  passed: number,
+) {
   for await (const { body, revision } of scanBackwards(
     index.space,
     `${status}.`,
     from || Infinity,
   )) {
-    for (const [place, mark] of [...index.read(body).entries()].reverse()) {
-      if (revision !== from || place < passed)
-        yield { id: mark.id, place: `${revision}.${place}`, mark };
+    for (const [position, indexed] of [...index.read(body).entries()].reverse()) {
+      if (revision !== from || position < passed)
+        yield { id: indexed.id, position: `${revision}.${position}`, indexed };
     }
   }
 }
@@ -90,7 +103,10 @@ async function* markedLast({ index }: SagaScope, status: RunStatus, from: number
 /** A run with several wakes close together is counted at the first. */
 async function* running(scope: SagaScope, from: number, source: string) {
   const recent = new Set<string>();
-  for (const found of [woken(scope, from, source), putOff(scope, source === MARKS ? from : 0)]) {
+  for (const found of [
+    withQueuedWake(scope, from, source),
+    withRetryingWake(scope, source === FROM_INDEX ? from : 0),
+  ]) {
     for await (const candidate of found) {
       if (recent.has(candidate.id)) continue;
       if (recent.size === 10_000) recent.clear();
@@ -100,19 +116,19 @@ async function* running(scope: SagaScope, from: number, source: string) {
   }
 }
 
-async function* putOff({ index }: SagaScope, after: number) {
+async function* withRetryingWake({ index }: SagaScope, after: number) {
   for await (const { body, revision } of index.space.scan("running.", { after, limit: PAGE })) {
-    for (const { id } of index.read(body)) yield { id, place: `${revision}.${MARKS}` };
+    for (const { id } of index.read(body)) yield { id, position: `${revision}.${FROM_INDEX}` };
   }
 }
 
-async function* woken({ runtime, wakes }: SagaScope, from: number, fromQueue: string) {
+async function* withQueuedWake({ runtime, wakes }: SagaScope, from: number, fromQueue: string) {
   for (const name of await wakes.queueNames()) {
     if (name < fromQueue) continue;
     const queue = new BrokerQueue(runtime.link, name);
     for await (const { body, revision } of queue.peek(name === fromQueue ? from : 0)) {
       const id = runOf(body);
-      if (id !== undefined) yield { id, place: `${revision}.${name}` };
+      if (id !== undefined) yield { id, position: `${revision}.${name}` };
     }
   }
 }

@@ -55,8 +55,8 @@ export function openRun(
       let reading: AbortController | undefined;
       try {
         return await calls.expect(what("get the result of"), limits, async () => {
-          const heard = uid === undefined ? undefined : await scope.outputs.take(uid);
-          if (heard || over) return heard?.output;
+          const received = uid === undefined ? undefined : await scope.quickResults.take(uid);
+          if (received || over) return received?.output;
           reading = new AbortController();
           return awaitResult(open(), reading.signal);
         });
@@ -98,9 +98,9 @@ export function openRun(
     async resume(given) {
       return calls.run(what("resume"), parseOptions(callOptions, given, "resume"), async () => {
         const [journal, { version }] = await load();
-        const { resting } = journal.state;
-        if (resting?.type !== "stuck") return false;
-        await sendMessage(journal, version, { type: "resume", stuck: resting.n });
+        const { inactive } = journal.state;
+        if (inactive?.type !== "stuck") return false;
+        await sendMessage(journal, version, { type: "resume", stuck: inactive.n });
         return true;
       });
     },
@@ -109,18 +109,18 @@ export function openRun(
 
 /** A run that is not there is given the bus's timeout to appear, as one that a topic starts needs. */
 async function awaitResult(journal: Journal, signal: AbortSignal): Promise<unknown> {
-  const { runtime, ends } = journal.scope;
-  const patience = runtime.clock.monotonic() + runtime.timeout;
-  const look = async () => {
+  const { runtime, endHints } = journal.scope;
+  const giveUpAt = runtime.clock.monotonic() + runtime.timeout;
+  const check = async () => {
     const last = await journal.last();
-    if (!last?.status && runtime.clock.monotonic() >= patience) throw missing(journal);
+    if (!last?.status && runtime.clock.monotonic() >= giveUpAt) throw missing(journal);
     if (last?.status !== "stuck") return last?.type === "ended" ? last : undefined;
     await journal.refresh();
-    const { resting } = journal.state;
-    if (resting?.type === "stuck") throw stuckError(journal, resting);
+    const { inactive } = journal.state;
+    if (inactive?.type === "stuck") throw stuckError(journal, inactive);
     return journal.state.ended;
   };
-  const ended = await ends.until(journal.token, look, signal);
+  const ended = await endHints.until(journal.token, check, signal);
   if (!ended.failure) return runtime.payloads.read(ended);
   const cause = fromFailure(ended.failure);
   throw new SagaFailedError(`The ${journal.label} was undone: ${cause.message}`, {

@@ -2,7 +2,7 @@ import type { Space } from "@longship/bus-core/internal";
 import type { Entry } from "@longship/bus-core/transport";
 
 const PAGE = 100;
-const MOST_HELD = 4 * PAGE;
+const MAX_HELD = 4 * PAGE;
 
 /**
  * The entries up to and including a revision, newest first. The Store reads only forwards, so this
@@ -20,9 +20,9 @@ export async function* scanBackwards(
     const after = Math.max(top - width, first.revision - 1);
     const window = [];
     for await (const entry of space.scan(selector, { after, limit: PAGE })) {
-      if (entry.revision > top || window.push(entry) > MOST_HELD) break;
+      if (entry.revision > top || window.push(entry) > MAX_HELD) break;
     }
-    if (window.length > MOST_HELD) {
+    if (window.length > MAX_HELD) {
       width = Math.ceil((top - after) / 4);
       continue;
     }

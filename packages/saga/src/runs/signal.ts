@@ -1,10 +1,10 @@
 import { OverflowError } from "@longship/bus-core";
 import { quote } from "@longship/bus-core/internal";
+import { readCurrentVersion } from "../current-version.js";
 import type { SagaSettings } from "../definition.js";
-import { type Letter, LONGEST_JOURNAL } from "../journal/entries.js";
+import { MAX_JOURNAL_ENTRIES, type RunMessage } from "../journal/entries.js";
 import type { Journal } from "../journal/journal.js";
-import { admits } from "../journal/letters.js";
-import { readServed } from "../served.js";
+import { isAcceptable } from "../journal/messages.js";
 import { sendMessage } from "./send-message.js";
 
 /** Says whether the run has the event. The journal keeps it as it was sent, for `waitFor` to parse. */
@@ -15,16 +15,16 @@ export async function signalRun(
 ): Promise<boolean> {
   const { runtime, label } = journal.scope;
   const payload = runtime.codecs.encodeJson(data, `event ${quote(name)} for ${label}`);
-  const letter: Letter = { type: "event", name, id, sent: runtime.clock.now() };
+  const message: RunMessage = { type: "event", name, id, sent: runtime.clock.now() };
   await journal.refresh();
-  if (admits(journal.state, letter)) {
-    if (journal.state.entries.length >= LONGEST_JOURNAL) {
+  if (isAcceptable(journal.state, message)) {
+    if (journal.state.entries.length >= MAX_JOURNAL_ENTRIES) {
       throw new OverflowError(
-        `Cannot signal ${journal.label}: its journal is at its limit of ${LONGEST_JOURNAL} entries.`,
+        `Cannot signal ${journal.label}: its journal is at its limit of ${MAX_JOURNAL_ENTRIES} entries.`,
       );
     }
-    const { version } = journal.state.started ?? saga ?? (await readServed(journal.scope));
-    await sendMessage(journal, version, letter, payload);
+    const { version } = journal.state.started ?? saga ?? (await readCurrentVersion(journal.scope));
+    await sendMessage(journal, version, message, payload);
   }
   return journal.state.eventIds.has(id);
 }

@@ -10,10 +10,10 @@ import {
   wait,
   waitFrom,
 } from "@longship/bus-core/internal";
+import type { CurrentVersion } from "../current-version.js";
 import type { SagaSettings } from "../definition.js";
-import type { Letter, Parent } from "../journal/entries.js";
+import type { Parent, RunMessage } from "../journal/entries.js";
 import type { Journal } from "../journal/journal.js";
-import type { Served } from "../served.js";
 import { sendMessage } from "./send-message.js";
 
 interface Start extends Metadata {
@@ -35,11 +35,11 @@ export const startOptions = callOptions.extend({
 /** Gives the new run's uid, or nothing if the id had a run already. The journal keeps the input as its schema gave it. */
 export async function startRun(
   journal: Journal,
-  saga: SagaSettings | Served,
+  saga: SagaSettings | CurrentVersion,
   input: unknown,
   start: Start = {},
 ): Promise<string | undefined> {
-  const { runtime, outputs, name, label } = journal.scope;
+  const { runtime, quickResults, name, label } = journal.scope;
   const { parent, run } = start;
   const deadline = start.deadline
     ? waitFrom(runtime.clock.now(), start.deadline, 1)
@@ -49,15 +49,15 @@ export async function startRun(
   const data =
     defined && saga.input && !start.parsed ? await validate(saga.input, input, what) : input;
   const payload = runtime.codecs.encodeJson(data, `the ${what}`);
-  const terms = { uid: uuid(), version: saga.version, deadline, parent, checked: defined };
-  await runtime.chain.send({ kind: "run", name, id: journal.id, data, run }, start, (marks) => {
-    if (!parent) outputs.expect(terms.uid);
-    return sendMessage(journal, saga.version, startLetter(runtime, terms, marks), payload);
+  const settings = { uid: uuid(), version: saga.version, deadline, parent, checked: defined };
+  await runtime.chain.send({ kind: "run", name, id: journal.id, data, run }, start, (metadata) => {
+    if (!parent) quickResults.expect(settings.uid);
+    return sendMessage(journal, saga.version, startMessage(runtime, settings, metadata), payload);
   });
-  return journal.state.started?.uid === terms.uid ? terms.uid : undefined;
+  return journal.state.started?.uid === settings.uid ? settings.uid : undefined;
 }
 
-interface Terms extends Served {
+interface StartSettings extends CurrentVersion {
   readonly uid: string;
   readonly parent?: Parent | undefined;
   /** The input has been through the saga's schema. */
@@ -65,8 +65,12 @@ interface Terms extends Served {
 }
 
 /** The first entry of a run that starts now. */
-export function startLetter({ clock }: Runtime, terms: Terms, marks: Metadata): Letter {
-  const { uid, version, deadline, parent, checked } = terms;
+export function startMessage(
+  { clock }: Runtime,
+  settings: StartSettings,
+  metadata: Metadata,
+): RunMessage {
+  const { uid, version, deadline, parent, checked } = settings;
   return {
     type: "started",
     uid,
@@ -74,8 +78,8 @@ export function startLetter({ clock }: Runtime, terms: Terms, marks: Metadata): 
     deadline: deadline && clock.now() + deadline,
     parent,
     unchecked: checked ? undefined : true,
-    headers: marks.headers,
-    correlationId: marks.correlationId,
-    causationId: marks.causationId,
+    headers: metadata.headers,
+    correlationId: metadata.correlationId,
+    causationId: metadata.causationId,
   };
 }

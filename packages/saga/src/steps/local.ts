@@ -57,6 +57,6 @@ export function publishStep(
   return {
     name,
     kind: "publish",
-    do: { type: "local", attempts: Infinity, backoff, timeout: undefined, announced: true, run },
+    do: { type: "local", attempts: Infinity, backoff, timeout: undefined, opensFirst: true, run },
   };
 }

@@ -2,28 +2,28 @@
 import type { Codec, Schema } from "@longship/bus-core";
 import type { Backoff } from "@longship/bus-core/internal";
 import type { StepContext } from "../api.js";
-import type { Entry, Kind } from "../journal/entries.js";
+import type { Entry, StepKind } from "../journal/entries.js";
 
 export interface Operation {
   readonly name: string;
-  readonly kind: Kind;
+  readonly kind: StepKind;
   readonly do: Action;
   readonly undo?: Action | undefined;
   /** How to read and check the event or reply that ends it. */
-  readonly readingOf?: ((source: Entry) => Reading) | undefined;
+  readonly valueSpecOf?: ((source: Entry) => ValueSpec) | undefined;
   /** What the function gets for that value, if not the value itself. */
   readonly wrap?: ((value: unknown, source: Entry) => unknown) | undefined;
 }
 
 /** How to read and check the body of a `started`, `event` or `reply` entry. */
-export interface Reading {
+export interface ValueSpec {
   readonly schema: Schema | undefined;
   readonly codec?: Codec | undefined;
   /** Names the value in an error. */
   readonly what: string;
 }
 
-export type Action = LocalAction | RemoteAction | WaitAction | { readonly type: "mark" };
+export type Action = LocalAction | RemoteAction | WaitAction | { readonly type: "checkpoint" };
 
 /** Code that runs in this process. */
 export interface LocalAction {
@@ -32,7 +32,7 @@ export interface LocalAction {
   readonly backoff: Backoff;
   readonly timeout: number | Date | undefined;
   /** It starts only once the journal says so. */
-  readonly announced?: boolean;
+  readonly opensFirst?: boolean;
   readonly run: (context: StepContext) => unknown;
 }
 
@@ -46,7 +46,7 @@ export interface RemoteAction {
   readonly send: (opened: Entry<"opened">, again: boolean) => Promise<void>;
   readonly stop?: (opened: Entry<"opened">) => Promise<void>;
   /** What the step fails with, for the error in a reply. */
-  readonly explain: (cause: Error) => Error;
+  readonly wrapError: (cause: Error) => Error;
 }
 
 /** With no events it is a sleep, which succeeds when the time is up. */

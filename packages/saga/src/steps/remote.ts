@@ -35,7 +35,7 @@ export function callStep(
     kind: "call",
     do: taskAction(runScope, name, { ...options, ...retries, task, data }),
     undo: undoAction(runScope, name, options.undo, retries),
-    readingOf: () => ({
+    valueSpecOf: () => ({
       schema: task.output,
       codec: task.outputCodec ?? task.codec,
       what: `output of ${label}`,
@@ -74,7 +74,7 @@ export function childStep(
     backoff: undefined,
     timeout: undefined,
     send,
-    explain: (cause) =>
+    wrapError: (cause) =>
       new SagaFailedError(`The child ${open().label} was undone: ${cause.message}`, {
         status: "compensated",
         cause,

@@ -39,9 +39,9 @@ export function taskAction(runScope: RunScope, name: string, given: TaskSettings
     const value = await data();
     // The first send may have got through, and a check against the clock could now refuse it.
     if (!again) await validate(task.input, value, what);
-    const parcel = { name: task.name, id: idOf(opened), data: value, run: runContext(journal) };
-    await runtime.chain.send({ kind: "task", ...parcel }, { headers }, (marks) =>
-      store(opened, value, { ...marks, about: again ? { resend: uuid() } : undefined }),
+    const outgoing = { name: task.name, id: idOf(opened), data: value, run: runContext(journal) };
+    await runtime.chain.send({ kind: "task", ...outgoing }, { headers }, (metadata) =>
+      store(opened, value, { ...metadata, about: again ? { resend: uuid() } : undefined }),
     );
   }
 
@@ -52,8 +52,8 @@ export function taskAction(runScope: RunScope, name: string, given: TaskSettings
   ): Promise<void> {
     const { n: ticket, at } = opened;
     const context = { run: journal.id, uid: started.uid, ticket };
-    const answer = { type: "reply", uid: started.uid, ticket };
-    const receipt = { space: journals.name, key: journal.key, fields: answer };
+    const replyEntry = { type: "reply", uid: started.uid, ticket };
+    const receipt = { space: journals.name, key: journal.key, fields: replyEntry };
     const reply = { queue: wakes.queue(started.version).scope.name, context, receipt };
     // The id stays, for the handler to tell a repeat by. Only a repeat of this very send is dropped.
     const uid = `${started.uid}-${ticket}`;
@@ -70,6 +70,6 @@ export function taskAction(runScope: RunScope, name: string, given: TaskSettings
     timeout,
     send,
     stop: (opened) => queue.tracked.cancel(idOf(opened), opened.at),
-    explain: (cause) => new RemoteError(`The ${what} failed: ${cause.message}`, { cause }),
+    wrapError: (cause) => new RemoteError(`The ${what} failed: ${cause.message}`, { cause }),
   };
 }

@@ -3,7 +3,7 @@ import { type EventDefinition, ValidationError } from "@longship/bus-core";
 import { quote, toDefinition } from "@longship/bus-core/internal";
 import { codeChanged } from "../engine/mismatch.js";
 import type { Entry } from "../journal/entries.js";
-import type { Operation, Reading } from "./operation.js";
+import type { Operation, ValueSpec } from "./operation.js";
 import { sleepLength, waitOptions } from "./options.js";
 import { parseStepOptions, type RunScope, stepLabel } from "./run-scope.js";
 
@@ -27,7 +27,7 @@ export function waitStep(
   const events = [wanted].flat().map((event) => toDefinition<EventDefinition>("event", event));
   if (events.length === 0) throw new ValidationError(`The ${label} has no event to wait for.`);
 
-  function readingOf(source: Entry): Reading {
+  function valueSpecOf(source: Entry): ValueSpec {
     const type = typeOf(source);
     const event = events.find((event) => event.name === type);
     if (event) return { schema: event.schema, what: `event ${quote(type)} for ${label}` };
@@ -37,5 +37,5 @@ export function waitStep(
   const typed = (data: unknown, source: Entry) => ({ type: typeOf(source), data });
   const wrap = Array.isArray(wanted) ? typed : undefined;
   const names = events.map((event) => event.name);
-  return { name, kind: "waitFor", do: { type: "wait", events: names, timeout }, readingOf, wrap };
+  return { name, kind: "waitFor", do: { type: "wait", events: names, timeout }, valueSpecOf, wrap };
 }

@@ -2,28 +2,28 @@
 import { NotFoundError } from "@longship/bus-core";
 import { quote } from "@longship/bus-core/internal";
 import type { SagaSettings } from "../definition.js";
-import type { Letter } from "../journal/entries.js";
+import type { RunMessage } from "../journal/entries.js";
 import type { Journal } from "../journal/journal.js";
-import { admits } from "../journal/letters.js";
+import { isAcceptable } from "../journal/messages.js";
 
-type Of<Type> = Extract<Letter, { type: Type }>;
+type Of<Type> = Extract<RunMessage, { type: Type }>;
 
 export async function keepEarlyEvent(
   journal: Journal,
   saga: SagaSettings,
   { id, sent }: Of<"event">,
 ) {
-  const expiry = { run: journal.id, letter: { type: "expired", id } } as const;
+  const expiry = { run: journal.id, message: { type: "expired", id } } as const;
   const due = sent + saga.retention.earlyEvents;
-  await journal.persist(() => journal.scope.wakes.post(saga.version, expiry, { due }));
+  await journal.withRetry(() => journal.scope.wakes.enqueue(saga.version, expiry, { due }));
 }
 
-export async function expireEvent(journal: Journal, letter: Of<"expired">): Promise<void> {
+export async function expireEvent(journal: Journal, message: Of<"expired">): Promise<void> {
   const { scope } = journal;
-  const event = journal.state.inbox.get(letter.id);
-  if (event && admits(journal.state, letter) && (await journal.deliver(letter))) {
-    const message = `Event ${quote(event.name)} with id ${quote(event.id)} has expired: ${journal.label} never started.`;
-    scope.report(new NotFoundError(message), journal.id);
+  const event = journal.state.inbox.get(message.id);
+  if (event && isAcceptable(journal.state, message) && (await journal.appendMessage(message))) {
+    const text = `Event ${quote(event.name)} with id ${quote(event.id)} has expired: ${journal.label} never started.`;
+    scope.report(new NotFoundError(text), journal.id);
   }
   // A start may come at any moment, so the journal is first replaced in one checked write.
   for (let { state } = journal; state.entries.length > 0; { state } = journal) {
@@ -31,5 +31,5 @@ export async function expireEvent(journal: Journal, letter: Of<"expired">): Prom
     if (!(await journal.tryAppend({ type: "cleared" }))) continue;
     for (const { form } of state.entries) await scope.runtime.payloads.release(form);
   }
-  if (journal.revision > 0) await journal.persist(() => journal.remove());
+  if (journal.revision > 0) await journal.withRetry(() => journal.remove());
 }

@@ -1,7 +1,7 @@
 import { FormatError } from "@longship/bus-core";
 import { sleep } from "@longship/bus-core/transport";
 import { Journal } from "../journal/journal.js";
-import { ENDED, type Ended, isEndOf, type Mark } from "../journal/status-index.js";
+import { ENDED, type Ended, type IndexEntry, isEndOf } from "../journal/status-index.js";
 import { SagaScope } from "../scope.js";
 
 const PAGE = 4;
@@ -14,13 +14,13 @@ export async function sweep(scope: SagaScope, retention: number, signal: AbortSi
   for (const status of ENDED) {
     const selector = `${status}.`;
     for (let limit = 1; !signal.aborted; limit = PAGE) {
-      const marks = await space.read(selector, { after: 0, limit });
-      const kept = marks.find(({ time }) => time + retention > clock.now());
-      const due = kept ? marks.slice(0, marks.indexOf(kept)) : marks;
+      const records = await space.read(selector, { after: 0, limit });
+      const kept = records.find(({ time }) => time + retention > clock.now());
+      const due = kept ? records.slice(0, records.indexOf(kept)) : records;
       await Promise.all(
         due
           .flatMap(({ body }) => scope.index.read(body))
-          .map((mark) => expire(scope, status, mark)),
+          .map((indexed) => expire(scope, status, indexed)),
       );
       const last = due.at(-1);
       if (last) await space.drop(selector, last.revision);
@@ -32,26 +32,26 @@ export async function sweep(scope: SagaScope, retention: number, signal: AbortSi
   await sleep(clock, Math.max(next - clock.now(), Math.min(retention / 10, 60_000)), signal);
 }
 
-async function expire(scope: SagaScope, status: Ended, mark: Mark): Promise<void> {
-  const journal = new Journal(scope, mark.id);
-  const later = () => scope.index.markEnd(status, mark);
+async function expire(scope: SagaScope, status: Ended, indexed: IndexEntry): Promise<void> {
+  const journal = new Journal(scope, indexed.id);
+  const postpone = () => scope.index.addEnded(status, indexed);
   try {
     const last = await journal.last();
     if (!last?.status) return;
     // An end that has yet to be written keeps its mark. Any other end has one of its own.
-    if (last.type !== "ended" && last.n < mark.n) await later();
-    else if (!isEndOf(mark, last)) return;
-    else if (!mark.tied && !last.form?.object) await journal.remove(last.revision);
+    if (last.type !== "ended" && last.n < indexed.n) await postpone();
+    else if (!isEndOf(indexed, last)) return;
+    else if (!indexed.tied && !last.form?.object) await journal.remove(last.revision);
     else {
       await journal.refresh();
       await (journal.revision !== last.revision || (await mayBeUndone(journal))
-        ? later()
+        ? postpone()
         : journal.remove());
     }
   } catch (error) {
     if (!(error instanceof FormatError)) throw error;
-    scope.report(error, mark.id);
-    await later();
+    scope.report(error, indexed.id);
+    await postpone();
   }
 }
 

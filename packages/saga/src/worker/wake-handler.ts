@@ -8,120 +8,120 @@ import { type Delivery, LONGEST_DELAY, type Payload } from "@longship/bus-core/i
 import { LinkedList, type ListNode } from "@longship/bus-core/transport";
 import type { SagaSettings } from "../definition.js";
 import { Activation, FencedError } from "../engine/activation.js";
-import type { Letter } from "../journal/entries.js";
+import type { RunMessage } from "../journal/entries.js";
 import { Journal } from "../journal/journal.js";
-import { admits, isAhead } from "../journal/letters.js";
+import { isAcceptable, isAheadOfJournal } from "../journal/messages.js";
 import type { SagaScope } from "../scope.js";
 import { readWake } from "../wakes.js";
-import { answerParent, settleDebts } from "./debts.js";
 import { expireEvent, keepEarlyEvent } from "./early-events.js";
+import { flushPendingEffects, replyToParent } from "./pending-effects.js";
 
 /** One wake in this worker's hands. */
-interface Visit {
+interface ActiveWake {
   readonly saga: SagaSettings;
   readonly delivery: Delivery;
   readonly journal: Journal;
-  readonly letter: Letter | undefined;
+  readonly message: RunMessage | undefined;
   /** A hint has come since the journal was first read. */
-  hasMail?: boolean;
+  needsRefresh?: boolean;
   activation?: Activation;
 }
 
 export class WakeHandler {
-  private readonly visits = new LinkedList<Visit>();
+  private readonly active = new LinkedList<ActiveWake>();
 
   constructor(private readonly scope: SagaScope) {}
 
-  nudge(token: string): void {
-    for (const visit of this.visits) {
-      if (visit.journal.token !== token) continue;
-      visit.hasMail = true;
-      visit.activation?.nudge();
+  notifyOfMessage(token: string): void {
+    for (const wake of this.active) {
+      if (wake.journal.token !== token) continue;
+      wake.needsRefresh = true;
+      wake.activation?.notifyOfMessage();
     }
   }
 
   /** Never rejects. The worker acks the wake unless it has been put back. */
   async handle(saga: SagaSettings, delivery: Delivery): Promise<void> {
-    let visit: Visit | undefined;
-    let place: ListNode<Visit> | undefined;
+    let wake: ActiveWake | undefined;
+    let node: ListNode<ActiveWake> | undefined;
     try {
-      const { run, letter } = readWake(delivery.leased.head);
-      visit = { saga, delivery, letter, journal: new Journal(this.scope, run) };
-      place = this.visits.add(visit);
-      await this.serve(visit);
-      const { journal } = visit;
+      const { run, message } = readWake(delivery.leased.head);
+      wake = { saga, delivery, message, journal: new Journal(this.scope, run) };
+      node = this.active.add(wake);
+      await this.process(wake);
+      const { journal } = wake;
       const hasFailed = Boolean(delivery.leased.head.spent);
-      if (hasFailed) await journal.persist(() => this.scope.index.unmarkPutOff(journal));
+      if (hasFailed) await journal.withRetry(() => this.scope.index.removeRetrying(journal));
     } catch (error) {
       const { settings } = delivery.scope;
       if (delivery.settling) return;
-      if (!(error instanceof ClosedError)) this.scope.report(error, visit?.journal.id);
+      if (!(error instanceof ClosedError)) this.scope.report(error, wake?.journal.id);
       // The other worker may hold this very wake, so an ack could leave the run with none.
       const pause = Math.min(settings.lease * 2 ** (delivery.leased.attempt - 1), LONGEST_DELAY);
       const fenced = error instanceof FencedError;
       if (fenced || !(error instanceof LeaseLostError)) {
         // Only lists need the mark, and the next failure tries again.
-        if (visit && !fenced) this.scope.index.markPutOff(visit.journal).catch(() => undefined);
+        if (wake && !fenced) this.scope.index.addRetrying(wake.journal).catch(() => undefined);
         void delivery.fail(new Error("The wake failed."), "failed", fenced ? pause : undefined);
       }
     } finally {
-      this.visits.remove(place);
+      this.active.remove(node);
     }
   }
 
-  private async serve(visit: Visit): Promise<void> {
-    const { saga, delivery, journal, letter } = visit;
+  private async process(wake: ActiveWake): Promise<void> {
+    const { saga, delivery, journal, message } = wake;
     const { leased } = delivery;
-    journal.persist = (work) => delivery.retryWhileHeld(work);
+    journal.withRetry = (work) => delivery.retryWhileHeld(work);
     await journal.refresh();
-    if (letter?.type === "expired") return expireEvent(journal, letter);
+    if (message?.type === "expired") return expireEvent(journal, message);
 
-    if ((await this.claim(visit)) && journal.state.started) {
-      visit.activation = new Activation(journal, journal.state.started, saga, delivery);
-      if (visit.hasMail) visit.activation.nudge();
-      await visit.activation.run();
-    } else if (journal.state.owned) this.scope.letters.send(journal.token);
+    if ((await this.claim(wake)) && journal.state.started) {
+      wake.activation = new Activation(journal, journal.state.started, saga, delivery);
+      if (wake.needsRefresh) wake.activation.notifyOfMessage();
+      await wake.activation.run();
+    } else if (journal.state.owned) this.scope.messageHints.send(journal.token);
 
-    const { started, ended, owned, resting } = journal.state;
-    if (letter?.type === "event" && !started) await keepEarlyEvent(journal, saga, letter);
-    if (letter?.type === "cancel" && letter.parent && (ended || !started)) {
-      await answerParent(journal, letter.parent);
+    const { started, ended, owned, inactive } = journal.state;
+    if (message?.type === "event" && !started) await keepEarlyEvent(journal, saga, message);
+    if (message?.type === "cancel" && message.parent && (ended || !started)) {
+      await replyToParent(journal, message.parent);
     }
-    if (started && started.version !== saga.version && !owned && !resting) {
-      await journal.persist(() => this.scope.wakes.post(started.version, { run: journal.id }));
+    if (started && started.version !== saga.version && !owned && !inactive) {
+      await journal.withRetry(() => this.scope.wakes.enqueue(started.version, { run: journal.id }));
     }
-    await settleDebts(journal, leased.head.id);
+    await flushPendingEffects(journal, leased.head.id);
   }
 
   /** Delivers the letter, and says whether the run is now this worker's. */
-  private async claim(visit: Visit): Promise<boolean> {
-    const { journal, saga, delivery, letter } = visit;
+  private async claim(wake: ActiveWake): Promise<boolean> {
+    const { journal, saga, delivery, message } = wake;
     const { head, body } = delivery.leased;
     const isOurs = () => (journal.state.started?.version ?? saga.version) === saga.version;
     const first = delivery.isFirst;
     let claimed = false;
-    if (letter && admits(journal.state, letter)) {
+    if (message && isAcceptable(journal.state, message)) {
       const { payloads } = this.scope.runtime;
-      const payload: Payload = await journal.persist(() =>
+      const payload: Payload = await journal.withRetry(() =>
         payloads.load({ form: head.form, body }),
       );
       const ownerOf = () =>
-        isOurs() && journal.state.needsWorkerAfter(letter) ? head.id : undefined;
-      const entry = await journal.deliver(letter, payload, ownerOf);
-      claimed = entry?.owner !== undefined && journal.state.lastWork === entry.n;
+        isOurs() && journal.state.needsWorkerAfter(message) ? head.id : undefined;
+      const entry = await journal.appendMessage(message, payload, ownerOf);
+      claimed = entry?.owner !== undefined && journal.state.lastOwnerEntry === entry.n;
     }
     while (!claimed) {
-      const { started, owner, owned, resting, lastWork } = journal.state;
-      if (!started || !isOurs() || resting || (owned && owner !== head.id)) {
+      const { started, owner, owned, inactive, lastOwnerEntry } = journal.state;
+      if (!started || !isOurs() || inactive || (owned && owner !== head.id)) {
         // The wake is about to go, and may be the run's last, so old data must not decide that.
-        const doubt = !first || isAhead(journal.state, letter);
-        if (!doubt || journal.state.ended || (await journal.isCurrent())) return false;
-        return this.claim(visit);
+        const mayBeStale = !first || isAheadOfJournal(journal.state, message);
+        if (!mayBeStale || journal.state.ended || (await journal.confirmCurrent())) return false;
+        return this.claim(wake);
       }
       // The start names its wake as the owner, so the first worker to get that need not claim it.
-      if (owned && lastWork === started.n && first) return true;
+      if (owned && lastOwnerEntry === started.n && first) return true;
       const entry = await journal.tryAppend({ type: "claimed" }, undefined, head.id);
-      claimed = entry !== undefined && journal.state.lastWork === entry.n;
+      claimed = entry !== undefined && journal.state.lastOwnerEntry === entry.n;
     }
     return true;
   }

@@ -2,9 +2,9 @@ import type { CloseOptions, TopicEvent, Worker } from "@longship/bus-core";
 import { count, deliveryOptions, QueueWorker, signal } from "@longship/bus-core/internal";
 import { parseOptions } from "@longship/bus-core/transport";
 import { z } from "zod";
+import { recordCurrentVersion } from "../current-version.js";
 import { hostedElsewhere, type SagaSettings } from "../definition.js";
 import type { SagaScope } from "../scope.js";
-import { noteServed } from "../served.js";
 import { sweep } from "./retention.js";
 import { reclaimEvents, routeEvent, routesOf, typesOf } from "./topics.js";
 import { WakeHandler } from "./wake-handler.js";
@@ -29,7 +29,7 @@ export async function startWorker(
   const workers: Worker[] = [];
   runtime.checkOpen(`work on ${label}`);
   const stopListening = await runtime.calls.run(`work on ${label}`, { signal }, () =>
-    scope.letters.listen((token) => handler.nudge(token)),
+    scope.messageHints.listen((token) => handler.notifyOfMessage(token)),
   );
   const close = async (options?: CloseOptions) => {
     await Promise.all(workers.map((worker) => worker.close(options)));
@@ -42,7 +42,7 @@ export async function startWorker(
       const worker = new QueueWorker(queue, concurrency, (wake) => handler.handle(saga, wake));
       workers.push(await worker.start({ signal }));
       if (saga !== newest) continue;
-      await noteServed(scope, saga, worker.stopping);
+      await recordCurrentVersion(scope, saga, worker.stopping);
       const { runs: retention } = saga.retention;
       if (retention === Infinity) continue;
       const sweeping = () => sweep(scope, retention, worker.stopping);

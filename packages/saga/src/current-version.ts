@@ -4,9 +4,9 @@ import { RecordFormat, toToken } from "@longship/bus-core/internal";
 import { z } from "zod";
 import type { SagaScope } from "./scope.js";
 
-const served = z.object({ version: z.string(), deadline: z.number().optional() });
-export type Served = z.output<typeof served>;
-const servedFormat = new RecordFormat("a saga's newest version", 1, served);
+const current = z.object({ version: z.string(), deadline: z.number().optional() });
+export type CurrentVersion = z.output<typeof current>;
+const currentFormat = new RecordFormat("a saga's newest version", 1, current);
 
 const keyOf = ({ name }: SagaScope) => `saga.${toToken(name)}.served`;
 
@@ -14,13 +14,13 @@ const keyOf = ({ name }: SagaScope) => `saga.${toToken(name)}.served`;
  * The worker that started last has the say, so a rollback counts as a deploy does. After a reconnect
  * it only fills in what the broker has lost. No failure here keeps a worker from its runs.
  */
-export async function noteServed(
+export async function recordCurrentVersion(
   scope: SagaScope,
-  saga: Served,
+  saga: CurrentVersion,
   until: AbortSignal,
 ): Promise<void> {
   const { control, events } = scope.runtime;
-  const body = servedFormat.encode({ version: saga.version, deadline: saga.deadline });
+  const body = currentFormat.encode({ version: saga.version, deadline: saga.deadline });
   const write = (expect?: number) =>
     control
       .tryAppend({ key: keyOf(scope), body, replace: true, expect })
@@ -31,9 +31,9 @@ export async function noteServed(
   await write();
 }
 
-export async function readServed(scope: SagaScope): Promise<Served> {
+export async function readCurrentVersion(scope: SagaScope): Promise<CurrentVersion> {
   const entry = await scope.runtime.control.last(keyOf(scope));
-  if (entry) return servedFormat.decode(entry.body, `the version of ${scope.label}`).head;
+  if (entry) return currentFormat.decode(entry.body, `the version of ${scope.label}`).head;
   throw new NotFoundError(
     `No worker has served ${scope.label}, so its version is not known. Start one, or open the saga with its definition.`,
   );

@@ -17,14 +17,14 @@ import type { Journal } from "../journal/journal.js";
 import type { Operation } from "../steps/operation.js";
 import { type RunScope, stepLabel } from "../steps/run-scope.js";
 import { isMisuse, isRaisedByRuntime, misuse } from "./bugs.js";
-import { checkFits } from "./fits.js";
+import { checkFitsInEntry } from "./entry-size.js";
 import { codeChanged, findMismatch, type MismatchError } from "./mismatch.js";
 import { Rejections } from "./rejections.js";
 import { contextOf, type SagaHost } from "./saga-context.js";
 import { reportUnawaited } from "./unawaited.js";
-import { type Answer, parseValue, readValue, recall, SchemaError } from "./values.js";
+import { type ParsedValue, parseValue, readParsed, readValue, SchemaError } from "./values.js";
 
-interface Question {
+interface PendingStep {
   readonly operation: Operation;
   readonly resolve: (value: never) => void;
   readonly reject: (error: Error) => void;
@@ -40,7 +40,7 @@ export interface Halt {
 }
 
 /** What a replay that only looks on is to find out. */
-interface Inquiry {
+interface ReplayProbe {
   /** The function does not hear this step's outcome. */
   readonly withheld?: string;
   readonly onUnhandled?: (reason: unknown) => void;
@@ -52,51 +52,51 @@ const nextTick = process.nextTick.bind(process);
 /** A tick that is asked for from a promise's callback comes after all of those have run. */
 const untilFunctionWaits = () => new Promise((resolve) => nextTick(resolve));
 
-export class Script implements SagaHost {
+export class Execution implements SagaHost {
   /** Every step that the function has asked for. */
   readonly operations = new Map<string, Operation>();
   /** Those whose outcome it has yet to hear. */
-  readonly pending = new Map<string, Question>();
-  ending: { readonly output: Payload } | Halt | undefined;
+  readonly pending = new Map<string, PendingStep>();
+  exit: { readonly output: Payload } | Halt | undefined;
   time: number;
   /** What `setState` gave, until it is journaled. */
-  custom: Payload | undefined;
+  unsavedState: Payload | undefined;
   /** The run has ended. */
-  private dismissed = false;
+  private runEnded = false;
   private readonly rejections = new Rejections(async () => {
     const reasons: unknown[] = [];
-    await Script.replay(this, { onUnhandled: (reason) => reasons.push(reason) });
+    await Execution.replay(this, { onUnhandled: (reason) => reasons.push(reason) });
     return reasons;
   });
   /** The errors that the function has been given, each with its step's name. */
   private readonly stepOfError = new Map<unknown, string>();
   /** The function may be in the middle of running. */
-  private stirred = false;
+  private mayBeRunning = false;
 
   constructor(
     readonly journal: Journal,
     readonly started: Entry<"started">,
     readonly saga: SagaSettings,
     private readonly onChange: () => void,
-    private readonly inquiry?: Inquiry,
+    private readonly probe?: ReplayProbe,
   ) {
     this.time = started.at;
-    this.rejections.onUnhandled = inquiry?.onUnhandled;
+    this.rejections.onUnhandled = probe?.onUnhandled;
   }
 
   /** Calls the function anew and replays the journal to it. It starts no step and writes nothing. */
   static async replay(
     { journal, started, saga }: Omit<RunScope, "resultOf">,
-    inquiry?: Inquiry,
-  ): Promise<Script> {
-    const script = new Script(journal, started, saga, () => undefined, inquiry);
-    await script.begin();
-    await script.catchUp();
-    return script;
+    probe?: ReplayProbe,
+  ): Promise<Execution> {
+    const execution = new Execution(journal, started, saga, () => undefined, probe);
+    await execution.start();
+    await execution.catchUp();
+    return execution;
   }
 
   /** Calls the function. `catchUp` must follow. `save` journals an input that is parsed only now. */
-  async begin(save?: (input: Answer) => Promise<void>): Promise<void> {
+  async start(save?: (input: ParsedValue) => Promise<void>): Promise<void> {
     let input: unknown;
     try {
       input = await this.readInput(save);
@@ -104,18 +104,18 @@ export class Script implements SagaHost {
       if (!(error instanceof SchemaError)) throw error;
       // An input that steps have already acted on was valid, so it is the schema that has changed.
       const hasBegun = this.journal.state.steps.size > 0;
-      this.ending = this.halt(hasBegun ? misuse(error.cause) : error.cause);
+      this.exit = this.classifyError(hasBegun ? misuse(error.cause) : error.cause);
       return;
     }
-    if (this.needsOwnTurn) await this.rejections.enterTurn();
-    this.stir();
+    if (this.needsOwnMacrotask) await this.rejections.enterMacrotask();
+    this.beforeRunning();
     void this.run(input).then(this.onChange);
   }
 
-  ask(name: string, create: () => Operation): Promise<never> {
+  requestStep(name: string, create: () => Operation): Promise<never> {
     return new Promise<never>((resolve, reject) => {
-      if (this.dismissed) return;
-      this.stirred = true;
+      if (this.runEnded) return;
+      this.mayBeRunning = true;
       try {
         checkText(name, "A step's name");
         if (this.operations.has(name)) {
@@ -136,7 +136,7 @@ export class Script implements SagaHost {
 
   /** Whether `catchUp` has anything to do. */
   get isBehind(): boolean {
-    return this.stirred || (!this.ending && this.nextOutcome() !== undefined);
+    return this.mayBeRunning || (!this.exit && this.nextOutcome() !== undefined);
   }
 
   /** Tells the function all that the journal has for it, and lets it run on until it waits. */
@@ -144,36 +144,36 @@ export class Script implements SagaHost {
     const { rejections } = this;
     try {
       for (;;) {
-        if (this.stirred) await untilFunctionWaits();
-        this.stirred = false;
-        const next = this.ending ? undefined : this.nextOutcome();
+        if (this.mayBeRunning) await untilFunctionWaits();
+        this.mayBeRunning = false;
+        const next = this.exit ? undefined : this.nextOutcome();
         if (!next) return;
-        const { question, outcome } = next;
+        const { pendingStep, outcome } = next;
         const failed = outcome.type === "failed";
         const inline = outcome.type === "done" && outcome.source === undefined && !outcome.form;
         let value: unknown;
         if (inline) value = outcome.body.length === 0 ? undefined : decodePayload(outcome);
-        else if (!failed) value = await this.valueOf(question.operation, outcome);
-        if (this.needsOwnTurn) await rejections.enterTurn();
+        else if (!failed) value = await this.valueOf(pendingStep.operation, outcome);
+        if (this.needsOwnMacrotask) await rejections.enterMacrotask();
         this.pending.delete(outcome.step);
         this.time = Math.max(this.time, outcome.at);
-        this.stir();
-        if (failed) question.reject(this.errorOf(outcome));
-        else question.resolve(value as never);
+        this.beforeRunning();
+        if (failed) pendingStep.reject(this.errorOf(outcome));
+        else pendingStep.resolve(value as never);
       }
     } finally {
-      const leaving = rejections.leaveTurn();
+      const leaving = rejections.leaveMacrotask();
       if (leaving) await leaving;
     }
   }
 
   /** Whether the function would still reach the journal's other steps, had this one not ended. */
   async replaysWithout(step: string): Promise<boolean> {
-    return (await Script.replay(this, { withheld: step })).mismatch() === undefined;
+    return (await Execution.replay(this, { withheld: step })).mismatch() === undefined;
   }
 
   /** Decides between undoing and parking. The saga's `onError` has the last word. */
-  halt(error: unknown, step = this.stepOfError.get(error)): Halt {
+  classifyError(error: unknown, step = this.stepOfError.get(error)): Halt {
     const bug = isMisuse(error) || (!this.stepOfError.has(error) && isRaisedByRuntime(error));
     const usual = bug ? "park" : "undo";
     try {
@@ -191,18 +191,14 @@ export class Script implements SagaHost {
 
   /** How the journal and the function disagree, once the function has caught up. */
   mismatch(): MismatchError | undefined {
-    const { ending } = this;
+    const { exit } = this;
     const [step] = this.pending.keys();
-    return findMismatch(
-      this.journal,
-      this.operations,
-      ending && "error" in ending ? ending : { step },
-    );
+    return findMismatch(this.journal, this.operations, exit && "error" in exit ? exit : { step });
   }
 
   /** Once the run has ended, reports whatever its function has dropped. */
-  dismiss(): Promise<void> | undefined {
-    this.dismissed = true;
+  finish(): Promise<void> | undefined {
+    this.runEnded = true;
     return reportUnawaited(this.journal, this.rejections, this.pending, this.stepOfError);
   }
 
@@ -212,15 +208,17 @@ export class Script implements SagaHost {
     return operation && outcome?.type === "done" ? this.valueOf(operation, outcome) : undefined;
   };
 
-  private async readInput(save: ((input: Answer) => Promise<void>) | undefined): Promise<unknown> {
+  private async readInput(
+    save: ((input: ParsedValue) => Promise<void>) | undefined,
+  ): Promise<unknown> {
     const { journal, started, saga } = this;
     if (!started.unchecked || !saga.input) return readValue(journal, started);
-    const known = recall(journal, started, journal.state.parsedInput);
+    const known = readParsed(journal, started, journal.state.parsedInput);
     if (known) return known;
     const what = `input for ${journal.scope.label}`;
-    const answer = await parseValue(journal, started, { schema: saga.input, what });
-    if (answer.parsed) await save?.(answer);
-    return answer.value;
+    const parsedValue = await parseValue(journal, started, { schema: saga.input, what });
+    if (parsedValue.parsed) await save?.(parsedValue);
+    return parsedValue.value;
   }
 
   private async run(input: unknown): Promise<void> {
@@ -231,21 +229,21 @@ export class Script implements SagaHost {
       returned = true;
       const what = `the output of ${label}`;
       const output = runtime.codecs.encodeJson(value, what);
-      checkFits(runtime, output, "", what);
-      this.ending = { output };
+      checkFitsInEntry(runtime, output, "", what);
+      this.exit = { output };
     } catch (error) {
-      this.ending = this.halt(returned ? misuse(error) : error);
+      this.exit = this.classifyError(returned ? misuse(error) : error);
     }
   }
 
-  private stir(): void {
-    this.stirred = true;
+  private beforeRunning(): void {
+    this.mayBeRunning = true;
     this.rejections.watch();
   }
 
   /** Open steps side by side may be helpers'. An inquiry must see each outcome's rejections apart. */
-  private get needsOwnTurn(): boolean {
-    return this.inquiry !== undefined || (this.pending.size > 1 && !this.rejections.inTurn);
+  private get needsOwnMacrotask(): boolean {
+    return this.probe !== undefined || (this.pending.size > 1 && !this.rejections.inOwnMacrotask);
   }
 
   private errorOf({ step, failure, bug }: Entry<"failed">): Error {
@@ -257,14 +255,14 @@ export class Script implements SagaHost {
 
   private nextOutcome() {
     const { steps, closing } = this.journal.state;
-    let next: { question: Question; outcome: Entry<"done" | "failed"> } | undefined;
+    let next: { pendingStep: PendingStep; outcome: Entry<"done" | "failed"> } | undefined;
     let earliest = closing?.n ?? Infinity;
-    for (const question of this.pending.values()) {
-      const { name, kind } = question.operation;
+    for (const pendingStep of this.pending.values()) {
+      const { name, kind } = pendingStep.operation;
       const outcome = steps.get(name)?.do.outcome;
-      if (outcome?.kind !== kind || outcome.n >= earliest || name === this.inquiry?.withheld)
+      if (outcome?.kind !== kind || outcome.n >= earliest || name === this.probe?.withheld)
         continue;
-      next = { question, outcome };
+      next = { pendingStep, outcome };
       earliest = outcome.n;
     }
     return next;
@@ -273,11 +271,11 @@ export class Script implements SagaHost {
   private async valueOf(operation: Operation, done: Entry<"done">): Promise<unknown> {
     const { journal } = this;
     const source = journal.state.entries[done.source ?? -1];
-    const reading = source && operation.readingOf?.(source);
-    if (!source || !reading) return readValue(journal, source ?? done);
+    const spec = source && operation.valueSpecOf?.(source);
+    if (!source || !spec) return readValue(journal, source ?? done);
     try {
-      const known = recall(journal, source, done, reading.codec);
-      const value = known ? await known : (await parseValue(journal, source, reading)).value;
+      const known = readParsed(journal, source, done, spec.codec);
+      const value = known ? await known : (await parseValue(journal, source, spec)).value;
       return operation.wrap ? operation.wrap(value, source) : value;
     } catch (error) {
       if (!(error instanceof SchemaError)) throw error;

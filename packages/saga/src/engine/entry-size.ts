@@ -6,7 +6,12 @@ const ROOM = " ".repeat(512);
 const WIDEST = 6;
 
 /** Refuses a value that no entry could hold, while that can still fail its step. */
-export function checkFits({ payloads }: Runtime, value: Payload, step: string, what: string): void {
+export function checkFitsInEntry(
+  { payloads }: Runtime,
+  value: Payload,
+  step: string,
+  what: string,
+): void {
   const most = value.body.length + step.length * WIDEST + ROOM.length * 2;
   if (value.form?.types || most > payloads.recordLimit)
     payloads.checkSize({ ROOM, step }, value, what);

@@ -4,10 +4,10 @@ import { type SagaSettings, settingsOf } from "../definition.js";
 import { Journal } from "../journal/journal.js";
 import { describeRun } from "../runs/describe.js";
 import { SagaScope } from "../scope.js";
-import { Script } from "./script.js";
+import { Execution } from "./execution.js";
 
 /** Replays a run as a worker that took it over would, but starts no step and writes nothing. */
-export class Rehearsal {
+export class ReadOnlyRun {
   private readonly saga: SagaSettings;
   private readonly journal: Journal;
 
@@ -37,10 +37,10 @@ export class Rehearsal {
    * Runs the function as far as the journal of the last `refresh` takes it. `detour` waits while
    * the function is busy with something that is not a step, and says whether it was.
    */
-  async replay(detour: () => Promise<boolean>): Promise<void> {
+  async replay(awaitOtherWork: () => Promise<boolean>): Promise<void> {
     const { started } = this.state;
     if (!started) return;
-    const script = await Script.replay({ journal: this.journal, started, saga: this.saga });
-    while (await detour()) await script.catchUp();
+    const execution = await Execution.replay({ journal: this.journal, started, saga: this.saga });
+    while (await awaitOtherWork()) await execution.catchUp();
   }
 }
