@@ -1,4 +1,7 @@
-/** Workers say which version new runs get, for whoever knows a saga by its name alone. */
+/**
+ * Each worker records the saga's version and default deadline as it starts. A client that opens the
+ * saga by name has no definition, and reads them from here to start a run.
+ */
 import { NotFoundError } from "@longship/bus-core";
 import { RecordFormat, toToken } from "@longship/bus-core/internal";
 import { z } from "zod";
@@ -8,11 +11,13 @@ const current = z.object({ version: z.string(), deadline: z.number().optional() 
 export type CurrentVersion = z.output<typeof current>;
 const currentFormat = new RecordFormat("a saga's newest version", 1, current);
 
+/** The stored key calls the current version `served`. */
 const keyOf = ({ name }: SagaScope) => `saga.${toToken(name)}.served`;
 
 /**
- * The worker that started last has the say, so a rollback counts as a deploy does. After a reconnect
- * it only fills in what the broker has lost. No failure here keeps a worker from its runs.
+ * The worker that started last wins, so a rollback takes effect just as a deploy does. After a
+ * reconnect, it writes the record again only if the broker has lost it. A failed write is reported,
+ * and does not stop the worker.
  */
 export async function recordCurrentVersion(
   scope: SagaScope,

@@ -1,3 +1,15 @@
+/**
+ * The way into the package. A saga is durable execution on a queue and an append-only log: each run
+ * has a journal, and a worker rebuilds the run by calling the saga's function again and replaying
+ * the journal to it.
+ *
+ *   runs/      what a client does: start, signal, cancel, resume, read and list
+ *   wakes.ts   the wake-up tasks that bring a run to a worker
+ *   worker/    takes a wake, claims its run, and acks the wake
+ *   engine/    replays the function, and decides and journals what happens next
+ *   steps/     what each method of `saga` means to the engine
+ *   journal/   the stored entries, the state that they add up to, and the index by status
+ */
 import { type MessageBus, ValidationError } from "@longship/bus-core";
 import { checkText, uuid } from "@longship/bus-core/internal";
 import { parseOptions } from "@longship/bus-core/transport";

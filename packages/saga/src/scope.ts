@@ -10,7 +10,9 @@ import { StatusIndex } from "./journal/status-index.js";
 import { QuickResults } from "./runs/quick-results.js";
 import { Wakes } from "./wakes.js";
 
-/** Where one saga's runs are kept, whatever their versions. */
+/**
+ * The storage, queues and notifications that all runs of one saga share, whatever their version.
+ */
 export class SagaScope {
   readonly runtime: Runtime;
   readonly label: string;
@@ -18,9 +20,9 @@ export class SagaScope {
   readonly index: StatusIndex;
   readonly wakes: Wakes;
   readonly quickResults: QuickResults;
-  /** Hints, by run, that it has ended or is stuck. */
+  /** Tells callers of `result` that a run has ended or is stuck. A hint can be lost. */
   readonly endHints: Notifications;
-  /** Hints, by run, that its owner has a letter to read. */
+  /** Tells a run's owner that the journal has a new message. A hint can be lost. */
   readonly messageHints: Notifications;
 
   private constructor(
@@ -46,6 +48,7 @@ export class SagaScope {
     return runtimeOf(bus).singleton(`saga ${name}`, () => new SagaScope(bus, name));
   }
 
+  /** Emits the bus's `error` event. `handler` is true if the user's step threw the error. */
   report(error: unknown, id?: string, handler?: boolean): void {
     this.runtime.report(error, { source: "saga", name: this.name, id, handler });
   }

@@ -1,6 +1,9 @@
 /**
- * A wake is a task that makes a worker look at a run, and may carry a letter for its journal. Every
- * letter is a wake before it is an entry, so a sender that dies leaves no run asleep over its mail.
+ * A wake is a wake-up task: it makes a worker load one run's journal and see what the run needs. It
+ * may carry a message for that journal, such as a start, an event or a reply. A timer is a wake
+ * that is due later.
+ *
+ * runs/send-message.ts has the sender's protocol, and worker/wake-handler.ts the worker's.
  */
 import { FormatError, QueueFullError } from "@longship/bus-core";
 import {
@@ -12,6 +15,7 @@ import {
   Queue,
   queueOptions,
   QueueScope,
+  quote,
   type Runtime,
   type TaskHead,
   uuid,
@@ -27,6 +31,7 @@ interface Wake {
 /** A wake as it is stored in its task's `about`, where the message's field is named `letter`. */
 const storedWake = z.object({ run: z.string(), letter: runMessage.optional() });
 
+/** The `about` of a wake that a task's worker sends. bus-core's reply/replies.ts writes it. */
 const taskReply = z.object({
   context: returnAddress,
   ending: z.string(),
@@ -39,7 +44,7 @@ interface EnqueueOptions {
   readonly due?: number | undefined;
 }
 
-/** A wake is never given up, since it may be all that keeps its run going. */
+/** A wake is retried without limit, since it may be all that keeps its run going. */
 const SETTINGS = {
   ...queueOptions.parse({ attempts: Infinity }),
   backoff: backoffOption.parse({ initial: 250 }),
@@ -58,7 +63,7 @@ export class Wakes {
     private readonly label: string,
   ) {}
 
-  /** Each version has its own, so a worker gets only runs that it has the code for. */
+  /** Each version has its own queue, so a worker gets only runs that it has the code for. */
   queue(version: string, lease = SETTINGS.lease): Queue {
     const { runtime, name } = this;
     const key = `${lease} ${version}`;
@@ -84,6 +89,7 @@ export class Wakes {
     { payload, due }: EnqueueOptions = {},
   ): Promise<void> {
     const { runtime, label } = this;
+    // A `started` entry names its wake as the run's owner, so that wake's id is the run's uid.
     const id = message?.type === "started" ? message.uid : uuid();
     const about: z.input<typeof storedWake> = message ? { run, letter: message } : { run };
     const head: TaskHead = { id, at: runtime.clock.now(), about };
@@ -91,22 +97,26 @@ export class Wakes {
     const appended = await this.queue(version).producer.enqueue({
       head,
       payload: payload ?? { body: NO_BYTES },
-      // Running runs are listed by their wakes.
+      // `shown` lets `list` peek at the wake, which is how it finds running runs.
       item: { due, newWork, shown: true },
       what: `a value for ${label}`,
     });
     if (appended === "full") {
-      throw new QueueFullError(`Cannot wake a run of ${label}: the broker has no room.`);
+      throw new QueueFullError(
+        `Cannot queue work for run ${quote(run)} of ${label}: the broker has no room. Free some, and try again.`,
+      );
     }
   }
 }
 
-/** What a task of a saga's queue asks for. A remote step's worker sends its outcome in a form of its own. */
+/** Decodes a wake. The reply from a task's worker becomes a `reply` message. */
 export function readWake({ about, at }: TaskHead): Wake {
   const isReply = (about as { type?: unknown } | undefined)?.type === "reply";
   const parsed = (isReply ? taskReply : storedWake).safeParse(about);
   if (!parsed.success) {
-    throw new FormatError(`Cannot read a saga's wake: ${describeIssues(parsed.error.issues)}`);
+    throw new FormatError(
+      `Cannot read a saga's wake-up task: ${describeIssues(parsed.error.issues)}`,
+    );
   }
   if ("run" in parsed.data) return { run: parsed.data.run, message: parsed.data.letter };
   const { context, ending, attempts } = parsed.data;
@@ -118,6 +128,8 @@ export function readWake({ about, at }: TaskHead): Wake {
     sent: at,
     failure: ending === "cancelled" ? cancelled : parsed.data.failure,
     permanent: ["permanent", "invalid", "unreadable", "cancelled"].includes(ending),
+    // The task had no effect if its handler never ran, or threw PermanentError at its first
+    // attempt.
     effect: attempts > (ending === "permanent" ? 1 : 0),
     invalid: ending === "invalid" || ending === "unreadable" || undefined,
   };

@@ -1,7 +1,19 @@
 /**
- * A run in a worker's hands, from its replay until it is suspended, stuck or ended. This loop makes
- * all of the owner's writes. Where a letter gets in first, the write is dropped and the move is
- * decided again, so no decision rests on less than the whole journal.
+ * An activation is one worker's spell as the owner of a run. It replays the journal to the saga's
+ * function, and then loops until the run is suspended, stuck or ended. Each iteration:
+ *
+ * 1. Gives the function any outcomes that are new in the journal (execution.ts).
+ * 2. Journals a new `setState` value or a finished attempt, if there is one (outcome-writer.ts).
+ * 3. Otherwise asks the planner for a command (plan.ts), and performs it.
+ *
+ * All of the owner's writes come from this loop, one at a time. If a message gets into the journal
+ * first, the write fails and the next iteration decides again, so every decision rests on the whole
+ * journal. If another owner's entry gets in first, this worker is fenced and stops.
+ *
+ * A local step runs first and is journaled after, and only then does the function get its result. A
+ * crash in between leaves no trace of the attempt, so the next owner runs the step again with the
+ * same key. If the step has an undo, that owner first appends `cut`: the lost attempt may have
+ * taken effect, so the step must be undone even if the new attempt says that it had none.
  */
 import { CancelledError, LeaseLostError, OverflowError, TimeoutError } from "@longship/bus-core";
 import {
@@ -29,8 +41,9 @@ import { OutcomeWriter } from "./outcome-writer.js";
 import { reopenFailures, stuckEntryFor } from "./parking.js";
 import { nextCommand } from "./plan.js";
 
-/** A shorter wait is sat out, since suspending and replaying would cost more. */
+/** A shorter wait is spent in memory, since suspending and replaying would cost more. */
 const MIN_SUSPENSION = 50;
+/** A run that takes down this many owners in a row is parked, as a poison message would be. */
 const MAX_TAKEOVERS = 20;
 
 /** Another worker has claimed the run. */
@@ -40,8 +53,9 @@ export class Activation {
   private readonly changes = new Condition();
   private changed = false;
   private needsRefresh = false;
+  /** This worker has written a `suspended`, `stuck` or `ended` entry. */
   private released = false;
-  /** The number of the last entry that this worker wrote or took over. */
+  /** The number of the last owner's entry that this worker wrote or took over. See `checkOwned`. */
   private lastOwnEntry: number;
   private readonly execution: Execution;
   private readonly local: ActivationState;
@@ -69,7 +83,7 @@ export class Activation {
     );
   }
 
-  /** Says that the journal may have a new letter. */
+  /** Makes the loop read the journal again, since it may have a new message. */
   notifyOfMessage(): void {
     this.needsRefresh = true;
     this.notifyChange();
@@ -86,7 +100,8 @@ export class Activation {
       await this.appendUntilStored(stuckEntryFor(this.execution, error, this.local.describe));
     } finally {
       const { attempts } = this.local;
-      if (attempts.straggling) attempts.abandon(new TimeoutError("The step has timed out."));
+      if (attempts.straggling)
+        attempts.abandon(new TimeoutError(`A step of ${this.journal.label} ran past its timeout.`));
     }
   }
 
@@ -104,10 +119,12 @@ export class Activation {
       this.appendUntilStored({ type: "claimed", parsed }, payload),
     );
     await execution.catchUp();
+    // A function that has not reached a journaled step may only be awaiting something else first.
     for (let mismatch; (mismatch = execution.mismatch()); await execution.catchUp()) {
       if (execution.exit || execution.pending.size > 0) throw mismatch;
       await this.awaitFunction();
     }
+    // Flag each undoable step that a crashed owner may have begun.
     if (!state.ownerCrashed || state.closing) return;
     for (const { operation } of execution.pending.values()) {
       const work = { operation, action: operation.do, undo: false };
@@ -171,20 +188,21 @@ export class Activation {
     );
   }
 
-  /** If a letter gets in first, it may be a cancel, so the next move is decided again. */
+  /** Stops if a message gets in first: it may be a cancel, which changes what happens next. */
   private async park(stuck: EntryDraft): Promise<void> {
     for (const draft of [...(await reopenFailures(this.execution)), stuck]) {
       if (!(await this.tryAppend(draft))) return;
     }
   }
 
+  /** Waits in memory while attempts run or if the wait is short. Otherwise suspends the run. */
   private async wait(until: number, events: readonly string[]): Promise<void> {
     const { execution, journal, delivery } = this;
     const { now } = journal;
     const { attempts } = this.local;
     if (this.changed) return;
     if (attempts.running.size > 0 || attempts.straggling || until - now < MIN_SUSPENSION) {
-      // A hint about a letter can be lost, so the journal is looked at once in each lease too.
+      // A hint about a message can be lost, so also read the journal once per lease period.
       return this.waitForChange(Math.min(until - now, delivery.scope.settings.lease));
     }
     const { closing, failure } = journal.state;
@@ -194,7 +212,11 @@ export class Activation {
     await this.tryAppend({ type: "suspended", until: timer, events: [...events] });
   }
 
-  /** The function waits for something that is no step, which nothing could wake it from later. */
+  /**
+   * The function is awaiting something that is not a step. No wake would come for that, so the run
+   * cannot be suspended. Wait up to the bus's timeout for the function to go on, and then park the
+   * run.
+   */
   private async awaitFunction(): Promise<void> {
     const { execution, journal } = this;
     const { clock, timeout } = journal.scope.runtime;
@@ -210,6 +232,7 @@ export class Activation {
     );
   }
 
+  /** If `delay` passes with no change, the next iteration reads the journal again. */
   private async waitForChange(delay: number): Promise<void> {
     const { clock } = this.journal.scope.runtime;
     this.changed = false;
@@ -228,7 +251,7 @@ export class Activation {
     if (this.execution.unsavedState === unsavedState) this.execution.unsavedState = undefined;
   }
 
-  /** False if a letter got in first. */
+  /** Returns false if another writer got in first. */
   private async tryAppend(draft: EntryDraft, payload?: Payload): Promise<boolean> {
     const { journal } = this;
     this.checkOwned();
@@ -248,6 +271,7 @@ export class Activation {
     return true;
   }
 
+  /** For an entry that is right whatever messages get in before it. */
   private async appendUntilStored(draft: EntryDraft, payload?: Payload): Promise<void> {
     while (!(await this.tryAppend(draft, payload)));
   }
@@ -255,7 +279,9 @@ export class Activation {
   private checkOwned(): void {
     this.delivery.checkHeld();
     if (this.journal.state.lastOwnerEntry === this.lastOwnEntry) return;
-    throw new FencedError(`Another worker has taken over ${this.journal.label}.`);
+    throw new FencedError(
+      `Another worker has taken over ${this.journal.label}, and will carry it on. If this happens often, raise \`lease\`, or look for a step that blocks the event loop.`,
+    );
   }
 
   private notifyChange(): void {

@@ -5,7 +5,7 @@ export class AttemptContext implements StepContext {
   #controller: AbortController | undefined;
   #reason: Error | undefined;
   readonly #key: () => string;
-  // Own properties, so that they survive a spread, but worked out only for a step that looks.
+  // Own properties, so that they survive a spread, but computed only if the step reads them.
   declare readonly key: string;
   declare readonly signal: AbortSignal;
 
@@ -18,7 +18,7 @@ export class AttemptContext implements StepContext {
     Object.defineProperty(this, "signal", AttemptContext.#lazySignal);
   }
 
-  // Shared, so that all attempts have one shape.
+  // Shared descriptors, so that all contexts have one hidden class in V8.
   static readonly #lazyKey = {
     enumerable: true,
     get(this: AttemptContext) {

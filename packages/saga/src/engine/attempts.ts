@@ -1,4 +1,13 @@
-/** The attempts that run in this process for one run, and what has become of them. */
+/**
+ * The attempts at local steps and undos that run in this process for one run.
+ *
+ *   running ── returns or throws ──▶ finished ── the activation journals it ──▶ removed
+ *      ├── times out ──▶ finished with TimeoutError; a straggler until it returns or its grace ends
+ *      └── the run closes ──▶ aborted; finished when it returns or its grace ends
+ *
+ * JavaScript cannot kill a function, so aborting only fires its `signal`. Undos wait for
+ * stragglers, so that an undo does not overtake its step.
+ */
 import { TimeoutError } from "@longship/bus-core";
 import { NO_BYTES, type Pacer, type Payload, waitFrom } from "@longship/bus-core/internal";
 import type { Deadline } from "@longship/bus-core/transport";
@@ -8,7 +17,7 @@ import { AttemptContext } from "./attempt-context.js";
 import { checkFitsInEntry } from "./entry-size.js";
 import { runAttempt } from "./interception.js";
 
-/** How an attempt ended. `unkept`: it succeeded, with a result that cannot be stored. */
+/** How an attempt ended. `unstorable`: it succeeded, with a result that cannot be stored. */
 export type FinishedAttempt = { readonly work: Work<LocalAction>; readonly since: number } & (
   { readonly result: Payload } | { readonly error: unknown; readonly unstorable?: boolean }
 );
@@ -22,11 +31,11 @@ interface Running {
 }
 
 export class Attempts {
-  /** Oldest first. An attempt counts as running until it has been taken from here. */
+  /** Oldest first. An attempt stays in `running` too, until `shift` removes it from both. */
   readonly finished: FinishedAttempt[] = [];
   /** By step. A step and its undo never run at once. */
   readonly running = new Map<string, Running>();
-  /** Those that timed out and have not ended. What they give is ignored. */
+  /** Attempts that timed out and have not returned. Their results are ignored. */
   private readonly stragglers = new Set<Running>();
 
   constructor(
@@ -57,7 +66,7 @@ export class Attempts {
     });
   }
 
-  /** Takes the oldest arrival, once it is in the journal. */
+  /** Removes the oldest finished attempt, once it is in the journal. */
   shift(): void {
     const finished = this.finished.shift();
     if (finished) this.running.delete(finished.work.operation.name);

@@ -39,7 +39,7 @@ const BUILT_IN_FRAME = /^ +at (.* \()?(<anonymous>\)$|node:)/;
 
 const misuses = new WeakSet<object>();
 
-/** Marks an error with which Longship refuses what a saga asked of it. */
+/** Flags an error as Longship's refusal of something that the saga's code asked for: a bug. */
 export function misuse<Thrown>(error: Thrown): Thrown {
   if (error instanceof Error) misuses.add(error);
   return error;

@@ -1,4 +1,8 @@
-/** Gathers what each open step could do now, or is waiting for, and picks one move. */
+/**
+ * Collects what each open step could do now, or is waiting for, and picks one command. In order of
+ * priority: park the run, once no attempt is running; start local attempts; perform the command
+ * that became possible first; wait.
+ */
 import { waitFrom } from "@longship/bus-core/internal";
 import type { Entry, EntryDraft } from "../journal/entries.js";
 import type { LocalAction, RemoteAction, Work } from "../steps/operation.js";
@@ -9,7 +13,10 @@ import { progressOf, stepOf } from "./failures.js";
 
 export class CommandPicker {
   private readonly state;
-  /** The move that has been possible the longest, so that a race is decided as it really went. */
+  /**
+   * The command that became possible first. An event thus beats a timeout if it was sent before it,
+   * however late a worker looks at the two.
+   */
   private earliest: { readonly time: number; readonly command: Command } | undefined;
   private readonly runnable: Work<LocalAction>[] = [];
   stuck: EntryDraft | undefined;
@@ -35,11 +42,13 @@ export class CommandPicker {
     return (stuck ? undefined : earliest?.command) ?? { type: "wait", until, events: [...events] };
   }
 
+  /** Notes the next thing that one step, or its undo, needs. */
   consider(work: Work): void {
     const { state, local, now } = this;
     const { operation, action } = work;
     const { retry, opened, outcome } = progressOf(state, work);
     if (outcome || local.attempts.running.has(operation.name)) return;
+    // It is out of attempts, and only a `resume` gives it more.
     if (retry && retry.until === undefined) {
       this.stuck = { type: "stuck", failure: retry.failure, step: operation.name, bug: retry.bug };
       return;
@@ -69,7 +78,9 @@ export class CommandPicker {
     } else if (action.type === "wait") for (const name of action.events) this.events.add(name);
   }
 
-  /** Whether an attempt that timed out may still be at work, and is still waited for. */
+  /**
+   * Whether an undo must wait, because an attempt that timed out is still within its grace period.
+   */
   private mayStillBeRunning({ operation }: Work): boolean {
     const action = operation.do;
     if (this.local.attempts.straggling) return true;
@@ -83,6 +94,7 @@ export class CommandPicker {
     return graceFor(this.execution.saga, timeout);
   }
 
+  /** A run suspends only after its sends, so only a step opened since then can be unsent. */
   private isUnsent({ n }: Entry): boolean {
     return n > this.state.lastSuspension && !this.local.sent.has(n);
   }
@@ -92,13 +104,14 @@ export class CommandPicker {
     return undefined;
   }
 
-  /** A time that has not come is one to wake at. */
+  /** Whether `time` has come. If not, it is noted as a time to wake up at. */
   isDue(time = Infinity): boolean {
     if (time <= this.now) return true;
     this.until = Math.min(this.until, time);
     return false;
   }
 
+  /** `time` is when the command became possible. Pass -1 or 0 to put it before all real times. */
   offer(time: number, command: Command): void {
     if (!this.earliest || time < this.earliest.time) this.earliest = { time, command };
   }

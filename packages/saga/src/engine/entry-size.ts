@@ -1,11 +1,14 @@
 import type { Payload, Runtime } from "@longship/bus-core/internal";
 
-/** More than an entry's head takes, beside its step's name and its form. */
+/** Padding that is larger than any entry's head, not counting its step's name and its form. */
 const ROOM = " ".repeat(512);
 /** A character of a name takes up to this many bytes of JSON. */
 const WIDEST = 6;
 
-/** Refuses a value that no entry could hold, while that can still fail its step. */
+/**
+ * Throws if a value is too large for a journal entry. It is checked before the append, so that the
+ * error is the step's and not a write that fails on every retry.
+ */
 export function checkFitsInEntry(
   { payloads }: Runtime,
   value: Payload,

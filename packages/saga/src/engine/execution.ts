@@ -1,7 +1,11 @@
 /**
- * One run of a saga's function. It hears outcomes from the journal alone, one at a time and in the
- * journal's order, so a replay takes the same turns as the first run did. To suspend it is simply
- * to tell it nothing more.
+ * One call of a saga's function. Each step that it requests gets a promise, which is settled only
+ * from the journal: one outcome at a time, in the journal's order, with the function running until
+ * it blocks after each. A replay therefore takes the same path as the first call did, even through
+ * a `Promise.race`.
+ *
+ * To suspend a run, the engine just drops its execution. The promises never settle, so no `catch`
+ * or `finally` sees the suspension.
  */
 import { ValidationError } from "@longship/bus-core";
 import {
@@ -39,9 +43,9 @@ export interface Halt {
   readonly step?: string | undefined;
 }
 
-/** What a replay that only looks on is to find out. */
+/** Options for a side replay, which runs the function again only to learn something about it. */
 interface ReplayProbe {
-  /** The function does not hear this step's outcome. */
+  /** The function is not given this step's outcome. */
   readonly withheld?: string;
   readonly onUnhandled?: (reason: unknown) => void;
 }
@@ -49,19 +53,24 @@ interface ReplayProbe {
 // Taken now, so that a test's fake timers cannot stop it.
 const nextTick = process.nextTick.bind(process);
 
-/** A tick that is asked for from a promise's callback comes after all of those have run. */
+/**
+ * Resolves once the function has blocked: a `nextTick` that is queued from a promise callback runs
+ * after the microtask queue has drained.
+ */
 const untilFunctionWaits = () => new Promise((resolve) => nextTick(resolve));
 
 export class Execution implements SagaHost {
-  /** Every step that the function has asked for. */
+  /** Every step that the function has requested. */
   readonly operations = new Map<string, Operation>();
-  /** Those whose outcome it has yet to hear. */
+  /** The steps whose outcome it has not been given yet. */
   readonly pending = new Map<string, PendingStep>();
+  /** How the function ended, or why the engine stopped it. It gets no more outcomes after this. */
   exit: { readonly output: Payload } | Halt | undefined;
+  /** What `saga.now()` returns. */
   time: number;
   /** What `setState` gave, until it is journaled. */
   unsavedState: Payload | undefined;
-  /** The run has ended. */
+  /** Steps that the function requests after this is set never settle. */
   private runEnded = false;
   private readonly rejections = new Rejections(async () => {
     const reasons: unknown[] = [];
@@ -70,7 +79,7 @@ export class Execution implements SagaHost {
   });
   /** The errors that the function has been given, each with its step's name. */
   private readonly stepOfError = new Map<unknown, string>();
-  /** The function may be in the middle of running. */
+  /** The function has been started or resumed, and may not have blocked yet. */
   private mayBeRunning = false;
 
   constructor(
@@ -102,7 +111,7 @@ export class Execution implements SagaHost {
       input = await this.readInput(save);
     } catch (error) {
       if (!(error instanceof SchemaError)) throw error;
-      // An input that steps have already acted on was valid, so it is the schema that has changed.
+      // If steps have run, the input was valid once. So the schema has changed, which is a bug.
       const hasBegun = this.journal.state.steps.size > 0;
       this.exit = this.classifyError(hasBegun ? misuse(error.cause) : error.cause);
       return;
@@ -112,6 +121,7 @@ export class Execution implements SagaHost {
     void this.run(input).then(this.onChange);
   }
 
+  /** Registers a step for the planner. `catchUp` settles its promise. */
   requestStep(name: string, create: () => Operation): Promise<never> {
     return new Promise<never>((resolve, reject) => {
       if (this.runEnded) return;
@@ -134,12 +144,14 @@ export class Execution implements SagaHost {
     });
   }
 
-  /** Whether `catchUp` has anything to do. */
+  /** Whether `catchUp` has anything to do. It is synchronous, to spare the loop an `await`. */
   get isBehind(): boolean {
     return this.mayBeRunning || (!this.exit && this.nextOutcome() !== undefined);
   }
 
-  /** Tells the function all that the journal has for it, and lets it run on until it waits. */
+  /**
+   * Gives the function each outcome that the journal has for it, and lets it run until it blocks.
+   */
   async catchUp(): Promise<void> {
     const { rejections } = this;
     try {
@@ -196,7 +208,7 @@ export class Execution implements SagaHost {
     return findMismatch(this.journal, this.operations, exit && "error" in exit ? exit : { step });
   }
 
-  /** Once the run has ended, reports whatever its function has dropped. */
+  /** Once the run has ended, reports the steps and rejections that its function never awaited. */
   finish(): Promise<void> | undefined {
     this.runEnded = true;
     return reportUnawaited(this.journal, this.rejections, this.pending, this.stepOfError);
@@ -241,7 +253,11 @@ export class Execution implements SagaHost {
     this.rejections.watch();
   }
 
-  /** Open steps side by side may be helpers'. An inquiry must see each outcome's rejections apart. */
+  /**
+   * Whether to resume the function in a macrotask of its own (see rejections.ts). Parallel steps
+   * may belong to async helpers that nothing awaits yet, and a side replay must see every
+   * rejection.
+   */
   private get needsOwnMacrotask(): boolean {
     return this.probe !== undefined || (this.pending.size > 1 && !this.rejections.inOwnMacrotask);
   }
@@ -253,6 +269,9 @@ export class Execution implements SagaHost {
     return bug ? misuse(error) : error;
   }
 
+  /**
+   * The earliest outcome in the journal, before any `closing`, that the function is waiting for.
+   */
   private nextOutcome() {
     const { steps, closing } = this.journal.state;
     let next: { pendingStep: PendingStep; outcome: Entry<"done" | "failed"> } | undefined;

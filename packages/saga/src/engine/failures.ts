@@ -5,7 +5,7 @@ import type { LocalAction, RemoteAction, Work } from "../steps/operation.js";
 
 export interface AttemptFailure {
   readonly failure: Failure;
-  /** No other attempt would do better. */
+  /** A retry would not help. */
   readonly final: boolean;
   /** This attempt may have taken effect. */
   readonly effect: boolean;
@@ -25,7 +25,11 @@ export function stepOf({ operation, undo }: Work) {
   return { step: operation.name, kind: operation.kind, undo: undo || undefined };
 }
 
-/** What follows a failed attempt: another one, the step's failure, or a wait for `resume`. */
+/**
+ * The entry for a failed attempt: `retry` with a time, `failed`, or `retry` without a time. The
+ * last parks the run until a `resume`. It is for an undo, or a step past the point of no return,
+ * which have no way back.
+ */
 export function entryAfterFailure(
   state: RunState,
   work: Work<LocalAction | RemoteAction>,

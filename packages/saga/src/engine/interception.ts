@@ -1,4 +1,6 @@
-/** What stands around an attempt at a step: the middleware, and then a test bus. */
+/**
+ * Wraps each attempt at a local step: the bus's middleware outside, and a test bus's hook inside.
+ */
 import { type Runtime, waitFrom } from "@longship/bus-core/internal";
 import type { StepContext } from "../api.js";
 import type { StepKind } from "../journal/entries.js";

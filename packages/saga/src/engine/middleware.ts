@@ -15,7 +15,7 @@ export function incomingOf(journal: Journal, { operation, undo }: Work, attempt:
   return { kind, name, step: operation.name, data: undefined, attempt, ...run };
 }
 
-/** Tells the middleware of an entry that this worker has just written, if it is news. */
+/** Reports an entry that this worker has just written, if it ends an attempt, a step or the run. */
 export function notifyMiddleware(journal: Journal, entry: Entry): void {
   const { scope, id } = journal;
   const outcome = outcomeOf(journal, entry);

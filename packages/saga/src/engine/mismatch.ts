@@ -4,7 +4,9 @@ import type { Journal } from "../journal/journal.js";
 import { mayHaveEffect, type StepRecord } from "../journal/state.js";
 import type { Operation } from "../steps/operation.js";
 
-/** The code does not do what the journal says that it did. */
+/**
+ * A nondeterminism error: on replay, the function does not do what the journal says that it did.
+ */
 export class MismatchError extends LongshipError {
   override readonly name = "MismatchError";
   override readonly code = "MISMATCH";
@@ -25,8 +27,9 @@ export function codeChanged(step: string | undefined, problem: string, cause?: u
 }
 
 /**
- * The first step of the journal that the function has not asked for. A cancelled run needs only the
- * steps that may have an undo, unless a crash may have cut off one that the journal does not show.
+ * Finds the first journaled step that the function has not requested. A cancelled run only has to
+ * reach the steps that may need an undo, unless a crashed owner may have begun a step that the
+ * journal does not show.
  */
 export function findMismatch(
   { state, label }: Journal,

@@ -1,4 +1,4 @@
-/** Turns what happens to a step into its journal entry: an attempt's end, an answer, a timeout. */
+/** Journals what happens to a step: the end of an attempt, an event or reply, or a timeout. */
 import { PayloadTooLargeError, TimeoutError, ValidationError } from "@longship/bus-core";
 import { fromFailure, isPermanent, type Payload } from "@longship/bus-core/internal";
 import type { Entry, EntryDraft } from "../journal/entries.js";
@@ -16,7 +16,7 @@ type Attempt = Work<LocalAction | RemoteAction>;
 export class OutcomeWriter {
   private readonly journal;
 
-  /** `write` gives false if a letter got in first. The same move is then usually made again. */
+  /** `tryAppend` returns false if a message got in first. The activation then plans again. */
   constructor(
     private readonly execution: Execution,
     private readonly local: ActivationState,
@@ -44,7 +44,9 @@ export class OutcomeWriter {
     if (!aborted) journal.scope.report(error, journal.id, true);
   }
 
+  /** Sends a remote step, as steps/task.ts describes. */
   async send(work: Work<RemoteAction>, opened: Entry<"opened">): Promise<void> {
+    // If an earlier owner opened the step, it may have sent it too.
     let sends = opened.n <= this.local.lastInheritedEntry ? 1 : 0;
     try {
       await this.journal.withRetry(() => work.action.send(opened, sends++ > 0));
@@ -61,6 +63,7 @@ export class OutcomeWriter {
     this.local.stopped.add(opened.n);
   }
 
+  /** Ends a step with the event or reply that it was waiting for. */
   async consume(work: Work, source: Entry<"event" | "reply">): Promise<void> {
     const { action, operation, undo } = work;
     const { journal } = this;
@@ -121,7 +124,10 @@ export class OutcomeWriter {
     return this.tryAppend(entryAfterFailure(state, work, failed, now));
   }
 
-  /** A reply that its schema refuses stays, in case the schema is what gets fixed. */
+  /**
+   * Handles a reply that fails the output schema. The run is parked with the reply unconsumed, so
+   * that if the schema is what gets fixed, a `resume` need not run the task again.
+   */
   private async refuseReply(work: Attempt, reply: Entry, error: unknown): Promise<void> {
     const { journal, execution } = this;
     const { state, now } = journal;
@@ -131,13 +137,16 @@ export class OutcomeWriter {
     if (!halt?.parks) await this.recordUnusableResult(work, error, { halt });
     else if (state.lastResume < reply.n) execution.exit = halt;
     else {
-      // It is refused after a `resume` too, so the fix must be in the task.
+      // It still fails after a `resume`, so assume that the task was fixed, and send it again.
       const failure = this.local.describe(error);
       await this.tryAppend({ type: "retry", ...stepOf(work), failure, until: now });
     }
   }
 
-  /** The step has succeeded, with a result that cannot be journaled or that a schema refuses. */
+  /**
+   * The step has succeeded, with a result that cannot be stored or fails its schema. `known.halt`
+   * is given if `onError` has been asked already.
+   */
   private recordUnusableResult(
     work: Attempt,
     error: unknown,
@@ -157,7 +166,10 @@ export class OutcomeWriter {
     return this.tryAppend(entryAfterFailure(journal.state, work, failed, journal.now));
   }
 
-  /** Invalid data is the sender's fault, and the run waits on. A schema that throws is a bug. */
+  /**
+   * An invalid event is the sender's fault, so it is discarded and the step keeps waiting. A schema
+   * that throws is a bug in the saga.
+   */
   private async refuseEvent({ operation }: Work, { id }: Entry<"event">, error: unknown) {
     const { journal, execution } = this;
     if (!(error instanceof ValidationError)) {

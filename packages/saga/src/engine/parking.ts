@@ -5,8 +5,9 @@ import type { Execution } from "./execution.js";
 import { MismatchError } from "./mismatch.js";
 
 /**
- * Entries that take back the step failures that park the run. Otherwise every `resume` would replay
- * them, and try nothing again. A failure stands if later steps followed from it, as in a `finally`.
+ * `retry` entries that reopen the failed steps for which the run is being parked. Without them,
+ * each `resume` would replay the same failure and try nothing again. A failure stays if later steps
+ * depend on it, as those in a `finally` do.
  */
 export async function reopenFailures(execution: Execution): Promise<EntryDraft[]> {
   const { exit, pending, journal } = execution;
@@ -25,7 +26,10 @@ export async function reopenFailures(execution: Execution): Promise<EntryDraft[]
   return drafts;
 }
 
-/** A function that a bug keeps from the journal's steps is stuck on that bug. */
+/**
+ * The `stuck` entry for a mismatch. If a bug made the function throw before it reached the
+ * journal's steps, the entry reports that bug instead.
+ */
 export function stuckEntryFor(
   { exit, journal: { state, label } }: Execution,
   mismatch: MismatchError,

@@ -1,10 +1,16 @@
 /**
- * What a run does next, given its journal, its function and the time. Nothing here has an effect.
+ * The planner: chooses a run's next command from its journal, its function's state and the time. It
+ * does no I/O and calls no user code.
  *
- *   forward ── the function returns ──▶ closing ──▶ completed
+ *   forward ── the function returns ──▶ closing, if steps are open ──▶ completed
  *      └── it throws, a cancel, the deadline ──▶ closing, undoing ──▶ compensated
  *
- * It is stuck where it can go neither on nor back, and where a bug is all that stops it.
+ * Closing aborts the open steps, waits for them, and then undoes one step at a time, newest first.
+ * The `closing` entry is written before any of that, so a new owner after a crash carries on
+ * undoing instead of going forward.
+ *
+ * A run is parked as `stuck` when it can go neither forward nor back, or when a bug is what stops
+ * it.
  */
 import { CancelledError, TimeoutError } from "@longship/bus-core";
 import type { Failure } from "@longship/bus-core/internal";
@@ -86,7 +92,7 @@ class Plan {
 
   private goForward(): void {
     const { state, execution } = this;
-    // The function has caught a step's error. What that step may have done goes first.
+    // If the function caught the error of a step that may have taken effect, undo that step first.
     const inDoubt = state.committed ? undefined : this.newestUndo(state.inDoubt);
     if (inDoubt) return this.picker.consider(inDoubt);
     for (const { operation } of execution.pending.values()) {
@@ -94,7 +100,10 @@ class Plan {
     }
   }
 
-  /** The function has returned. A step that it did not wait for is begun, if only to be aborted. */
+  /**
+   * The function has returned. Local steps that it never awaited are still started, and then
+   * aborted.
+   */
   private finish(): Command {
     const { state, execution } = this;
     if (execution.pending.size === 0 && state.inDoubt.size === 0) return this.end();
@@ -106,7 +115,10 @@ class Plan {
     return this.picker.hasCommand ? this.picker.best() : this.close(undefined);
   }
 
-  /** Notes which steps are under way, since a crash would leave no other sign of them. */
+  /**
+   * Appends `opened` for each running attempt, and then `closing`. After a crash, those entries are
+   * the only sign that these steps need undoing.
+   */
   private close(failure: Failure | undefined): Command {
     for (const { work, since } of this.local.attempts.running.values()) {
       if (work.undo || progressOf(this.state, work).opened) continue;
@@ -115,7 +127,7 @@ class Plan {
     return append({ type: "closing", failure });
   }
 
-  /** Lets what is under way end, and then undoes one step at a time. */
+  /** Waits for running attempts and tasks to end, and then undoes one step at a time. */
   private unwind(): void {
     const { state, execution } = this;
     const undo = state.committed ? undefined : this.newestUndo(state.steps.values());
@@ -125,6 +137,10 @@ class Plan {
     else if (state.failure || execution.exit) this.picker.offer(0, this.end());
   }
 
+  /**
+   * Cancels the tasks of open remote steps, and returns whether any still needs attention. With
+   * `awaited`, an undo is to follow, so each task gets its grace period to reply.
+   */
   private stopTasks(awaited: boolean): boolean {
     const { state, execution, local } = this;
     let stopping = false;
@@ -145,7 +161,9 @@ class Plan {
     return stopping;
   }
 
-  /** Of a run that is completing, only the steps that did not succeed are undone. */
+  /**
+   * The next undo to run. Unless the run has failed, only steps that did not succeed are undone.
+   */
   private newestUndo(steps: Iterable<StepRecord>): Work | undefined {
     let newest: Work | undefined;
     let order = -1;

@@ -6,7 +6,7 @@ import { describeRun } from "../runs/describe.js";
 import { SagaScope } from "../scope.js";
 import { Execution } from "./execution.js";
 
-/** Replays a run as a worker that took it over would, but starts no step and writes nothing. */
+/** For the test kit: replays a run as a new owner would, but starts no step and writes nothing. */
 export class ReadOnlyRun {
   private readonly saga: SagaSettings;
   private readonly journal: Journal;
@@ -34,8 +34,8 @@ export class ReadOnlyRun {
   }
 
   /**
-   * Runs the function as far as the journal of the last `refresh` takes it. `detour` waits while
-   * the function is busy with something that is not a step, and says whether it was.
+   * Replays the journal as of the last `refresh`. `awaitOtherWork` waits while the function is busy
+   * with something that is not a step, and returns whether it was.
    */
   async replay(awaitOtherWork: () => Promise<boolean>): Promise<void> {
     const { started } = this.state;

@@ -1,19 +1,20 @@
 /**
  * Keeps a saga's unhandled rejections from ending the process. A function may start an async helper
- * and await it later. If the helper fails meanwhile, Node sees a rejection with no handler, and every
- * worker that replays the run would die of it.
+ * and await it later. If the helper fails meanwhile, Node sees a rejection with no handler, and
+ * every worker that replays the run would die of it.
  *
- * The helper's promise is out of our reach, and `AsyncLocalStorage` would slow every promise of the
- * process. So a rejection is known as a run's own in one of three ways:
+ * We cannot reach the helper's promise, and `AsyncLocalStorage` would slow every promise of the
+ * process. So a rejection is attributed to a run in one of three ways:
  *
  * - Its error is one that Longship gave to the function.
- * - It comes in a turn of the function's own: one `setImmediate` callback, with the promise callbacks
- *   that follow from it. Node reports those rejections before the next callback. Turns are slow, so
- *   they are for functions that are likely to need them.
- * - It comes just after the function ran, and comes again when the function is replayed in turns.
+ * - It happens in a macrotask that is reserved for the function: one `setImmediate` callback, with
+ *   the microtasks that follow from it. Node reports their rejections before the next callback.
+ *   That is slow, so it is only for functions that are likely to need it.
+ * - It happens just after the function ran, and again when the function is replayed in such
+ *   macrotasks.
  *
- * They are taken in `process.emit`, because a listener would neither hide them from the application's
- * own listeners, nor leave Node's default in place for all other rejections.
+ * Rejections are intercepted in `process.emit`. A listener would neither hide them from the
+ * application's own listeners, nor leave Node's default in place for all other rejections.
  */
 import { toError } from "@longship/bus-core/internal";
 
@@ -21,7 +22,9 @@ import { toError } from "@longship/bus-core/internal";
 const nextMacrotask = setImmediate;
 const nextTick = process.nextTick.bind(process);
 
-/** Turns that are asked for together end together, so that their runs' next writes share a batch. */
+/**
+ * Macrotasks that are requested together end together, so their runs' next writes share a batch.
+ */
 interface MacrotaskBatch {
   readonly waiters: [Rejections, () => void][];
   readonly ended: Promise<void>;
@@ -29,7 +32,7 @@ interface MacrotaskBatch {
 
 let openBatch: MacrotaskBatch | undefined;
 let macrotaskOwner: Rejections | undefined;
-/** The functions that have run outside a turn since the event loop last moved on. */
+/** The functions that have run outside a reserved macrotask in this iteration of the event loop. */
 let recent: Rejections[] = [];
 /** By error, and by rejected promise. */
 const ownerOf = new WeakMap<object, Rejections>();
@@ -60,19 +63,20 @@ export class Rejections {
     nextMacrotask(() => (recent = []));
   }
 
-  /** Resolves in a turn of this function's own. It lasts until the event loop moves on. */
+  /** Resolves in a macrotask that is reserved for this function. */
   enterMacrotask(): Promise<void> {
     const { waiters } = (this.batch = openBatch ??= newBatch());
     return new Promise((resolve) => waiters.push([this, resolve]));
   }
 
-  /** Resolves once the latest turn is over, and its rejections are known. */
+  /** Resolves once the latest reserved macrotask is over, and its rejections are known. */
   leaveMacrotask(): Promise<void> | undefined {
     const { batch } = this;
     this.batch = undefined;
     return batch?.ended;
   }
 
+  /** Attributes any future rejection with this error to this function. */
   own(error: unknown): void {
     if (error instanceof Error) ownerOf.set(error, this);
   }
@@ -125,7 +129,7 @@ function passOn(promise: object, reason: unknown): void {
   void Promise.reject(reason);
 }
 
-/** Says whether an event of `process` is about a saga's rejection, and so goes no further. */
+/** Returns whether an event of `process` is about a saga's rejection, and so is swallowed. */
 function intercept(event: unknown, [first, second]: unknown[]): boolean {
   if (event === "rejectionHandled") {
     const promise = first as object;

@@ -19,7 +19,7 @@ export interface SagaHost extends RunScope {
   requestStep(name: string, create: () => Operation): Promise<never>;
 }
 
-/** The `saga` that a function is called with. Its methods need no `this`, so they can be taken apart. */
+/** The `saga` that a function is called with. Its methods use no `this`, so destructuring works. */
 export function contextOf(host: SagaHost): Saga {
   const { journal, started } = host;
   let uuids = 0;

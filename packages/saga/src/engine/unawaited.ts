@@ -1,4 +1,4 @@
-/** Finds what a run's function left behind without looking at it. */
+/** Reports the steps and the rejected promises that a run's function never awaited. */
 import { CancelledError, LongshipError } from "@longship/bus-core";
 import { quote, toError } from "@longship/bus-core/internal";
 import type { Journal } from "../journal/journal.js";
@@ -32,21 +32,24 @@ export function reportUnawaited(
   };
   const reportKnown = () => {
     for (const reason of rejections.unhandled.values()) report(reason);
-    // Node may not have told of the function's last rejections yet.
+    // Node may not have reported the function's last rejections yet.
     rejections.onUnhandled = report;
     return undone || open.size === 0
       ? undefined
       : findForgottenSteps(journal, rejections, open, report);
   };
   if (rejections.unhandled.size === 0) return reportKnown();
-  // Nor has it told of the handlers that the function has just added.
+  // Wait a macrotask first, for Node to report the handlers that the function has just attached.
   return rejections
     .enterMacrotask()
     .then(() => rejections.leaveMacrotask())
     .then(reportKnown);
 }
 
-/** Rejects the open steps: a race has a handler on its losers, and a forgotten `await` has none. */
+/**
+ * Tells a forgotten `await` from the loser of a race, by rejecting each open step. A race has a
+ * handler on its losers, so only a forgotten step causes an unhandled rejection.
+ */
 async function findForgottenSteps(
   { label, scope, id }: Journal,
   rejections: Rejections,

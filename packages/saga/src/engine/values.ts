@@ -1,6 +1,7 @@
 /**
- * Reads the values that a run's function is given. A schema may generate a default or look at the
- * clock, so it is asked once, and the journal keeps its answer for every replay.
+ * Reads the inputs, events and results that a run's function is given. A schema may generate a
+ * default or read the clock, so each value is parsed once, and the journal stores the schema's
+ * output for every replay.
  */
 import { isDeepStrictEqual } from "node:util";
 import { type Codec, PayloadTooLargeError } from "@longship/bus-core";
@@ -10,7 +11,7 @@ import type { Journal } from "../journal/journal.js";
 import type { ValueSpec } from "../steps/operation.js";
 import { checkFitsInEntry } from "./entry-size.js";
 
-/** With no `parsed`, the journal cannot hold the value, and the schema is asked on each replay. */
+/** Without `parsed`, the journal cannot store the value, so each replay parses it again. */
 export interface ParsedValue {
   readonly value: unknown;
   readonly parsed?: ParsedLocation;
@@ -20,7 +21,7 @@ export interface ParsedValue {
 /** The schema refused a value, or threw. The run's owner decides what that means. */
 export class SchemaError extends Error {
   constructor(override readonly cause: unknown) {
-    super("A schema did not take a value.");
+    super("A schema rejected a value, or threw.");
   }
 }
 
@@ -29,7 +30,7 @@ export async function readValue(journal: Journal, entry: Entry, codec?: Codec): 
   return journal.scope.runtime.codecs.decode(await load(journal, entry), codec);
 }
 
-/** What the schema made of `source`, if `record` says that the journal has that. */
+/** The schema's stored output for `source`, or undefined if `record` does not have one. */
 export function readParsed(
   journal: Journal,
   source: Entry,
@@ -39,7 +40,7 @@ export function readParsed(
   return record?.parsed && readValue(journal, record.parsed === "here" ? record : source, codec);
 }
 
-/** Asks the schema, and says what to journal under the name `step`. */
+/** Runs the schema, and returns its output with what to journal for the step named `step`. */
 export async function parseValue(
   journal: Journal,
   source: Entry,

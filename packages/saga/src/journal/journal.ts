@@ -1,4 +1,17 @@
-/** One run's journal. Each append names the revision before it, so no writer misses another's entry. */
+/**
+ * Reads and appends to one run's journal, and keeps the `RunState` of what it has read.
+ *
+ * There are no locks. Each append is a compare-and-set on the last revision that this reader saw.
+ * If another writer got in first, the append fails, the new entries are read, and the caller
+ * decides again. That also fences a worker that has lost the run to another.
+ *
+ * An append makes up to three writes, in this order:
+ *
+ * 1. An index entry, if the run gets a new status. A crash after it leaves an index entry that
+ *    readers ignore, since they check each against the journal.
+ * 2. The payload as an object, if it is too large for an entry. A crash after it leaks that object.
+ * 3. The entry itself, which is the commit.
+ */
 import { FormatError } from "@longship/bus-core";
 import { asBuffer, NO_BYTES, type Payload, quote, toToken } from "@longship/bus-core/internal";
 import type { SagaScope } from "../scope.js";
@@ -16,10 +29,13 @@ const NO_PAYLOAD: Payload = { body: NO_BYTES };
 
 export class Journal {
   state = new RunState();
+  /** The run's id, escaped for use in keys and hints. */
   readonly token: string;
   readonly key: string;
   revision = 0;
-  /** Runs each call to the broker. A worker has it try again through an outage. */
+  /**
+   * Wraps each call to the broker. A worker replaces it with one that retries through an outage.
+   */
   withRetry: <T>(work: () => Promise<T>) => Promise<T> = (work) => work();
 
   constructor(
@@ -34,7 +50,7 @@ export class Journal {
     return `run ${quote(this.id)} of ${this.scope.label}`;
   }
 
-  /** Never before a time that one of the run's timers has fired at. */
+  /** The clock's time, but never earlier than a timer of this run that has fired. */
   get now(): number {
     return Math.max(this.scope.runtime.clock.now(), this.state.clockFloor);
   }
@@ -45,13 +61,14 @@ export class Journal {
     return stored && Object.assign(this.decode(stored.body), { revision: stored.revision });
   }
 
-  /** Reads what has been appended since the last look, and gives those entries' bytes. */
+  /** Reads and applies the entries that are new since the last read. Returns their bytes. */
   async refresh(): Promise<Uint8Array[]> {
     const { journals } = this.scope;
     const last = await this.withRetry(() => journals.last(this.key));
     if (!last) this.reset(0);
     if (!last || last.revision <= this.revision) return [];
     const newest = this.decode(last.body);
+    // The journal was removed, and a new one has begun under the same id.
     if (newest.n < this.state.entries.length) this.reset(0);
     if (newest.n <= this.state.entries.length) {
       this.applyEntry(newest, last.revision);
@@ -62,7 +79,7 @@ export class Journal {
       const limit = Math.max(newest.n + 1 - this.state.entries.length, 1);
       const page = { after: this.revision, limit: Math.min(limit, 1024) };
       const stored = await this.withRetry(() => journals.read(this.key, page));
-      // It has expired meanwhile.
+      // Retention has removed the journal since `last` was read.
       if (stored.length === 0) return this.refresh();
       for (const { body, revision } of stored) {
         this.applyEntry(this.decode(body), revision);
@@ -72,7 +89,7 @@ export class Journal {
     return added;
   }
 
-  /** Gives the entry. If someone else wrote first, it reads their entries and gives nothing. */
+  /** Returns the entry. If another writer got in first, reads its entries and returns undefined. */
   async tryAppend(
     draft: EntryDraft,
     payload = NO_PAYLOAD,
@@ -100,15 +117,17 @@ export class Journal {
       return entry;
     }
     const [rival] = await this.refresh();
-    // A try that got no answer may have been stored all the same.
+    // A try whose response was lost may have been stored, so the conflict may be with our own
+    // entry.
     if (tries > 1 && rival && asBuffer(rival).equals(bytes)) return entry;
     if (tries === 1 || rival) await runtime.payloads.release(form);
     return undefined;
   }
 
   /**
-   * Whether what has been read is all there is. A read may come from a replica that lags, but a
-   * checked append cannot. If there is more, it reads on.
+   * Whether the whole journal has been read. A read may come from a replica that lags, but a
+   * compare-and-set cannot succeed on stale data, so this appends an entry that changes nothing. If
+   * that fails, the missing entries are read.
    */
   async confirmCurrent(): Promise<boolean> {
     if (this.state.entries.length > 0)
@@ -119,8 +138,8 @@ export class Journal {
   }
 
   /**
-   * Appends a letter unless the journal has it or no use for it. `ownerOf` is asked just before, so
-   * that the same write can claim the run.
+   * Appends a message, unless it is a duplicate or no longer applies. `ownerOf` is called before
+   * each try, and may return a wake's id so that the same write claims the run.
    */
   async appendMessage(
     message: RunMessage,
@@ -134,7 +153,7 @@ export class Journal {
     return undefined;
   }
 
-  /** Removes the entries up to a revision, and the objects of those that have been read. */
+  /** Removes the entries up to a revision, and the offloaded payloads of those that were read. */
   async remove(through = this.revision): Promise<void> {
     const { runtime, journals } = this.scope;
     for (const { form } of this.state.entries) await runtime.payloads.release(form);

@@ -1,7 +1,10 @@
 import type { RunMessage } from "./entries.js";
 import type { RunState } from "./state.js";
 
-/** Whether a letter belongs in the journal. It may arrive twice, late, or for a run that has gone. */
+/**
+ * Whether a message should be appended. Delivery is at least once, so it may arrive twice, late, or
+ * for a run that has been removed.
+ */
 export function isAcceptable(state: RunState, message: RunMessage): boolean {
   const { started, inactive, ended } = state;
   switch (message.type) {
@@ -29,7 +32,10 @@ export function isAcceptable(state: RunState, message: RunMessage): boolean {
   }
 }
 
-/** Whether a letter follows from something that the journal, as it was read, does not show. */
+/**
+ * Whether the message implies an entry that has not been read, as a timer implies the `suspended`
+ * entry that set it. The read may then have been stale.
+ */
 export function isAheadOfJournal(
   { started, entries }: RunState,
   message: RunMessage | undefined,

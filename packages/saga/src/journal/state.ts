@@ -1,4 +1,12 @@
-/** What a journal means. Nothing here reads, writes or looks at a clock. */
+/**
+ * The state of a run, as a pure fold over its journal's entries. It does no I/O and reads no clock.
+ *
+ *   not started ── started ──▶ active ── suspended ──▶ inactive until a timer, reply, event or cancel
+ *                                ├────── stuck ──────▶ inactive until a resume or cancel
+ *                                └────── ended ──────▶ inactive, unless its parent undoes it
+ *
+ * An active run needs a worker. It is `owned` from an entry with an `owner` until it is inactive.
+ */
 import type { Failure } from "@longship/bus-core/internal";
 import type { RunStatus } from "../api.js";
 import { type Entry, type EntryDraft, isMessage, type StepKind } from "./entries.js";
@@ -7,12 +15,13 @@ type StepEntry = Entry<"opened" | "cut" | "retry" | "done" | "failed">;
 
 /** How far a step is, or its undo. */
 export class Progress {
+  /** When the first attempt began. */
   since: number | undefined;
   opened: Entry<"opened"> | undefined;
   readonly retries: Entry<"retry">[] = [];
   /** Attempts used since the run was last resumed. */
   attemptsUsed = 0;
-  /** The failed attempt that no other has followed yet. */
+  /** The latest failed attempt, while the next has yet to be journaled. */
   retry: Entry<"retry"> | undefined;
   /** An attempt before the current one may have taken effect. */
   priorEffectPossible = false;
@@ -22,7 +31,7 @@ export class Progress {
 export interface StepRecord {
   readonly name: string;
   readonly kind: StepKind;
-  /** The number of its latest entry, the undo's aside. */
+  /** The number of the step's latest entry, not counting its undo's. Undos run highest first. */
   order: number;
   readonly do: Progress;
   readonly undo: Progress;
@@ -35,18 +44,21 @@ export class RunState {
   /** Every status that the run has had, since it started or its parent opened it again. */
   readonly statuses = new Set<RunStatus>();
 
-  /** The wake that the run belongs to, or last did. */
+  /** The id of the wake that owns the run, or last did. */
   owner: string | undefined;
-  /** Why no worker has the run or needs to. */
+  /** The entry that made the run inactive. Undefined while it needs a worker. */
   inactive: Entry<"suspended" | "stuck" | "ended"> | undefined;
   owned = false;
   /** The number of the latest entry that an owner wrote. */
   lastOwnerEntry = -1;
   lastSuspension = -1;
   lastResume = -1;
-  /** An owner went away without suspending the run, so steps may have begun unrecorded. */
+  /**
+   * Since the last suspension, an owner was replaced without releasing the run. It may have begun
+   * steps that the journal does not show.
+   */
   ownerCrashed = false;
-  /** How often that has happened since the run last got anywhere. */
+  /** How many owners in a row were replaced without any step making progress. */
   takeovers = 0;
 
   readonly steps = new Map<string, StepRecord>();
@@ -55,16 +67,21 @@ export class RunState {
   /** Events that no step has taken, by id, oldest first. */
   readonly inbox = new Map<string, Entry<"event">>();
   readonly eventIds = new Set<string>();
+  /** By the number of the `opened` entry that each answers. */
   readonly replies = new Map<number, Entry<"reply">>();
-  /** Timers that have yet to fire, each with the wake that has to set it. */
+  /** The times of timers that have yet to fire, each with the wake whose worker must enqueue it. */
   readonly timers = new Map<number, string | undefined>();
-  /** The latest time that a timer has vouched for. */
+  /** The time of the latest timer that has fired. */
   clockFloor = 0;
 
   cancel: Entry<"cancel"> | undefined;
+  /** The run is past its point of no return. */
   committed = false;
+  /** Set once the function's outcome is fixed, and only aborting and undoing are left. */
   closing: Entry<"closing"> | undefined;
+  /** Why the run is being undone. */
   failure: Failure | undefined;
+  /** The latest value of `setState`. */
   userState: Entry<"state"> | undefined;
   parsedInput: Entry<"claimed"> | undefined;
 
@@ -164,11 +181,12 @@ export class RunState {
     this.ownerCrashed = false;
     this.lastSuspension = entry.n;
     const { until } = entry;
-    // The run has left behind whatever an earlier timer was for.
+    // Earlier timers belong to waits that are over.
     for (const time of this.timers.keys()) if (time < (until ?? Infinity)) this.timers.delete(time);
     if (until !== undefined && !this.timers.has(until)) this.timers.set(until, this.owner);
   }
 
+  /** On a `resume`, each step or undo that was waiting for one gets fresh attempts. */
   private resetExhaustedAttempts(): void {
     for (const step of this.steps.values()) {
       for (const progress of [step.do, step.undo]) {
@@ -197,7 +215,7 @@ export class RunState {
     progress.retry = undefined;
     if (entry.type === "opened") progress.opened = entry;
     else if (entry.type === "retry") {
-      // One that follows a failure takes it back, because the run is parked for it.
+      // A `retry` after a `failed` reopens the step, so that a `resume` runs it again.
       progress.outcome = undefined;
       if (!entry.undo) this.inDoubt.delete(step);
       progress.retries.push(entry);

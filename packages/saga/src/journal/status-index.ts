@@ -1,8 +1,16 @@
 /**
- * Lets runs be found by status. A mark is written before the entry that gives the run that status,
- * so it only says where to look: the journal decides. Running runs cost no mark, since each has a
- * wake in the queue, unless that wake has failed and is out of sight until its next try. Runs that
- * end together share a record, and those records also drive retention.
+ * A secondary index of runs by status, for `list` and for retention.
+ *
+ * An index entry is written before the journal entry that gives the run that status. A crash
+ * between the two leaves a spare index entry, never a missing one, so readers check each against
+ * the journal.
+ *
+ *   waiting, compensating, stuck   `<status>.<id>`, removed once the run has ended
+ *   completed, compensated         `<status>.runs`, a log in which runs that end together share a record
+ *   running                        usually none, since `list` finds the run's wake in the queue
+ *
+ * A wake that has failed cannot be seen in the queue until its retry is due, so its run is indexed
+ * under `running.<id>` meanwhile.
  */
 import { RecordFormat, type Space } from "@longship/bus-core/internal";
 import { Batcher } from "@longship/bus-core/transport";
@@ -17,10 +25,13 @@ export type Ended = (typeof ENDED)[number];
 
 const indexEntry = z.object({
   id: z.string(),
-  /** Those of the entry that it announces. */
+  /** The number and time of the journal entry that gives the run this status. */
   n: z.int(),
   at: z.number(),
-  /** The journal must be read before it is removed: it holds objects, or has a parent. */
+  /**
+   * Stored as `tied`: the run has offloaded payloads or a parent, so retention must read its whole
+   * journal before removing it.
+   */
   tied: z.boolean().optional(),
 });
 const indexFormat = new RecordFormat("a saga's index", 1, z.object({ runs: z.array(indexEntry) }));
@@ -68,6 +79,7 @@ export class StatusIndex {
     return this.endBatches[status].add(run);
   }
 
+  /** Keeps a running run listed while its wake waits for a retry. */
   addRetrying(journal: IndexedRun): Promise<void> {
     return this.add(journal, "running", { n: journal.state.entries.length, at: journal.now });
   }
@@ -80,7 +92,7 @@ export class StatusIndex {
     return OPEN.some((status) => statuses.has(status));
   }
 
-  /** Removes the marks that an ended run had on its way. */
+  /** Removes the index entries of the statuses that an ended run passed through. */
   async removeOpenEntries({ state, token }: IndexedRun): Promise<void> {
     for (const status of OPEN) {
       if (state.statuses.has(status)) await this.space.drop(`${status}.${token}`);
@@ -105,7 +117,7 @@ export class StatusIndex {
   }
 }
 
-/** Whether the end that a mark announced is the one that came. */
+/** Whether `last` is the very `ended` entry that this index entry was written for. */
 export function isEndOf(indexEntry: Pick<IndexEntry, "n" | "at">, last: Entry): boolean {
   return last.type === "ended" && last.n === indexEntry.n && last.at === indexEntry.at;
 }

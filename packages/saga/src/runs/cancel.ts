@@ -7,7 +7,7 @@ import { isAcceptable } from "../journal/messages.js";
 import { sendMessage } from "./send-message.js";
 import { stuckError } from "./stuck.js";
 
-/** Says whether the run will be undone. If that waits for a person, it throws and says for what. */
+/** Returns whether the run will be undone. Throws if it is stuck and must be fixed first. */
 export async function cancelRun(
   journal: Journal,
   { version }: Entry<"started">,
@@ -17,7 +17,7 @@ export async function cancelRun(
   const message: RunMessage = { type: "cancel", reason };
   const isBlocked = () => !journal.state.failure && !journal.state.committed;
   if (isAcceptable(journal.state, message)) await sendMessage(journal, version, message);
-  // An earlier cancel found code that could not undo the run, and that may have been put right.
+  // An earlier cancel met code that could not undo the run. That may be fixed by now, so try again.
   else if (stuck && isBlocked())
     await sendMessage(journal, version, { type: "resume", stuck: stuck.n });
   if (stuck && isBlocked() && (stuck.mismatch ?? stuck.failure.name === "MismatchError")) {
@@ -29,7 +29,7 @@ export async function cancelRun(
   const still = stuckEntry(journal);
   if (!still) return true;
   throw new SagaFailedError(
-    `The run will be undone only after it is put right and resumed. ${stuckError(journal, still).message}`,
+    `The run will be undone only after you fix the cause and resume it. ${stuckError(journal, still).message}`,
     { status: "stuck", cause: fromFailure(still.failure) },
   );
 }
@@ -38,7 +38,11 @@ function stuckEntry({ state: { inactive } }: Journal): Entry<"stuck"> | undefine
   return inactive?.type === "stuck" ? inactive : undefined;
 }
 
-/** Only a worker can find out whether its code reaches the undos. There may be none, so this gives up. */
+/**
+ * Waits until a worker begins to undo the run or parks it again, since only a worker can tell
+ * whether its code reaches the undos. No worker may be up, so this gives up at half the bus's
+ * timeout.
+ */
 async function awaitWorker(journal: Journal): Promise<void> {
   const { runtime, endHints } = journal.scope;
   const check = async () => {

@@ -1,4 +1,7 @@
-/** A start in two halves: one process checks it, and another, with no definition, sends it later. */
+/**
+ * A start in two halves, for the outbox. `draftStart` validates and encodes it where the saga's
+ * definition is known. `sendStart` sends it later, perhaps from a process that has no definition.
+ */
 import type { MessageBus, Pushed } from "@longship/bus-core";
 import {
   checkText,
@@ -24,7 +27,7 @@ interface DeferredStart extends Metadata {
   readonly deadline?: number | undefined;
 }
 
-/** All that a start takes from the saga's definition, if `saga` is one. It asks the broker nothing. */
+/** Takes all that a start needs from `saga`, a definition or a name. It makes no broker call. */
 export async function draftStart(saga: unknown, input: unknown) {
   const settings = typeof saga === "string" ? undefined : settingsOf(saga);
   const name = settings?.name ?? saga;
@@ -35,7 +38,7 @@ export async function draftStart(saga: unknown, input: unknown) {
   return { name, version: settings?.version, deadline: settings?.deadline, data, payload };
 }
 
-/** Starts the run, past the middleware. */
+/** Starts the run without calling the middleware. */
 export async function sendStart(
   bus: MessageBus,
   start: DeferredStart,

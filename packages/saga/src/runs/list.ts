@@ -12,10 +12,16 @@ import { readWake } from "../wakes.js";
 import { scanBackwards } from "./scan-backwards.js";
 
 const PAGE = 100;
-/** In the cursor of a running run, in place of a queue's name. It sorts after every such name. */
+/**
+ * Stands for the queue's name in the cursor of a running run that was found in the index. Cursors
+ * spell it "marks", which sorts after every queue's name.
+ */
 const FROM_INDEX = "marks";
 
-/** A cursor is a status, a revision, and then a queue's name or a place among that record's marks. */
+/**
+ * A cursor is `<status>.<revision>.<rest>`. The rest is a queue's name for a running run, and
+ * otherwise a position within the index record.
+ */
 const CURSOR = RegExp(`^(${STATUSES.join("|")})\\.\\d{1,15}\\.[\\w-]+$`);
 const options = listOptions.extend({
   status: z.enum(STATUSES).optional(),
@@ -100,7 +106,7 @@ async function* newestIndexed(
   }
 }
 
-/** A run with several wakes close together is counted at the first. */
+/** Running runs, from the queues and then the index. One that was just listed is skipped. */
 async function* running(scope: SagaScope, from: number, source: string) {
   const recent = new Set<string>();
   for (const found of [
@@ -146,7 +152,7 @@ async function take(
   return page;
 }
 
-/** The worker that gets an unreadable wake reports it. */
+/** Skips an unreadable wake, since the worker that gets it reports it. */
 function runOf(body: Uint8Array): string | undefined {
   const task = tryDecodeTask(body);
   try {

@@ -1,6 +1,7 @@
 /**
- * Brings a quick run's output to the process that started it, inside the hint about its end, so that
- * `result` need not read the journal. Whatever does not come this way is read there as usual.
+ * A fast path for `start` followed by `result`. A small output travels inside the hint that its run
+ * has ended, so the process that started the run need not read the journal. It is only a cache: if
+ * the hint is lost or late, or the output is large, `result` reads the journal.
  */
 import {
   asBuffer,
@@ -18,7 +19,7 @@ const MAX_WAIT = 1000;
 
 const endHint = z.tuple([z.string(), z.string().nullish(), payloadForm.nullish()]);
 
-/** What the hint about a run's end carries. */
+/** The hint for a run that has ended or is stuck: its uid, and its output if that is small. */
 export function endHintOf({ uid }: Entry<"started">, last: Entry<"stuck" | "ended">): string {
   const small =
     !last.failure &&
@@ -29,12 +30,13 @@ export function endHintOf({ uid }: Entry<"started">, last: Entry<"stuck" | "ende
 }
 
 interface Expected {
+  /** Undefined until the hint arrives. Null if the hint had no output. */
   received?: { output: unknown } | null;
   notify?: () => void;
 }
 
 export class QuickResults {
-  /** By the run's uid. Not a `Map`, for the reason that a `Roster` is not a `Set`. */
+  /** By the run's uid. Not a `Map`, which in V8 can keep deleted values alive until a full GC. */
   private expected = Object.create(null) as Record<string, Expected | undefined>;
   private count = 0;
   private state: "unsubscribed" | "subscribing" | "listening" = "unsubscribed";
@@ -44,7 +46,10 @@ export class QuickResults {
     private readonly endHints: Notifications,
   ) {}
 
-  /** To be called before the run's wake is posted. A process that asks for no results pays nothing. */
+  /**
+   * Call it before the run's wake is enqueued. It does nothing until this process first asks for a
+   * result, so one that only starts runs pays nothing.
+   */
   expect(uid: string): void {
     if (this.state !== "listening") return;
     if (this.count === MAX_EXPECTED) this.forgetAll();
@@ -52,7 +57,7 @@ export class QuickResults {
     this.count++;
   }
 
-  /** Gives nothing if the output has not come this way within moments. */
+  /** Returns undefined if no hint brings the output within `MAX_WAIT`. */
   async take(uid: string): Promise<{ output: unknown } | undefined> {
     if (this.state === "unsubscribed") this.listen();
     const expected = this.expected[uid];

@@ -107,7 +107,10 @@ export function openRun(
   };
 }
 
-/** A run that is not there is given the bus's timeout to appear, as one that a topic starts needs. */
+/**
+ * Waits until the run ends or is stuck. A run that does not exist gets the bus's timeout to appear,
+ * since the topic event that starts it may still be on its way.
+ */
 async function awaitResult(journal: Journal, signal: AbortSignal): Promise<unknown> {
   const { runtime, endHints } = journal.scope;
   const giveUpAt = runtime.clock.monotonic() + runtime.timeout;

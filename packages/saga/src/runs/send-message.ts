@@ -2,7 +2,18 @@ import type { Payload } from "@longship/bus-core/internal";
 import type { Entry, RunMessage } from "../journal/entries.js";
 import type { Journal } from "../journal/journal.js";
 
-/** Posts a letter and then journals it, so that it takes effect at once and in order. */
+/**
+ * Sends a message to a run, in two writes:
+ *
+ * 1. Enqueue a wake that carries the message.
+ * 2. Append the message to the journal, so that it takes effect at once and in the order of
+ *    sending.
+ *
+ * If the sender crashes between the two, the worker that gets the wake appends the message. In the
+ * other order, a crash would leave the run asleep on a message that no worker knows about.
+ *
+ * Returns the entry, or undefined if the journal has the message already or cannot accept it.
+ */
 export async function sendMessage(
   journal: Journal,
   version: string,

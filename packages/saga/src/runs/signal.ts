@@ -7,7 +7,7 @@ import type { Journal } from "../journal/journal.js";
 import { isAcceptable } from "../journal/messages.js";
 import { sendMessage } from "./send-message.js";
 
-/** Says whether the run has the event. The journal keeps it as it was sent, for `waitFor` to parse. */
+/** Returns whether the journal now has the event. It is stored as sent, and `waitFor` parses it. */
 export async function signalRun(
   journal: Journal,
   saga: SagaSettings | undefined,

@@ -32,7 +32,10 @@ export const startOptions = callOptions.extend({
   correlationId: text.optional(),
 });
 
-/** Gives the new run's uid, or nothing if the id had a run already. The journal keeps the input as its schema gave it. */
+/**
+ * Returns the new run's uid, or undefined if the id is in use. The journal stores the input as the
+ * saga's schema parsed it.
+ */
 export async function startRun(
   journal: Journal,
   saga: SagaSettings | CurrentVersion,

@@ -17,7 +17,7 @@ export function stuckError(journal: Journal, stuck: Entry<"stuck">): SagaFailedE
   return error;
 }
 
-/** A copy of the bug that parked a run, if `error` tells of such a run. */
+/** If `error` says that a bug parked a run, returns a copy of that bug's error. */
 export function bugBehind(error: Error): Error | undefined {
   return bugReports.has(error) ? (error.cause as Error) : undefined;
 }

@@ -26,7 +26,10 @@ export function localStep(runScope: RunScope, name: string, given: unknown): Ope
   };
 }
 
-/** Most steps are functions and no more, and those are asked for again on every replay. */
+/**
+ * Whether the step has only `do` and `undo` functions. Most do, and skipping the options' schema
+ * for them matters because every replay requests every step again.
+ */
 function isBare(given: unknown): given is z.output<typeof stepOptions> {
   const step = given as Record<string, unknown> | null | undefined;
   if (typeof step?.do !== "function") return false;

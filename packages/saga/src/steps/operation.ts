@@ -1,4 +1,12 @@
-/** A step as the engine sees it. Each kind of step is one of four actions, and perhaps another to undo it. */
+/**
+ * A step as the engine sees it. Each method of `saga` builds an `Operation`: one action that does
+ * the step, and perhaps another that undoes it. The engine knows only the four types of action.
+ *
+ *   local        `step`, `publish`, an undo that is a function
+ *   remote       `call`, `child`, an undo that is a task
+ *   wait         `sleep`, `waitFor`
+ *   checkpoint   `pointOfNoReturn`, which only appends its `done` entry
+ */
 import type { Codec, Schema } from "@longship/bus-core";
 import type { Backoff } from "@longship/bus-core/internal";
 import type { StepContext } from "../api.js";
@@ -11,7 +19,7 @@ export interface Operation {
   readonly undo?: Action | undefined;
   /** How to read and check the event or reply that ends it. */
   readonly valueSpecOf?: ((source: Entry) => ValueSpec) | undefined;
-  /** What the function gets for that value, if not the value itself. */
+  /** Turns the parsed value into what the function gets. Default: the value itself. */
   readonly wrap?: ((value: unknown, source: Entry) => unknown) | undefined;
 }
 
@@ -31,21 +39,23 @@ export interface LocalAction {
   readonly attempts: number;
   readonly backoff: Backoff;
   readonly timeout: number | Date | undefined;
-  /** It starts only once the journal says so. */
+  /** Append an `opened` entry before running it. */
   readonly opensFirst?: boolean;
   readonly run: (context: StepContext) => unknown;
 }
 
-/** Work that is sent away, and answered with a reply. Both functions are safe to repeat. */
+/** Work for another worker, which sends a reply. `send` and `stop` must be idempotent. */
 export interface RemoteAction {
   readonly type: "remote";
-  /** For sending it again, past the point of no return. Without it, a failure stands even there. */
+  /**
+   * The backoff between sends past the point of no return. Without it, a failure is final there.
+   */
   readonly backoff: Backoff | undefined;
   readonly timeout: number | Date | undefined;
-  /** `again`: an earlier send may have got through. */
+  /** `again` is true if an earlier send may have reached the broker. */
   readonly send: (opened: Entry<"opened">, again: boolean) => Promise<void>;
   readonly stop?: (opened: Entry<"opened">) => Promise<void>;
-  /** What the step fails with, for the error in a reply. */
+  /** Turns the error in a reply into the error that the step fails with. */
   readonly wrapError: (cause: Error) => Error;
 }
 
@@ -56,7 +66,7 @@ interface WaitAction {
   readonly timeout: number | Date | undefined;
 }
 
-/** One of an operation's two actions. */
+/** What the engine schedules: an operation's `do` or its `undo`. */
 export interface Work<Type extends Action = Action> {
   readonly operation: Operation;
   readonly action: Type;

@@ -1,6 +1,13 @@
-/** The steps that other workers carry out: `call` and `child`. */
+/**
+ * The steps that other workers carry out: `call` and `child`. task.ts has the protocol of a `call`.
+ *
+ * A child follows the same one, with a run in place of the task. Its id is the step's key, so a
+ * repeated start is a duplicate. Its worker enqueues the reply once it has ended
+ * (worker/pending-effects.ts). To undo it, the parent sends it a `cancel` and waits for another
+ * reply.
+ */
 import { SagaFailedError, type TaskDefinition } from "@longship/bus-core";
-import { toDefinition } from "@longship/bus-core/internal";
+import { quote, toDefinition } from "@longship/bus-core/internal";
 import { settingsOf } from "../definition.js";
 import { runContext } from "../engine/middleware.js";
 import { Journal } from "../journal/journal.js";
@@ -62,9 +69,10 @@ export function childStep(
     const run = open();
     await run.refresh();
     const { opened, outcome } = journal.state.steps.get(name)?.do ?? {};
-    // A crash may have left its start on the way, and a cancel must not overtake that.
+    // After a crash, the child's start may still be in its queue. A cancel that came first would
+    // find no run to undo, so start the child here.
     if (!run.state.started && opened && !outcome) await start(run, opened.n);
-    const reason = "Its parent has no more use for it.";
+    const reason = `Its parent, ${journal.label}, is undoing step ${quote(name)}, which started it.`;
     const cancel = { type: "cancel", reason, parent: { ...parent, ticket } } as const;
     await sendMessage(run, run.state.started?.version ?? saga.version, cancel);
   }
@@ -85,7 +93,7 @@ export function childStep(
     kind: "child",
     do: remote(async ({ n }, again) => {
       const run = open();
-      // The input's schema is not asked twice, since it might now refuse what the child has.
+      // On a resend, skip a child that has started: its schema might now reject the same input.
       if (again) await run.refresh();
       if (!run.state.started) await start(run, n);
     }),

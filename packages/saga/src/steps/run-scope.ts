@@ -25,6 +25,7 @@ export interface RunScope {
   readonly resultOf: (name: string) => Promise<unknown>;
 }
 
+/** The step's idempotency key: the same for every attempt, on every worker. */
 export function stepKey(started: Entry<"started">, name: string): string {
   // As JSON, even names that are not valid Unicode stay distinct.
   return uuidOf(Buffer.from(JSON.stringify(name)), started.uid);
@@ -34,7 +35,10 @@ export function stepLabel({ scope }: Journal, name: string): string {
   return `step ${quote(name)} of ${scope.label}`;
 }
 
-/** As `parseOptions`. A step that is in the journal with a duration such as "1M" took it for minutes. */
+/**
+ * As `parseOptions`, which rejects an ambiguous duration such as "1M". A step that is already in
+ * the journal may have been accepted with one, as minutes, and must still replay.
+ */
 export function parseStepOptions<Schema extends z.ZodType>(
   { journal }: RunScope,
   name: string,
@@ -69,7 +73,7 @@ export function retriesOf({ saga: { steps }, journal }: RunScope, given: RetrySe
     undoAttempts: given.undoAttempts ?? steps.undoAttempts ?? attempts,
     backoff: journal.scope.runtime.jitter ? backoff : { ...backoff, jitter: 0 },
     timeout: given.timeout ?? steps.timeout,
-    // The time that a step had until is past when its undo begins.
+    // A `Date` timeout does not apply to the undo, which may begin after it.
     undoTimeout: typeof given.timeout === "number" ? given.timeout : steps.timeout,
   };
 }

@@ -1,4 +1,44 @@
-/** A step, or an undo, that a worker of some task queue carries out. */
+/**
+ * A remote step (`saga.call`), or an undo that is a task. This file sends the task. The task
+ * worker's half is in packages/bus-core/src/reply/, because any worker of any queue may get such a
+ * task.
+ *
+ * No transaction spans the journal and the two queues. Instead, each worker acks its task only
+ * after its own writes are stored, and each write is safe to repeat:
+ *
+ *   saga worker   1. Appends `opened`. That entry's number, the ticket, identifies this call.
+ *                 2. Enqueues the task, with a reply address and a deduplication id from the ticket.
+ *                 3. Appends `suspended` once the run has nothing else to do, and acks its wake.
+ *   task worker   4. Runs the handler, with its queue's retries.
+ *                 5. Enqueues the outcome as a wake for the run.
+ *                 6. Acks the task.
+ *   saga worker   7. Appends that wake's `reply`, which claims the run unless it has an owner.
+ *                 8. Appends `done` or `failed`, runs the function on, and acks the wake last.
+ *
+ * If the saga worker crashes, its wake is redelivered, and the next worker replays the journal:
+ *
+ * - Before 1, nothing was sent, and the function requests the step again.
+ * - Between 1 and 3, the journal has an `opened` with no `suspended` or `reply` after it. The task
+ *   may or may not have been sent, so it is sent again, flagged as a resend. The broker drops the
+ *   copy within its deduplication window. Past that window, the task's workers let only one copy
+ *   run, and none once there is a reply (reply/resends.ts).
+ * - After 3, a `suspended` entry proves that the task was sent, so it is never sent again.
+ * - Before 7, the reply is still in the saga's queue.
+ * - After 7, the journal has the reply. A second one for that ticket is ignored, and 8 goes ahead.
+ *
+ * If the task worker crashes, the task is redelivered:
+ *
+ * - Before 5, the handler runs again, or the step fails if the task is out of attempts. So a
+ *   handler runs at least once, not exactly once. The task's id is the step's key, to use as an
+ *   idempotency key.
+ * - Between 5 and 6, the next worker finds the reply, in the saga's queue or as the journal's
+ *   `reply` entry, and acks without running the handler (reply/replies.ts). That matters because
+ *   the run may have gone on, and even undone the step.
+ *
+ * On a timeout, or when the run closes, `stop` cancels the task. It may have taken effect all the
+ * same, so the step's undo runs. Past the point of no return, a call that fails or times out starts
+ * again at 1, with a new ticket and the same task id.
+ */
 import { RemoteError, type TaskDefinition } from "@longship/bus-core";
 import {
   type Backoff,
@@ -37,7 +77,8 @@ export function taskAction(runScope: RunScope, name: string, given: TaskSettings
 
   async function send(opened: Entry<"opened">, again: boolean): Promise<void> {
     const value = await data();
-    // The first send may have got through, and a check against the clock could now refuse it.
+    // Validate only the first send. If that got through, a schema that reads the clock must not now
+    // fail a step whose task is running.
     if (!again) await validate(task.input, value, what);
     const outgoing = { name: task.name, id: idOf(opened), data: value, run: runContext(journal) };
     await runtime.chain.send({ kind: "task", ...outgoing }, { headers }, (metadata) =>
@@ -53,9 +94,11 @@ export function taskAction(runScope: RunScope, name: string, given: TaskSettings
     const { n: ticket, at } = opened;
     const context = { run: journal.id, uid: started.uid, ticket };
     const replyEntry = { type: "reply", uid: started.uid, ticket };
+    // Tells a task worker how to find the `reply` entry, which proves that the task was answered.
     const receipt = { space: journals.name, key: journal.key, fields: replyEntry };
     const reply = { queue: wakes.queue(started.version).scope.name, context, receipt };
-    // The id stays, for the handler to tell a repeat by. Only a repeat of this very send is dropped.
+    // The task's id is the same for every ticket, as the handler's idempotency key. Deduplication
+    // goes by `uid`, so it drops a resend of this ticket but not a retry under a new one.
     const uid = `${started.uid}-${ticket}`;
     const head: TaskHead = { id: idOf(opened), uid, at, key, priority, ...fields, reply };
     const payload = runtime.codecs.encode(value, `a ${what}`, task.codec);

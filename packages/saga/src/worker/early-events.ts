@@ -1,4 +1,7 @@
-/** An event that comes before its run starts waits in the journal, but not for ever. */
+/**
+ * An event that arrives before its run has started waits in the journal, until a delayed `expired`
+ * message discards it. A journal with only expired events is then removed.
+ */
 import { NotFoundError } from "@longship/bus-core";
 import { quote } from "@longship/bus-core/internal";
 import type { SagaSettings } from "../definition.js";
@@ -25,7 +28,8 @@ export async function expireEvent(journal: Journal, message: Of<"expired">): Pro
     const text = `Event ${quote(event.name)} with id ${quote(event.id)} has expired: ${journal.label} never started.`;
     scope.report(new NotFoundError(text), journal.id);
   }
-  // A start may come at any moment, so the journal is first replaced in one checked write.
+  // A start may arrive at any moment, and a plain delete could take it too. So first replace the
+  // journal with a `cleared` entry, by compare-and-set, and then delete only up to that entry.
   for (let { state } = journal; state.entries.length > 0; { state } = journal) {
     if (state.started || state.inbox.size > 0) return;
     if (!(await journal.tryAppend({ type: "cleared" }))) continue;

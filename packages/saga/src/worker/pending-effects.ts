@@ -1,4 +1,13 @@
-/** What a run owes others once it has come to rest. The wake that brought it there sees to that. */
+/**
+ * The effects that follow from a run becoming inactive:
+ *
+ *   suspended   enqueue its timer
+ *   stuck       notify callers of `result`, report the error, enqueue a `resume` for its deadline
+ *   ended       notify callers of `result`, clean the index, reply to its parent
+ *
+ * They come after the journal entry and before the wake's ack. Each is derived from the journal and
+ * is safe to repeat, so after a crash the redelivered wake does them all again.
+ */
 import { NotFoundError } from "@longship/bus-core";
 import { LONGEST_DELAY, quote } from "@longship/bus-core/internal";
 import type { Entry, Parent, RunMessage } from "../journal/entries.js";
@@ -7,6 +16,7 @@ import { endHintOf } from "../runs/quick-results.js";
 import { stuckError } from "../runs/stuck.js";
 import { SagaScope } from "../scope.js";
 
+/** `wake` is the id of the wake being handled. Only the effects of its own activation are due. */
 export async function flushPendingEffects(journal: Journal, wake: string): Promise<void> {
   const { scope, state, withRetry, id } = journal;
   const { started, inactive, ended } = state;
@@ -29,7 +39,7 @@ export async function flushPendingEffects(journal: Journal, wake: string): Promi
   else if (started.parent) await replyToParent(journal, started.parent, inactive);
   if (state.inbox.size === 0) return;
   const names = [...new Set([...state.inbox.values()].map(({ name }) => quote(name)))];
-  const text = `The ${journal.label} has ended, and never waited for event ${names.slice(0, 5).join(", ")}.`;
+  const text = `The ${journal.label} has ended, and never waited for event ${names.slice(0, 5).join(", ")}. No step will get it.`;
   scope.report(new NotFoundError(text), id);
 }
 
@@ -43,7 +53,7 @@ async function resumeAtDeadline(journal: Journal, started: Entry<"started">, stu
   await journal.withRetry(() => scope.wakes.enqueue(version, resume, { due }));
 }
 
-/** With `ended`, it gives a child's outcome. Without, it says that nothing is left to undo. */
+/** With `ended`, replies with the child's outcome. Without, replies that its undo is complete. */
 export async function replyToParent(journal: Journal, parent: Parent, ended?: Entry<"ended">) {
   const { bus, runtime } = journal.scope;
   const { saga, version, run, uid, ticket } = parent;

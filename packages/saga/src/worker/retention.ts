@@ -1,3 +1,8 @@
+/**
+ * Removes ended runs, by reading the index's logs of ended runs from the oldest. It removes the
+ * journals first and the index record last, so a crash only makes the next sweep look at them
+ * again. A run that must stay for now is appended to the log anew.
+ */
 import { FormatError } from "@longship/bus-core";
 import { sleep } from "@longship/bus-core/transport";
 import { Journal } from "../journal/journal.js";
@@ -28,7 +33,7 @@ export async function sweep(scope: SagaScope, retention: number, signal: AbortSi
       if (kept || !last) break;
     }
   }
-  // Runs that end close together go together.
+  // Sleep for a minimum time, so that runs that ended close together go in one sweep.
   await sleep(clock, Math.max(next - clock.now(), Math.min(retention / 10, 60_000)), signal);
 }
 
@@ -38,7 +43,8 @@ async function expire(scope: SagaScope, status: Ended, indexed: IndexEntry): Pro
   try {
     const last = await journal.last();
     if (!last?.status) return;
-    // An end that has yet to be written keeps its mark. Any other end has one of its own.
+    // The index entry is written before the `ended` entry, so keep it if that may still come. If
+    // the run ended in another way, that end has an index entry of its own.
     if (last.type !== "ended" && last.n < indexed.n) await postpone();
     else if (!isEndOf(indexed, last)) return;
     else if (!indexed.tied && !last.form?.object) await journal.remove(last.revision);

@@ -37,7 +37,7 @@ export function routesOf([newest, ...older]: readonly [SagaSettings, ...SagaSett
   return topics;
 }
 
-/** Without their schemas, since a run keeps an event as it was sent. */
+/** The event types to consume. They have no schemas, since a run stores an event as it was sent. */
 export function typesOf(routes: ReadonlyMap<string, Route>): EventDefinition[] {
   return [...routes].map(([name, { starts, receives }]) => {
     return { kind: "event", name, codec: (starts ?? receives)?.event.codec };
@@ -66,7 +66,8 @@ export async function routeEvent(
   try {
     if (route.starts) {
       const { journal, parsed } = await correlated(route.starts);
-      // One schema is asked once, so that a generated id is the same in the input as in the run's id.
+      // If the event and the input share a schema, parse only once. Otherwise an id that the schema
+      // generates would differ between the run's id and its input.
       const reuse = !saga.input || saga.input === route.starts.event.schema;
       await startRun(journal, saga, reuse ? parsed : data, { parsed: reuse });
     }
@@ -82,7 +83,9 @@ export async function routeEvent(
   }
 }
 
-/** Takes back the events that became dead letters because no worker knew their type, if this one does. */
+/**
+ * Replays the events that became dead letters because no worker knew their type, if this one does.
+ */
 export async function reclaimEvents(
   { deadLetters }: ReturnType<Topic["group"]>,
   routes: ReadonlyMap<string, Route>,

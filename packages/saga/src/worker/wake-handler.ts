@@ -1,7 +1,18 @@
 /**
- * What a worker does with a wake: it journals the wake's letter, works on the run if that needs a
- * worker, and then does what the run owes others. The ack comes last, and all before it is safe to
- * repeat, so a crash at any point costs only a second delivery.
+ * What a worker does with a wake, in order:
+ *
+ * 1. Read the run's journal.
+ * 2. Append the wake's message, unless its sender already has.
+ * 3. Claim the run if it needs a worker, by appending an entry whose `owner` is this wake's id.
+ *    Where it can, step 2's write does that too. If another wake owns the run, only notify that
+ *    owner.
+ * 4. If claimed, run an `Activation` until the run is suspended, stuck or ended.
+ * 5. Flush the effects that follow from that: timers, and the reply to a parent.
+ * 6. Ack the wake.
+ *
+ * The wake's lease (visibility timeout) is thus the lock on the run. Steps 1 to 5 are safe to
+ * repeat, so a crash at any point costs only a redelivery. The next worker finds its own wake named
+ * as the owner and claims the run again, which fences the old worker if that is still alive.
  */
 import { ClosedError, LeaseLostError } from "@longship/bus-core";
 import { type Delivery, LONGEST_DELAY, type Payload } from "@longship/bus-core/internal";
@@ -16,13 +27,13 @@ import { readWake } from "../wakes.js";
 import { expireEvent, keepEarlyEvent } from "./early-events.js";
 import { flushPendingEffects, replyToParent } from "./pending-effects.js";
 
-/** One wake in this worker's hands. */
+/** A wake that this worker is handling. */
 interface ActiveWake {
   readonly saga: SagaSettings;
   readonly delivery: Delivery;
   readonly journal: Journal;
   readonly message: RunMessage | undefined;
-  /** A hint has come since the journal was first read. */
+  /** A hint about a new message has arrived, perhaps after the journal was read. */
   needsRefresh?: boolean;
   activation?: Activation;
 }
@@ -56,13 +67,17 @@ export class WakeHandler {
       const { settings } = delivery.scope;
       if (delivery.settling) return;
       if (!(error instanceof ClosedError)) this.scope.report(error, wake?.journal.id);
-      // The other worker may hold this very wake, so an ack could leave the run with none.
+      // A fenced worker puts the wake back instead of acking it. The new owner may hold a
+      // redelivery of this same wake, and an ack would leave nothing to recover the run if that
+      // owner crashed.
       const pause = Math.min(settings.lease * 2 ** (delivery.leased.attempt - 1), LONGEST_DELAY);
       const fenced = error instanceof FencedError;
       if (fenced || !(error instanceof LeaseLostError)) {
-        // Only lists need the mark, and the next failure tries again.
+        // Only `list` needs this entry, so a failed write is left to the wake's next failure.
         if (wake && !fenced) this.scope.index.addRetrying(wake.journal).catch(() => undefined);
-        void delivery.fail(new Error("The wake failed."), "failed", fenced ? pause : undefined);
+        const run = wake?.journal.label ?? `a run of ${this.scope.label}`;
+        const text = `Work on ${run} was interrupted, and will be retried. The bus's \`error\` event has the cause.`;
+        void delivery.fail(new Error(text), "failed", fenced ? pause : undefined);
       }
     } finally {
       this.active.remove(node);
@@ -84,16 +99,18 @@ export class WakeHandler {
 
     const { started, ended, owned, inactive } = journal.state;
     if (message?.type === "event" && !started) await keepEarlyEvent(journal, saga, message);
+    // The parent is waiting for an undo, and this child has nothing left to undo.
     if (message?.type === "cancel" && message.parent && (ended || !started)) {
       await replyToParent(journal, message.parent);
     }
+    // The run needs a worker, but of another version, so wake it on that version's queue.
     if (started && started.version !== saga.version && !owned && !inactive) {
       await journal.withRetry(() => this.scope.wakes.enqueue(started.version, { run: journal.id }));
     }
     await flushPendingEffects(journal, leased.head.id);
   }
 
-  /** Delivers the letter, and says whether the run is now this worker's. */
+  /** Appends the wake's message, and returns whether this worker now owns the run. */
   private async claim(wake: ActiveWake): Promise<boolean> {
     const { journal, saga, delivery, message } = wake;
     const { head, body } = delivery.leased;
@@ -113,12 +130,13 @@ export class WakeHandler {
     while (!claimed) {
       const { started, owner, owned, inactive, lastOwnerEntry } = journal.state;
       if (!started || !isOurs() || inactive || (owned && owner !== head.id)) {
-        // The wake is about to go, and may be the run's last, so old data must not decide that.
+        // There seems to be nothing to do, so the wake will be acked. It may be the run's only one,
+        // so first rule out a stale read wherever one is possible.
         const mayBeStale = !first || isAheadOfJournal(journal.state, message);
         if (!mayBeStale || journal.state.ended || (await journal.confirmCurrent())) return false;
         return this.claim(wake);
       }
-      // The start names its wake as the owner, so the first worker to get that need not claim it.
+      // The `started` entry names its wake as the owner, so the first delivery needs no claim.
       if (owned && lastOwnerEntry === started.n && first) return true;
       const entry = await journal.tryAppend({ type: "claimed" }, undefined, head.id);
       claimed = entry !== undefined && journal.state.lastOwnerEntry === entry.n;
