@@ -5,10 +5,10 @@
 import type { MessageBus, Pushed } from "@longship/bus-core";
 import {
   checkText,
-  encodePayload,
   type Metadata,
   type Payload,
   quote,
+  type Runtime,
   uuid,
   validate,
 } from "@longship/bus-core/internal";
@@ -28,13 +28,13 @@ interface DeferredStart extends Metadata {
 }
 
 /** Takes all that a start needs from `saga`, a definition or a name. It makes no broker call. */
-export async function draftStart(saga: unknown, input: unknown) {
+export async function draftStart({ codecs }: Runtime, saga: unknown, input: unknown) {
   const settings = typeof saga === "string" ? undefined : settingsOf(saga);
   const name = settings?.name ?? saga;
   checkText(name, "A saga's name");
   const what = `input for saga ${quote(name)}`;
   const data = settings?.input ? await validate(settings.input, input, what) : input;
-  const payload = encodePayload(data, `the ${what}`);
+  const payload = codecs.encodeJson(data, `the ${what}`);
   return { name, version: settings?.version, deadline: settings?.deadline, data, payload };
 }
 

@@ -45,8 +45,10 @@ export function publishStep(
 ): Operation {
   const label = stepLabel(runScope.journal, name);
   const { type, key, headers } = parseOptions(publishOptions, event.options, label);
-  const topic = runScope.journal.scope.bus.topic(toDefinition("event", event.topic));
-  const data = snapshot(event.data, `the event of ${label}`);
+  const definition = toDefinition("event", event.topic);
+  const topic = runScope.journal.scope.bus.topic(definition);
+  const codec = type?.codec ?? definition.codec;
+  const data = snapshot(runScope, name, { data: event.data, codec, what: `the event of ${label}` });
   const options = { type, key, headers: headers && Object.fromEntries(headers) };
   const run = async ({ key: id }: StepContext) => {
     try {

@@ -6,7 +6,7 @@
  * (worker/pending-effects.ts). To undo it, the parent sends it a `cancel` and waits for another
  * reply.
  */
-import { SagaFailedError, type TaskDefinition } from "@longship/bus-core";
+import { jsonCodec, SagaFailedError, type TaskDefinition } from "@longship/bus-core";
 import { quote, toDefinition } from "@longship/bus-core/internal";
 import { settingsOf } from "../definition.js";
 import { runContext } from "../engine/middleware.js";
@@ -35,7 +35,11 @@ export function callStep(
   const label = stepLabel(runScope.journal, name);
   const options = parseStepOptions(runScope, name, remoteOptions, call.options);
   const task = toDefinition("task", call.task);
-  const data = snapshot(call.data, `the task of ${label}`);
+  const data = snapshot(runScope, name, {
+    data: call.data,
+    codec: task.codec,
+    what: `the task of ${label}`,
+  });
   const retries = retriesOf(runScope, options);
   return {
     name,
@@ -51,12 +55,14 @@ export function callStep(
 }
 
 export function childStep(
-  { journal, started }: RunScope,
+  runScope: RunScope,
   name: string,
   child: { saga: unknown; input: unknown },
 ): Operation {
+  const { journal, started } = runScope;
   const saga = settingsOf(child.saga);
-  const input = snapshot(child.input, `the input of ${stepLabel(journal, name)}`);
+  const what = `the input of ${stepLabel(journal, name)}`;
+  const input = snapshot(runScope, name, { data: child.input, codec: jsonCodec, what });
   const scope = SagaScope.of(journal.scope.bus, saga.name);
   const open = () => new Journal(scope, stepKey(started, name));
   const { uid, version } = started;

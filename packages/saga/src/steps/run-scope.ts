@@ -1,8 +1,10 @@
+import { type Codec, PayloadTooLargeError } from "@longship/bus-core";
 import {
   backoffOption,
   decodePayload,
   encodePayload,
   isAmbiguous,
+  type Payload,
   quote,
 } from "@longship/bus-core/internal";
 import { parseOptions } from "@longship/bus-core/transport";
@@ -78,8 +80,25 @@ export function retriesOf({ saga: { steps }, journal }: RunScope, given: RetrySe
   };
 }
 
-/** Takes a copy now, since the function may change its data before the step begins. */
-export function snapshot(data: unknown, what: string): () => unknown {
-  const payload = encodePayload(data, what);
+/**
+ * Copies a step's data now, since the function may change it before the step begins. The copy is
+ * JSON, whatever `codec` will send it. Data far past the size limit is refused before it is copied.
+ */
+export function snapshot(
+  { journal }: RunScope,
+  name: string,
+  { data, codec, what }: { data: unknown; codec: Codec | undefined; what: string },
+): () => unknown {
+  const { codecs } = journal.scope.runtime;
+  let payload: Payload;
+  try {
+    payload = codecs.encodeJson(data, what);
+  } catch (error) {
+    if (!(error instanceof PayloadTooLargeError)) throw error;
+    // Too large as JSON, it may still fit in its own codec, such as gzip. If not, this throws. A step
+    // that is in the journal is never refused here, because it must replay as it was recorded.
+    if (!journal.state.steps.has(name)) codecs.encode(data, what, codec);
+    payload = encodePayload(data, what);
+  }
   return () => decodePayload(payload);
 }
