@@ -1,5 +1,5 @@
 /**
- * An activation is one worker's spell as the owner of a run. It replays the journal to the saga's
+ * An activation is one worker's time as the owner of a run. It replays the journal to the saga's
  * function, and then loops until the run is suspended, stuck or ended. Each iteration:
  *
  * 1. Gives the function any outcomes that are new in the journal (execution.ts).
