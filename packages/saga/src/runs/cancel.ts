@@ -29,7 +29,7 @@ export async function cancelRun(
   const still = stuckEntry(journal);
   if (!still) return true;
   throw new SagaFailedError(
-    `The run will be undone only after you fix the cause and resume it. ${stuckError(journal, still).message}`,
+    `The run will be undone only after the cause is fixed and the run is resumed. ${stuckError(journal, still).message}`,
     { status: "stuck", cause: fromFailure(still.failure) },
   );
 }
