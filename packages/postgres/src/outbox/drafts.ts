@@ -63,11 +63,13 @@ export function draftTask(
 
 export function draftRun(runtime: Runtime, saga: unknown, input: unknown, given: unknown): Draft {
   const { id = uuid(), signal, ...options } = parseOptions(startOptions, given, "start");
-  const checked = draftStart(saga, input).then(({ name, version, data, payload, ...defined }) => {
-    const at = runtime.clock.now();
-    const deadline = waitFrom(at, options.deadline, 1) ?? defined.deadline;
-    const head = { kind: "run", name, id, at, version, ...options, deadline } as const;
-    return { head, payload, data };
-  });
+  const checked = draftStart(runtime, saga, input).then(
+    ({ name, version, data, payload, ...defined }) => {
+      const at = runtime.clock.now();
+      const deadline = waitFrom(at, options.deadline, 1) ?? defined.deadline;
+      const head = { kind: "run", name, id, at, version, ...options, deadline } as const;
+      return { head, payload, data };
+    },
+  );
   return { signal, checked };
 }

@@ -139,7 +139,7 @@ class Trial {
 
       const dropped = this.bus.errors.find(({ error }) => error instanceof UnawaitedError)?.error;
       if (dropped) return { claim: "drops work", detail: dropped.message, cause: dropped };
-      const stuck = runs.find(({ state }) => state.resting?.type === "stuck");
+      const stuck = runs.find(({ state }) => state.inactive?.type === "stuck");
       if (stuck && (isParkedByBug(stuck) || !this.attempts.failedOnPurpose))
         return this.stuckAt(stuck);
       if (stuck) await this.resume(stuck);
@@ -161,10 +161,10 @@ class Trial {
     await run.handle.resume();
   }
 
-  private stuckAt({ state: { resting } }: WatchedRun): Problem | "over" {
-    if (resting?.type !== "stuck" || (this.settings.allowStuck && !resting.bug)) return "over";
-    const cause = fromFailure(resting.failure);
-    const where = resting.step === undefined ? "" : ` at step ${quote(resting.step)}`;
+  private stuckAt({ state: { inactive } }: WatchedRun): Problem | "over" {
+    if (inactive?.type !== "stuck" || (this.settings.allowStuck && !inactive.bug)) return "over";
+    const cause = fromFailure(inactive.failure);
+    const where = inactive.step === undefined ? "" : ` at step ${quote(inactive.step)}`;
     return { claim: `gets stuck${where}`, detail: describeError(cause), cause };
   }
 
@@ -179,8 +179,8 @@ class Trial {
   }
 }
 
-function isParkedByBug({ state: { resting } }: WatchedRun): boolean {
-  return resting?.type === "stuck" && resting.bug === true;
+function isParkedByBug({ state: { inactive } }: WatchedRun): boolean {
+  return inactive?.type === "stuck" && inactive.bug === true;
 }
 
 function endless(runs: readonly WatchedRun[]): Problem {
