@@ -68,3 +68,26 @@ test.each([
   });
   expect(cycles).toHaveLength(cyclic ? 1 : 0);
 });
+
+test("bus-core's internal entry exports only what another package imports", () => {
+  const sources = readSources();
+  const namesIn = (text, pattern) =>
+    [...text.matchAll(pattern)].flatMap(([, list]) => list.match(/\w+(?=\s*(,|$))/g));
+  const imported = Object.values(sources).flatMap((text) =>
+    namesIn(text, /\{([^}]*)\} from "@longship\/bus-core\/internal"/g),
+  );
+  const exported = namesIn(sources["bus-core/src/internal.ts"], /\{([^}]*)\} from/g);
+  expect(exported).toContain("Runtime");
+  expect(exported.filter((name) => !imported.includes(name))).toEqual([]);
+});
+
+test("the queue's code and the saga package name no broker", () => {
+  const policy = Object.entries(readSources()).filter(([path]) =>
+    /^(saga\/src|bus-core\/src\/(queue|reply|topic))\//.test(path),
+  );
+  expect(policy.length).toBeGreaterThan(0);
+  const naming = policy.filter(([, text]) =>
+    /nats|jetstream|redis|rabbit|amqp|postgres/i.test(text),
+  );
+  expect(naming.map(([path]) => path)).toEqual([]);
+});

@@ -2,14 +2,14 @@
 import type { MessageBus } from "@longship/bus-core";
 import { quote } from "@longship/bus-core/internal";
 import { openSaga, type Run, type Saga, type SagaDefinition } from "@longship/saga";
-import { Rehearsal } from "@longship/saga/internal";
+import { ReadOnlyRun } from "@longship/saga/internal";
 import type { Jobs } from "../bus/jobs.js";
 import { Execution, type Listener } from "./execution.js";
 import type { Story, Teller } from "./story.js";
 
 export class WatchedRun {
   readonly handle: Run;
-  readonly rehearsal: Rehearsal;
+  readonly rehearsal: ReadOnlyRun;
   private live: Execution | undefined;
   private replayed: Execution | undefined;
   private executions = 0;
@@ -27,10 +27,10 @@ export class WatchedRun {
       this.replayed = new Execution(this.executions, jobs);
       return this.replayed.run(definition, saga, input);
     };
-    this.rehearsal = new Rehearsal(bus, { ...definition, run }, id);
+    this.rehearsal = new ReadOnlyRun(bus, { ...definition, run }, id);
   }
 
-  get state(): Rehearsal["state"] {
+  get state(): ReadOnlyRun["state"] {
     return this.rehearsal.state;
   }
 

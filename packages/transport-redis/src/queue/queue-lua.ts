@@ -47,6 +47,12 @@ local function saveItem(reference, item)
   local text = string.format('%d %d %d %d %s %s', item.rank, item.due, item.entry, item.version, item.key, item.name)
   call('HSET', items, reference, text)
 end
+
+local function noteEntry(reference, item, entry)
+  if not item or item.name == '' then return end
+  item.entry = entry
+  saveItem(reference, item)
+end
 `;
 
 /**
@@ -88,11 +94,8 @@ local function promote()
   local due = call('ZRANGE', delayed, '-inf', now, 'BYSCORE', 'LIMIT', '0', MOST)
   for _, member in ipairs(due) do
     local reference = member:sub(1, -2)
-    local entry, item = enter(member:sub(-1) + 0, 'r', reference), tracked and itemAt(reference)
-    if item and item.name ~= '' then
-      item.entry = entry
-      saveItem(reference, item)
-    end
+    local entry = enter(member:sub(-1) + 0, 'r', reference)
+    if tracked then noteEntry(reference, itemAt(reference), entry) end
   end
   if due[1] then call('ZREMRANGEBYRANK', delayed, 0, #due - 1) end
   return #due < MOST
@@ -135,16 +138,23 @@ local function removeName(name, removed)
   if kept == '' then call('HDEL', names, name) else call('HSET', names, name, kept) end
 end
 
--- Call it when the first item of a key has gone.
-local function unblockNext(key)
-  local member = call('ZRANGE', blocked, '(' .. key .. ' ', '(' .. key .. '!', 'BYLEX', 'LIMIT', '0', '1')[1]
-  if not member then return call('HDEL', keys, key) end
-  call('ZREM', blocked, member)
-  local reference = member:sub(-15)
-  -- Its record is missing only if Redis has evicted that.
-  local item = itemAt(reference) or { rank = 2, due = 0, name = '' }
-  item.entry = schedule(reference, item.rank, item.due)
-  if item.name ~= '' then saveItem(reference, item) end
+-- Takes the keys whose first items have gone. Commands are batched, since each call costs more than its work.
+local function unblockNext(finished)
+  local members, references = {}, {}
+  for _, key in ipairs(finished) do
+    local member = call('ZRANGE', blocked, '(' .. key .. ' ', '(' .. key .. '!', 'BYLEX', 'LIMIT', '0', '1')[1]
+    if not member then call('HDEL', keys, key)
+    else members[#members + 1], references[#references + 1] = member, member:sub(-15) end
+  end
+  if not members[1] then return end
+  call('ZREM', blocked, unpack(members))
+  for index, text in ipairs(call('HMGET', items, unpack(references))) do
+    -- A record is missing only if Redis has evicted it.
+    local rank, due = (text or '2 0'):match('^(%d) (%d+)')
+    local entry = schedule(references[index], rank + 0, due + 0)
+    local hasName = text and text:sub(-1) ~= ' '
+    if hasName then noteEntry(references[index], readItem(text), entry) end
+  end
 end
 `;
 

@@ -148,21 +148,25 @@ for index, held in ipairs(call('ZMSCORE', leases, unpack(tokens))) do
     local rank, id, reference = token:match(${TOKEN})
     local entries = entriesByRank[rank] or {}
     entriesByRank[rank], entries[#entries + 1] = entries, id
-    local item = tracked and reference ~= '' and itemAt(reference)
-    if item and next then retry(reference, item, unpack(next))
-    else
-      if reference ~= '' then references[#references + 1] = reference end
-      if next then put(unpack(next)) end
-      if item and item.name ~= '' then removeName(item.name, reference) end
-      if item and item.key ~= '' then unblockNext(item.key) end
-    end
+    local item = next and tracked and reference ~= '' and itemAt(reference)
+    if item then retry(reference, item, unpack(next))
+    elseif next then put(unpack(next)) end
+    if not item and reference ~= '' then references[#references + 1] = reference end
   end
 end
 call('ZREM', leases, unpack(tokens))
 for rank, entries in pairs(entriesByRank) do call('XDEL', streams[rank + 0], unpack(entries)) end
-if references[1] then
-  call('HDEL', bodies, unpack(references))
+if references[1] then call('HDEL', bodies, unpack(references)) end
+
+if references[1] and tracked then
+  local finished = {}
+  for index, text in ipairs(call('HMGET', items, unpack(references))) do
+    local key, name = (text or ''):match('^%d %d+ %d+ %d+ (%S*) (%S*)$')
+    if name and name ~= '' then removeName(name, references[index]) end
+    if key and key ~= '' then finished[#finished + 1] = key end
+  end
   call('HDEL', items, unpack(references))
+  unblockNext(finished)
 end
 commit()
 return table.concat(digits)`);

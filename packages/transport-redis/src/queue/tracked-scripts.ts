@@ -70,7 +70,7 @@ export const remove = new Script(`${CHANGE}
 if current == 'blocked' then call('ZREM', blocked, item.key .. ' ' .. reference)
 else
   unschedule()
-  if item.key ~= '' then unblockNext(item.key) end
+  if item.key ~= '' then unblockNext({ item.key }) end
 end
 removeName(item.name, reference)
 call('HDEL', bodies, reference)

@@ -27,8 +27,6 @@ export interface DeliveryParts {
   readonly deliveries: LinkedList<Delivery>;
 }
 
-const DONE = { kind: "done" } as const;
-
 /** One attempt at a task. It chooses between ack, retry and dead letter, and settles only once. */
 export class Delivery {
   readonly scope: QueueScope;
@@ -80,15 +78,19 @@ export class Delivery {
     return head.spent === undefined && this.parts.tracked.isFirstDelivery(held.lease, head);
   }
 
-  /** Whether its ack has to wait for the handler's output to be stored or sent. */
-  get storesOutput(): boolean {
-    const { head } = this.leased;
-    return Boolean(head.keep) || Boolean(this.parts.hooks.outcomes?.wants(head));
-  }
-
   /** Whether the handler's output is stored, sent or checked. */
   get needsOutput(): boolean {
     return this.storesOutput || this.scope.schemas.output !== undefined;
+  }
+
+  /** Whether finishing the task takes more than its ack. */
+  get needsWrites(): boolean {
+    const { head, held } = this.leased;
+    return (
+      this.storesOutput ||
+      head.form?.object !== undefined ||
+      this.parts.tracked.writesBeforeAck(held)
+    );
   }
 
   /** Paces the starts of this queue's handlers, and of any work that they start. */
@@ -127,7 +129,7 @@ export class Delivery {
         const what = `the output of ${this.label}`;
         const payload = scope.runtime.codecs.encode(output, what, scope.schemas.outputCodec);
         await validate(scope.schemas.output, output, `output of ${this.label}`);
-        await settler.finish(leased, { ...DONE, output: payload });
+        await settler.finish(leased, { kind: "done", output: payload });
       } catch (error) {
         if (error instanceof ValidationError || error instanceof PayloadTooLargeError) {
           await settler.finish(leased, settler.dead("invalid", error, leased.attempt));
@@ -183,6 +185,11 @@ export class Delivery {
     const { leases } = this.parts;
     if (this.settling) throw new LeaseLostError(`The ${this.label} is settled already.`);
     if (!leases.isHeld(this.leased.held)) throw leases.lostError();
+  }
+
+  private get storesOutput(): boolean {
+    const { head } = this.leased;
+    return Boolean(head.keep) || Boolean(this.parts.hooks.outcomes?.wants(head));
   }
 
   private requeue(spent: number, wait: number, failed?: { error: unknown }): Promise<void> {

@@ -50,6 +50,7 @@ export class NativeQueue implements TrackedQueue {
   confirm: TrackedQueue["confirm"] = (held, head) => this.fallback.confirm(held, head);
   beforeSettle: TrackedQueue["beforeSettle"] = (held, next) =>
     this.fallback.beforeSettle(held, next);
+  writesBeforeAck: TrackedQueue["writesBeforeAck"] = (held) => this.fallback.writesBeforeAck(held);
   positionOf: TrackedQueue["positionOf"] = (lease, head) =>
     this.fallback.positionOf(lease, head) ?? lease.position;
   isFirstDelivery: TrackedQueue["isFirstDelivery"] = (lease, head) =>

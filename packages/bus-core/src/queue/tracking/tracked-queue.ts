@@ -45,6 +45,8 @@ export interface TrackedQueue {
   renew(leases: readonly Lease[], duration: number): Promise<boolean[]>;
   /** Must be called before `settle`, and resolves with the `next` item to give it. Safe to repeat. */
   beforeSettle(held: Holding, next: Item | undefined): Promise<Item | undefined> | undefined;
+  /** Whether `beforeSettle` has writes to make. */
+  writesBeforeAck(held: Holding): boolean;
   settle(settlements: readonly Settlement[]): Promise<boolean[]>;
 
   /** Cancels the tasks with this id that were pushed no later than `at`. They stay until leased. */

@@ -236,9 +236,8 @@ export class QueueWorker implements Worker {
   }
 
   private freeSlotOf(delivery: Delivery | undefined): void {
-    const head = delivery?.leased.head;
     // A bare ack need not hold up the next task. Further writes would pile up without a bound.
-    const holdsSlot = delivery?.storesOutput === true || (head?.key ?? head?.form?.object);
+    const holdsSlot = delivery?.needsWrites;
     if (!holdsSlot) this.free();
     const settled = () => {
       if (holdsSlot) this.free();

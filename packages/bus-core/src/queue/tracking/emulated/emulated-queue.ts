@@ -62,6 +62,7 @@ export class EmulatedQueue implements TrackedQueue {
   taken: TrackedQueue["taken"] = () => this.broker.taken();
   countReady: TrackedQueue["countReady"] = async () => (await this.broker.count()).ready;
   isKeyBusy: TrackedQueue["isKeyBusy"] = (key) => this.keys.isBusy(key);
+  writesBeforeAck: TrackedQueue["writesBeforeAck"] = (held) => this.keyedLeases.has(held);
   positionOf: TrackedQueue["positionOf"] = (_, head) => head.turn?.revision;
   cancel: TrackedQueue["cancel"] = (id, at) => this.cancellations.add(id, at);
   isCancelled: TrackedQueue["isCancelled"] = (head) => this.cancellations.appliesTo(head);
