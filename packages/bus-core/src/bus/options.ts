@@ -1,5 +1,4 @@
 import { z } from "zod";
-import { type Codec, codecOption } from "../codec/codec.js";
 import { type Headers, headersOption } from "../codec/headers.js";
 import { forwardOption, type ForwardTarget } from "../middleware/forward-target.js";
 import {
