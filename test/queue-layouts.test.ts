@@ -93,6 +93,34 @@ for (const [name, start] of Object.entries(brokers)) {
       expect([await drain(fresh), fresh.seen.writes]).toEqual([[3, 4], 0]);
     });
 
+    test("that another process has made anew keeps one order for a producer that never saw that", async () => {
+      const transport = await start();
+      const sides = [firstReleasePorts(transport), transport, transport].map((it) => open(it));
+      const [old, stale, fresh] = await Promise.all(sides);
+      await old.queue.push(0);
+      await stale.queue.pushMany(inKey(0));
+      await fresh.queue.destroy();
+      await fresh.queue.pushMany(inKey(1));
+      await stale.queue.pushMany(inKey(2, 3));
+      await fresh.queue.pushMany(inKey(4));
+      expect(await drain(fresh)).toEqual([1, 2, 3, 4]);
+
+      await old.queue.destroy();
+      await old.queue.pushMany(inKey(5));
+      await stale.queue.pushMany(inKey(6, 7));
+      expect(await drain(old)).toEqual([5, 6, 7]);
+    });
+
+    test("that was untracked stays so when the broker loses it, behind the keys that survive", async () => {
+      const transport = await start();
+      const [old, fresh] = [await open(firstReleasePorts(transport)), await open(transport)];
+      await old.queue.pushMany(inKey(1, 2));
+      await fresh.queue.pushMany(inKey(3));
+      await fresh.ports().queues.destroy("LS_longship__queue__jobs");
+      for (const n of [4, 5]) await fresh.queue.pushMany(inKey(n));
+      expect(await drain(fresh, old)).toEqual([1, 2, 3, 4, 5]);
+    });
+
     test("that is tracked releases the payloads of blocked and delayed tasks with it", async () => {
       const largePayloads = objectOffload({ threshold: 100 });
       const { ports, queue } = await open(await start(), { largePayloads });

@@ -53,7 +53,7 @@ export {
   waitFrom,
 } from "./options.js";
 export { type Backoff, backoffDelay, backoffOption } from "./queue/retry/backoff.js";
-export { BrokerQueue } from "./queue/tracking/broker-queue.js";
+export { BrokerQueue } from "./queue/backend/broker-queue.js";
 export { Delivery } from "./queue/consume/delivery.js";
 export {
   attemptsOption,

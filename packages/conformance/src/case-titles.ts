@@ -256,6 +256,7 @@ export const CASE_TITLES = [
       "keeps a task's priority through a retry",
       "refuses a task at `maxLength`, counting every state but dead",
       "counts tasks that wait behind a key towards `maxLength`",
+      "stores the first tasks of a batch that passes `maxLength`, whatever their keys",
       "takes exactly `maxLength` tasks when processes race, and drops none of them"
     ]
   },

@@ -52,7 +52,7 @@ const SETTINGS = {
 
 /** An unreadable wake is kept too, since a worker of a newer release may be able to read it. */
 const HOOKS = { internal: true, retryUnreadableAfter: 60_000 };
-const TRACKING = { plain: true, watchRestarts: true };
+const BACKEND = { plain: true, watchRestarts: true };
 
 export class Wakes {
   private readonly queues = new Map<string, Queue>();
@@ -70,7 +70,7 @@ export class Wakes {
     let queue = this.queues.get(key);
     if (!queue) {
       const owner = { source: "saga", name, version } as const;
-      queue = new Queue(new QueueScope(runtime, owner, { ...SETTINGS, lease }), HOOKS, TRACKING);
+      queue = new Queue(new QueueScope(runtime, owner, { ...SETTINGS, lease }), HOOKS, BACKEND);
       this.queues.set(key, queue);
     }
     return queue;
@@ -128,8 +128,8 @@ export function readWake({ about, at }: TaskHead): Wake {
     sent: at,
     failure: ending === "cancelled" ? cancelled : parsed.data.failure,
     permanent: ["permanent", "invalid", "unreadable", "cancelled"].includes(ending),
-    // The task had no effect if its handler never ran, or threw PermanentError at its first
-    // attempt.
+    // The task had no effect if it used no attempt, or threw PermanentError at its first. A
+    // cancelled task always reports an attempt, so it counts as having had one.
     effect: attempts > (ending === "permanent" ? 1 : 0),
     invalid: ending === "invalid" || ending === "unreadable" || undefined,
   };

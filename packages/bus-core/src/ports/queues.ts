@@ -51,7 +51,7 @@ export type Priority = "high" | "normal" | "low";
 /** What a queue holds. */
 export interface Item {
   readonly body: Uint8Array;
-  /** A second item with this id within the window is a "duplicate". Safe as a name is. */
+  /** A second item with this id within the window is a "duplicate". Made of `A-Z a-z 0-9 _ -`. */
   readonly id?: string | undefined;
   /** It is not leased before this time, and holds up no other item meanwhile. */
   readonly due?: number | undefined;
@@ -65,12 +65,12 @@ export interface Item {
   readonly shown?: boolean | undefined;
   /**
    * For a tracked queue: items with one key form a FIFO. Only the oldest is ready, delayed or
-   * leased, and the others are blocked until it is removed. Safe as a name is.
+   * leased, and the others are blocked until it is removed. Made of `A-Z a-z 0-9 _ -`.
    */
   readonly orderKey?: string | undefined;
   /**
    * For a tracked queue: what `TrackedQueues.get` finds it by, for as long as it is stored. Unlike
-   * `id`, it makes no item a duplicate. Safe as a name is.
+   * `id`, it makes no item a duplicate. Made of `A-Z a-z 0-9 _ -`.
    */
   readonly name?: string | undefined;
 }

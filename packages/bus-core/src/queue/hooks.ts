@@ -1,8 +1,10 @@
 import type { Payload } from "../codec/payload.js";
+import type { Lease } from "../ports.js";
+import type { QueueBackend } from "./backend/backend.js";
 import type { DeadLetterCause } from "./outcomes/dead-letter-record.js";
 import type { TaskHead } from "./record.js";
 
-/** How a task leaves its queue. */
+/** How a task leaves its queue. "dead" means that it was given up. */
 export type Ending =
   | { readonly kind: "done"; readonly output?: Payload | undefined }
   | { readonly kind: "cancelled" }
@@ -12,16 +14,16 @@ export type Ending =
 export interface QueueHooks {
   /**
    * Asked before a task runs, and true has it acked without running. Returning undefined means
-   * false, and saves the wait. `position` is as in `TrackedQueue.positionOf`.
+   * false, and saves the wait.
    */
   isDuplicate?(
     head: TaskHead,
-    deliveries: number,
-    position: number | undefined,
+    lease: Lease,
+    backend: Pick<QueueBackend, "isFirstDelivery" | "positionOf">,
   ): Promise<boolean> | undefined;
   /** Called when a task starts. What it returns is called when the task ends or its lease is lost. */
   onStart?(head: TaskHead): (() => void) | undefined;
-  /** Takes the outcomes of some tasks before their acks. Such a task never becomes a dead letter. */
+  /** Takes the outcomes of some tasks before their acks. No dead letter is stored for those. */
   readonly outcomes?: {
     wants(head: TaskHead): boolean;
     /** Must be safe to repeat. */

@@ -96,15 +96,18 @@ export type QueueSettings = z.output<typeof queueOptions>;
 /** What a push may say about one task. */
 export interface TaskOptions {
   /**
-   * Any text. A second push of it within `retention.ids` is a duplicate, unless only the first had
-   * a `key`. Default: a new uuid.
+   * Any text. A second push of it within `retention.ids` is a duplicate. On some brokers, a push with
+   * no `key` is not recognised as a duplicate of one with a `key`. Default: a new uuid.
    */
   id?: string | undefined;
   /** Up to 366 days. Default 0. */
   delay?: Wait | undefined;
   /** In place of `delay`. A time in the past means now. Default: now. */
   runAt?: Date | number | undefined;
-  /** Tasks with one key run one at a time, in the order of their pushes. Default: none. */
+  /**
+   * Tasks with one key run one at a time, in the order of their pushes. One that is delayed or awaits
+   * a retry holds up those behind it, and a dead letter lets the next one start. Default: none.
+   */
   key?: string | undefined;
   /** Default `"normal"`. */
   priority?: Priority | undefined;

@@ -3,6 +3,8 @@ import { callOptions, type CallOptions, parseOptions } from "../options.js";
 import { Pacer } from "../runtime/pacer.js";
 import { sharedAbortController } from "../util/abort.js";
 import { LinkedList } from "../util/linked-list.js";
+import type { QueueBackend } from "./backend/backend.js";
+import { type BackendOptions, openBackend } from "./backend/open.js";
 import { Admission } from "./consume/admission.js";
 import type { Delivery } from "./consume/delivery.js";
 import { Fetcher } from "./consume/fetcher.js";
@@ -22,12 +24,10 @@ import { Suspects } from "./retry/suspects.js";
 import { TaskNotes } from "./retry/task-notes.js";
 import { Scheduler } from "./schedule/scheduler.js";
 import type { QueueScope } from "./scope.js";
-import { openTrackedQueue, type TrackingOptions } from "./tracking/open.js";
-import type { TrackedQueue } from "./tracking/tracked-queue.js";
 
 /** The parts of one queue, put together. Everything that has workers runs on this. */
 export class Queue {
-  readonly tracked: TrackedQueue;
+  readonly backend: QueueBackend;
   readonly feed: ControlFeed;
   readonly pause: Pause;
   readonly results: Results;
@@ -47,30 +47,30 @@ export class Queue {
   constructor(
     readonly scope: QueueScope,
     hooks: QueueHooks = {},
-    tracking: TrackingOptions = {},
+    backendOptions: BackendOptions = {},
   ) {
     const { runtime, name, settings } = scope;
     const deliveries = (this.deliveries = runtime.cached(`deliveries ${name}`, newList));
     const feed = (this.feed = new ControlFeed(scope));
     const pause = (this.pause = new Pause(scope, feed));
-    const tracked = (this.tracked = openTrackedQueue(scope, feed, tracking, () => {
+    const backend = (this.backend = openBackend(scope, feed, backendOptions, () => {
       for (const delivery of deliveries) delivery.abortIfCancelled();
     }));
     const results = (this.results = new Results(scope));
-    this.producer = new Producer(scope, tracked, results);
-    const deadLetters = (this.deadLetters = new DeadLetterStore(scope, tracked, results));
+    this.producer = new Producer(scope, backend, results);
+    const deadLetters = (this.deadLetters = new DeadLetterStore(scope, backend, results));
     this.scheduler = new Scheduler(scope, feed, this.producer);
 
-    const leases = (this.leases = new LeaseKeeper(scope, tracked));
+    const leases = (this.leases = new LeaseKeeper(scope, backend));
     const pacer = (this.pacer = new Pacer(runtime.clock, () => leases.renewIfDue()));
     const notes = (this.notes = new TaskNotes(scope));
     const suspects = new Suspects(scope, notes);
     const parsedData = new ParsedData(scope, notes);
     const released = new ReleasedPayloads(scope);
     const limiter = settings.rateLimit && new RateLimiter(scope, settings.rateLimit);
-    const common = { scope, hooks, tracked, leases, results, parsedData, released };
+    const common = { scope, hooks, backend, leases, results, parsedData, released };
     const settler = new Settler({ ...common, deadLetters, notes });
-    this.fetcher = new Fetcher({ scope, tracked, leases, feed, pause, limiter });
+    this.fetcher = new Fetcher({ scope, backend, leases, feed, pause, limiter });
     const consuming = { settler, suspects, deliveries, pacer, feed, pause, limiter };
     this.admission = new Admission({ ...common, ...consuming });
   }
@@ -86,7 +86,7 @@ export class Queue {
       };
       closing.addEventListener("abort", stop);
       this.stopWatching = stop;
-      for (const part of [this.feed, this.tracked, this.scheduler]) part.run(watching.signal);
+      for (const part of [this.feed, this.backend, this.scheduler]) part.run(watching.signal);
     }
     return () => {
       if (--this.watchers === 0) this.stopWatching?.();
@@ -95,13 +95,13 @@ export class Queue {
 
   /** Resolves once tasks may be leased. `watch` must have been called. */
   async ready(signal: AbortSignal): Promise<void> {
-    await this.tracked.ensure();
+    await this.backend.ensure();
     await this.feed.ready(signal);
   }
 
   async stats(): Promise<QueueStats> {
     const [{ ready, active, delayed, blocked }, dead] = await Promise.all([
-      this.tracked.count(),
+      this.backend.count(),
       this.deadLetters.space.describe(),
     ]);
     return { ready, active, delayed: delayed + blocked, dead: dead?.entries ?? 0 };
@@ -114,11 +114,11 @@ export class Queue {
     if (await this.pause.read()) await this.pause.set(false);
     await this.scheduler.destroy();
     const forms = [];
-    for await (const body of payloads.offloads ? this.tracked.scan() : []) {
+    for await (const body of payloads.offloads ? this.backend.scan() : []) {
       const form = ownedForm(tryDecodeTask(body)?.head);
       if (form?.object !== undefined) forms.push(form);
     }
-    await this.tracked.destroy();
+    await this.backend.destroy();
     for (const form of forms) await payloads.release(form);
     if (payloads.offloads) await this.deadLetters.purge();
     await this.deadLetters.space.destroy();
@@ -139,7 +139,7 @@ export class Queue {
       pause: (options) => this.call("pause", options, () => this.pause.set(true)),
       resume: (options) => this.call("resume", options, () => this.pause.set(false)),
       isPaused: (options) => this.call("look at", options, () => this.pause.read()),
-      taken: (options) => this.call("count", options, () => this.tracked.taken()),
+      taken: (options) => this.call("count", options, () => this.backend.taken()),
     };
   }
 }

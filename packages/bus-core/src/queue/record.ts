@@ -30,7 +30,7 @@ const taskHead = object({
     .string()
     .regex(/^[\w-]{1,100}$/)
     .optional(),
-  /** When it was pushed. */
+  /** When it was pushed. A task that expects a reply keeps the time of its first send. */
   at: z.number(),
   ...metadataFields,
   form: payloadForm.optional(),
@@ -51,11 +51,11 @@ const taskHead = object({
   keep: z.boolean().optional(),
   /** It was cancelled while it waited. */
   cancelled: z.boolean().optional(),
-  /** Set on a copy of the first entry of a key's log: see tracking/emulated/key-logs.ts. */
+  /** An `EntryCopy`, if this is a copy of the first entry of a key's log: see backend/emulated/key-logs.ts. */
   turn: object({ revision: z.int(), token: z.string(), retries: z.int().optional() }).optional(),
-  /** See ../reply. */
+  /** See ../reply/reply-hooks.ts. */
   reply: replyAddress.optional(),
-  /** Whatever the sender of one of Longship's own tasks attaches, beside its data. */
+  /** Beside the data of one of Longship's own tasks: a reply's outcome, a resend's token, or a wake. */
   about: z.unknown().optional(),
   /** An event's type. */
   type: z.string().optional(),
@@ -76,6 +76,11 @@ export function tryDecodeTask(bytes: Uint8Array): StoredTask | undefined {
   } catch {
     return undefined;
   }
+}
+
+/** Whether the id may be used by other pushes too, as it can be if the user chose it. */
+export function hasOwnId(head: TaskHead): boolean {
+  return head.uid !== undefined;
 }
 
 export function uidOf(head: TaskHead): string {

@@ -57,7 +57,8 @@ export class QueueScope {
 
   /**
    * The shared space for records by which a second copy of a task is recognised. A broker's own
-   * deduplication is not enough for that: its window is short, and a restart may clear it.
+   * deduplication is not enough for that: its window is short, and a restart may clear it. The space's
+   * stored name is "traces".
    */
   dedupeRecords(): Space {
     return this.sharedSpace("traces", { defaults: { maxAge: DEDUPE_RECORD_AGE } });

@@ -129,7 +129,7 @@ function taskQueue(queue: Queue): TaskQueue {
       checkText(id, "A task's id");
       await queue.call("cancel a task of", options, async () => {
         const at = runtime.clock.now();
-        await queue.tracked.cancel(id, at);
+        await queue.backend.cancel(id, at);
         // No worker may see a waiting task for a long time, and its caller should hear now.
         await results.record(id, at, { cancelled: true }, { ifNone: true });
       });
@@ -164,7 +164,7 @@ function taskQueue(queue: Queue): TaskQueue {
       return worker.start({ signal: options.signal });
     },
 
-    len: (options) => queue.call("count", options, () => queue.tracked.countReady()),
+    len: (options) => queue.call("count", options, () => queue.backend.countReady()),
     stats: (options) => queue.call("count", options, () => queue.stats()),
     destroy: (options) =>
       queue.call("destroy", options, async () => {

@@ -3,7 +3,8 @@
  *
  *   1. The worker appends it, under an id made from the task's, and only then acks the task.
  *   2. It waits in the sender's queue.
- *   3. The sender records a receipt, and only then acks the reply.
+ *   3. The sender records that it has the reply, and only then acks it. That record is the receipt. For
+ *      a saga it is the journal's `reply` entry, which a run that has ended no longer writes.
  *
  * So from step 1 on, a worker that gets the task again can find that it was answered.
  */
@@ -11,14 +12,15 @@ import { isDeepStrictEqual } from "node:util";
 import type { Failure } from "../codec/failure.js";
 import { NO_BYTES } from "../codec/payload.js";
 import { readHead } from "../codec/record.js";
+import { QueueFullError } from "../errors.js";
 import { uuid } from "../ids.js";
-import { toToken } from "../names.js";
+import { quote, toToken } from "../names.js";
+import { BrokerQueue } from "../queue/backend/broker-queue.js";
 import type { Ending } from "../queue/hooks.js";
 import type { DeadLetterCause } from "../queue/outcomes/dead-letter-record.js";
-import { appendTask, fullError } from "../queue/produce/append-task.js";
+import { appendTask } from "../queue/produce/append-task.js";
 import { type ReplyAddress, type TaskHead, tryDecodeTask, uidOf } from "../queue/record.js";
 import type { QueueScope } from "../queue/scope.js";
-import { BrokerQueue } from "../queue/tracking/broker-queue.js";
 import { lostError } from "../runtime/provision.js";
 
 /** The `about` of a reply. Its data is the task's output. */
@@ -47,7 +49,10 @@ export async function sendReply(scope: QueueScope, task: TaskHead, attempt: numb
     item: { id: replyId(task) },
     what: `the result of a task of ${label}`,
   });
-  if (appended === "full") throw fullError(scope);
+  if (appended !== "full") return;
+  throw new QueueFullError(
+    `Cannot reply to task ${quote(task.id)} of ${label}: the broker has no room in ${task.reply.queue}. Free some; the task is delivered again.`,
+  );
 }
 
 /** Whether the sender's queue still knows the reply's id, or the sender has a receipt for it. */
@@ -62,7 +67,7 @@ export async function wasAnswered(scope: QueueScope, head: TaskHead): Promise<bo
   return false;
 }
 
-/** Whether a reply waits in the sender's queue. That reads the whole queue, so it is for rare cases. */
+/** Whether a reply waits in the sender's queue. That reads the whole queue. */
 export async function hasQueuedReply(scope: QueueScope, { reply }: TaskHead): Promise<boolean> {
   if (!reply) return false;
   for await (const { body } of queueOf(scope, reply).peek()) {

@@ -1,15 +1,23 @@
 /**
- * Keeps a task that expects a reply from running after it has been answered. By then its sender may
- * have moved on, and even compensated for it. There are two ways in which it can come again:
+ * Keeps a task that expects a reply from starting after it has been answered. By then its sender may
+ * have moved on, and even compensated for it. It can come again in two ways:
  *
- * - A redelivery: its worker crashed between the reply and the ack. The next worker looks for the
- *   reply (replies.ts) before it runs the task.
+ * - A redelivery: its worker crashed between the reply and the ack.
  * - A resend: its sender crashed, and whoever took over cannot know whether it was sent, so sends it
- *   again with `about.resend` set. The broker drops that as a duplicate while it remembers the id.
- *   Later the queue holds two copies, and the one that runs is the first to write a claim.
+ *   again with `about.resend` set. The broker drops that while it remembers the first send's id.
+ *   Later the queue holds two copies, and the one that runs is the first to write a send claim.
  *
- * A first send that is still young needs no claim, since the broker would refuse a resend. It writes
- * one only if it runs for long, so the usual task costs no write here.
+ * A task is young while the broker certainly remembers both its id and that of any reply to it.
+ *
+ *   the task                               it is a duplicate if
+ *   a young first send, first delivery     never, so the usual task costs no read or write here
+ *   a young first send, perhaps seen       `wasAnswered`
+ *   an older first send, first delivery    another send has the claim
+ *   an older first send, perhaps seen      `wasAnswered`, or another send has the claim
+ *   an older redelivery, or any resend     either of those, or `hasQueuedReply`
+ *
+ * "Perhaps seen" is a redelivery, or a task whose delivery a broker's crash may have erased. A young
+ * task writes its claim only if it runs for so long that a resend could get in.
  */
 import { z } from "zod";
 import { RecordFormat } from "../codec/record.js";
@@ -23,26 +31,33 @@ import { hasQueuedReply, wasAnswered } from "./replies.js";
 
 /** Which send may run: a resend by its token, or the first send if there is none. */
 const claimFormat = new RecordFormat(
-  "the claim on a resent task",
+  "a send claim",
   1,
   z.object({ resend: z.string().optional() }),
 );
 
+/** A running task writes its claim again this often, well before that expires. */
+const CLAIM_AGAIN = DEDUPE_RECORD_AGE / 3;
+/** From this age of a task, a claim by one of its other sends may have expired. */
+const CLAIM_MAY_EXPIRE = DEDUPE_RECORD_AGE / 2;
+
 export class Resends {
-  /** A first send may start at this age and claim this much later, well inside the dedupe window. */
-  private readonly young: number;
+  private readonly youngFor: number;
   private readonly claims: Space;
 
   constructor(private readonly scope: QueueScope) {
-    this.young = (scope.settings.retention.ids ?? DEFAULT_DEDUPE_WINDOW) / 3;
+    // The task's id is remembered by this queue, and its reply's by one with the default window.
+    const window = Math.min(scope.settings.retention.ids ?? Infinity, DEFAULT_DEDUPE_WINDOW);
+    // A third until it starts, and a third more until it claims, leaves a third to spare.
+    this.youngFor = window / 3;
     this.claims = scope.dedupeRecords();
   }
 
-  /** As `QueueHooks.isDuplicate`. */
-  isDuplicate(head: TaskHead, deliveries: number): Promise<boolean> | undefined {
-    const mayHaveCopy = resendOf(head) !== undefined || this.ageOf(head) > this.young;
-    if (mayHaveCopy) return this.losesToCopy(head, deliveries);
-    return deliveries > 1 ? wasAnswered(this.scope, head) : undefined;
+  /** As `QueueHooks.isDuplicate`, by the table above. */
+  isDuplicate(head: TaskHead, deliveries: number, isFirst: boolean): Promise<boolean> | undefined {
+    const isYoung = resendOf(head) === undefined && this.ageOf(head) <= this.youngFor;
+    if (!isYoung) return this.isAnsweredOrClaimed(head, deliveries, isFirst);
+    return isFirst ? undefined : wasAnswered(this.scope, head);
   }
 
   /** Keeps the task claimed while its handler runs, until the returned function is called. */
@@ -50,21 +65,19 @@ export class Resends {
     const { deadlines } = this.scope.runtime;
     let deadline: Deadline;
     const claim = () => {
-      deadline = deadlines.set(DEDUPE_RECORD_AGE / 3, claim);
+      deadline = deadlines.set(CLAIM_AGAIN, claim);
       this.claim(head).catch((error: unknown) => this.scope.report(error, head.id));
     };
-    deadline = deadlines.set(Math.min(this.young, DEDUPE_RECORD_AGE / 3), claim);
+    deadline = deadlines.set(this.youngFor, claim);
     return () => deadlines.clear(deadline);
   }
 
-  /** Whether another copy has the claim, or any copy or delivery has been answered. */
-  private async losesToCopy(head: TaskHead, deliveries: number): Promise<boolean> {
-    // A young first send finishes without a claim. Any other leaves one, until that expires.
-    const mayLackClaim = resendOf(head) !== undefined || deliveries > 1;
-    const claimMayHaveExpired = this.ageOf(head) > DEDUPE_RECORD_AGE / 2;
+  private async isAnsweredOrClaimed(head: TaskHead, deliveries: number, isFirst: boolean) {
+    const isRepeat = resendOf(head) !== undefined || deliveries > 1;
     // A reply moves from the queue to its receipt, so it is looked for in that order.
-    if (mayLackClaim && (await hasQueuedReply(this.scope, head))) return true;
-    if ((mayLackClaim || claimMayHaveExpired) && (await wasAnswered(this.scope, head))) return true;
+    if (isRepeat && (await hasQueuedReply(this.scope, head))) return true;
+    const mayBeAnswered = isRepeat || !isFirst || this.ageOf(head) > CLAIM_MAY_EXPIRE;
+    if (mayBeAnswered && (await wasAnswered(this.scope, head))) return true;
     return !(await this.claim(head));
   }
 

@@ -50,7 +50,7 @@ export class Runtime {
   readonly payloads: Payloads;
   readonly codecs: Codecs;
   readonly chain: Chain;
-  /** Small records that steer queues and topics: pauses, cancels, schedules, cursors. */
+  /** The control space: pauses, cancels, schedules, rate limits and groups' positions. */
   readonly control: Space;
   private readonly stopping = sharedAbortController();
   /** Aborts when the bus starts to close. Background work ends then. */
@@ -66,6 +66,8 @@ export class Runtime {
   readonly cleanUps = new Set<() => void>();
   /** A test bus turns it off, so that retries come at times that a test can name. */
   jitter = true;
+  /** When this bus first connected. */
+  readonly connectedAt: number;
   /** When the connection last came back. A broker that crashed may have forgotten its deliveries. */
   reconnectedAt = -Infinity;
   /** The public face of this runtime. It is set as soon as it is made. */
@@ -80,6 +82,7 @@ export class Runtime {
     this.namespace = settings.namespace;
     this.timeout = settings.timeout;
     this.clock = connection.clock;
+    this.connectedAt = this.clock.now();
     this.deadlines = new Deadlines(this.clock);
     this.link = new Link(connection, this.deadlines, this.timeout);
     this.pending = new PendingLimit(settings.pending);

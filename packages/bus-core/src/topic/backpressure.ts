@@ -44,7 +44,7 @@ export class Backpressure {
     const { queue, log } = this;
     for (let delay = 50; !signal.aborted; delay = Math.min(delay * 2, 5000)) {
       this.taken = 0;
-      const { ready, blocked } = await queue.tracked.count();
+      const { ready, blocked } = await queue.backend.count();
       const room = AHEAD - ready - blocked;
       if (room >= REFILL) return room;
       const before = ready === 0 ? await this.eventsBeforeRunnable(group, signal) : undefined;
@@ -61,7 +61,7 @@ export class Backpressure {
       this.search = { from, through: from, events: 0, keys: new Map() };
     const { search } = this;
     const known = [...search.keys];
-    const busy = await Promise.all(known.map(([key]) => this.queue.tracked.isKeyBusy(key)));
+    const busy = await Promise.all(known.map(([key]) => this.queue.backend.isKeyBusy(key)));
     const freed = known[busy.indexOf(false)];
     if (freed) return freed[1];
     for await (const { body, revision } of this.log.space.scan(EVENTS, { after: search.through })) {
@@ -70,7 +70,7 @@ export class Backpressure {
       if (!types || types.includes(type)) {
         if (key === undefined) return search.events;
         if (!search.keys.has(key)) {
-          if (!(await this.queue.tracked.isKeyBusy(key))) return search.events;
+          if (!(await this.queue.backend.isKeyBusy(key))) return search.events;
           search.keys.set(key, search.events);
         }
         search.events++;

@@ -60,7 +60,7 @@ async function prepare(
 }
 
 /** Each waits for the one before, since in a batch it could be stored though that one is refused. */
-async function storeInOrder({ tracked, scope }: Queue, copies: Copy[]): Promise<void> {
+async function storeInOrder({ backend, scope }: Queue, copies: Copy[]): Promise<void> {
   const { payloads } = scope.runtime;
   let sent = 0;
   try {
@@ -68,7 +68,7 @@ async function storeInOrder({ tracked, scope }: Queue, copies: Copy[]): Promise<
       sent++;
       // False for the first, so that its key starts without waiting for the rest.
       const moreToCome = sent > 1 && sent < copies.length;
-      const appended = await tracked.append({ ...item, orderKey: key }, moreToCome);
+      const appended = await backend.append({ ...item, orderKey: key }, moreToCome);
       if (appended !== "stored") await payloads.release(form);
       if (appended === "full") throw fullError(scope);
     }

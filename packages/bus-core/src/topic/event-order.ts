@@ -44,9 +44,11 @@ export function eventOrderHooks(scope: QueueScope): QueueHooks {
   }
 
   return {
-    isDuplicate: ({ key, origin }, _, position) =>
-      key === undefined || !origin || position === undefined
-        ? undefined
-        : isBehind(key, origin, position),
+    isDuplicate(head, lease, backend) {
+      const { key, origin } = head;
+      if (key === undefined || !origin) return undefined;
+      const position = backend.positionOf(lease, head);
+      return position === undefined ? undefined : isBehind(key, origin, position);
+    },
   };
 }

@@ -33,7 +33,7 @@ interface Running {
 export class Attempts {
   /** Oldest first. An attempt stays in `running` too, until `shift` removes it from both. */
   readonly finished: FinishedAttempt[] = [];
-  /** By step. A step and its undo never run at once. */
+  /** By step. A step and its undo are never in here at once. */
   readonly running = new Map<string, Running>();
   /** Attempts that timed out and have not returned. Their results are ignored. */
   private readonly stragglers = new Set<Running>();

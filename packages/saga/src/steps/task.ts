@@ -21,7 +21,8 @@
  * - Between 1 and 3, the journal has an `opened` with no `suspended` or `reply` after it. The task
  *   may or may not have been sent, so it is sent again, flagged as a resend. The broker drops the
  *   copy within its deduplication window. Past that window, the task's workers let only one copy
- *   run, and none once there is a reply (reply/resends.ts).
+ *   run, and none once there is a reply (reply/resends.ts). A `cut` entry first records that the step
+ *   may have taken effect.
  * - After 3, a `suspended` entry proves that the task was sent, so it is never sent again.
  * - Before 7, the reply is still in the saga's queue.
  * - After 7, the journal has the reply. A second one for that ticket is ignored, and 8 goes ahead.
@@ -29,15 +30,20 @@
  * If the task worker crashes, the task is redelivered:
  *
  * - Before 5, the handler runs again, or the step fails if the task is out of attempts. So a
- *   handler runs at least once, not exactly once. The task's id is the step's key, to use as an
- *   idempotency key.
+ *   handler runs at least once, not exactly once. The task's id is the step's
+ *   idempotency key (`stepKey`), which has nothing to do with the `key` that orders tasks.
  * - Between 5 and 6, the next worker finds the reply, in the saga's queue or as the journal's
  *   `reply` entry, and acks without running the handler (reply/replies.ts). That matters because
  *   the run may have gone on, and even undone the step.
  *
- * On a timeout, or when the run closes, `stop` cancels the task. It may have taken effect all the
- * same, so the step's undo runs. Past the point of no return, a call that fails or times out starts
- * again at 1, with a new ticket and the same task id.
+ * If the step times out, or the run fails, is cancelled or returns, `stop` cancels the task. That keeps
+ * a waiting task from starting, but only signals a running handler. The step may so have taken
+ * effect, and its undo runs: after the task's reply, or without one after the saga's `grace`
+ * (engine/plan.ts). A handler that ignores its signal can outlive that, or its own queue's timeout,
+ * and overlap the undo.
+ *
+ * Past the point of no return, a call that fails or times out starts again at 1, with a new ticket
+ * and the same task id.
  */
 import { RemoteError, type TaskDefinition } from "@longship/bus-core";
 import {
@@ -100,6 +106,7 @@ export function taskAction(runScope: RunScope, name: string, given: TaskSettings
     // The task's id is the same for every ticket, as the handler's idempotency key. Deduplication
     // goes by `uid`, so it drops a resend of this ticket but not a retry under a new one.
     const uid = `${started.uid}-${ticket}`;
+    // `at` is that of `opened`, also in a resend: cancels and the task's age go by the first send.
     const head: TaskHead = { id: idOf(opened), uid, at, key, priority, ...fields, reply };
     const payload = runtime.codecs.encode(value, `a ${what}`, task.codec);
     const item = { id: `step-${uid}`, orderKey: key, priority };
@@ -112,7 +119,7 @@ export function taskAction(runScope: RunScope, name: string, given: TaskSettings
     backoff,
     timeout,
     send,
-    stop: (opened) => queue.tracked.cancel(idOf(opened), opened.at),
+    stop: (opened) => queue.backend.cancel(idOf(opened), opened.at),
     wrapError: (cause) => new RemoteError(`The ${what} failed: ${cause.message}`, { cause }),
   };
 }

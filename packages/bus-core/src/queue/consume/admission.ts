@@ -1,12 +1,13 @@
 /**
  * Decides whether a leased task may start, for workers and pulls alike. The checks run in this order:
  *
- *   unreadable ──────────────▶ dead letter
- *   a duplicate ─────────────▶ acked without running
- *   cancelled ───────────────▶ ends as cancelled
- *   out of attempts ─────────▶ dead letter
- *   bad data ────────────────▶ dead letter
- *   paused, or over the rate ▶ put back, with its attempts intact
+ *   unreadable ───────────────────────────────────▶ dead letter
+ *   another copy of it has its key's claim ───────▶ acked without running
+ *   another delivery has that claim ──────────────▶ left to that delivery
+ *   a hook knows it, as one that was answered ────▶ acked without running
+ *   cancelled ────────────────────────────────────▶ ends as cancelled
+ *   out of attempts, or its data is bad ──────────▶ dead letter
+ *   paused, or over the rate limit ───────────────▶ put back, with its attempts intact
  *
  * A check awaits only if the task needs it, so a plain task passes them all in one tick. Each is safe
  * to repeat: after an outage they start again, and after a crash the next delivery repeats them.
@@ -48,13 +49,13 @@ export class Admission {
     return leases
       .retryWhileHeld(held, () => this.check(held, signal, pull))
       .catch((error: unknown) => {
-        leases.release(held);
+        leases.stopTracking(held);
         return void scope.report(error);
       });
   }
 
   private async check(held: HeldLease, signal: AbortSignal, pull: Pull | undefined) {
-    const { scope, hooks, tracked, leases, settler, suspects, feed, pause, limiter } = this.parts;
+    const { scope, hooks, backend, leases, settler, suspects, feed, pause, limiter } = this.parts;
     const { lease } = held;
     let stored: StoredTask;
     try {
@@ -68,13 +69,13 @@ export class Admission {
     const { attempt, abandoned, suspicion } = suspects.count(head, lease.deliveries, soloRuns);
     const task: LeasedTask = { head, body, held, attempt, suspicion, parsed: undefined };
 
-    const confirming = tracked.confirm(held, head);
+    const confirming = backend.confirm(held, head);
     const confirmation = confirming && (await confirming);
     if (confirmation === "duplicate") return void (await leases.settle(held));
-    if (confirmation === "held-elsewhere") return void leases.release(held);
-    const asking = hooks.isDuplicate?.(head, lease.deliveries, tracked.positionOf(lease, head));
+    if (confirmation === "held-elsewhere") return void leases.stopTracking(held);
+    const asking = hooks.isDuplicate?.(head, lease, backend);
     if (asking && (await asking)) return this.dropDuplicate(task);
-    if (tracked.isCancelled(head)) return void (await settler.finish(task, { kind: "cancelled" }));
+    if (backend.isCancelled(head)) return void (await settler.finish(task, { kind: "cancelled" }));
     if (abandoned) {
       const message = `The last attempt at task ${quote(head.id)} of ${scope.label} outlived its lease: its worker died, hung or lost its connection.`;
       return this.deadLetter(task, "abandoned", new LeaseLostError(message));
@@ -96,7 +97,7 @@ export class Admission {
     const withinRate = !limiter || (await limiter.admit(signal, pull?.deadline ?? Infinity));
     if (feed.refreshing) await feed.refreshing;
     if (!leases.isHeld(held)) throw leases.lostError();
-    if (tracked.isCancelled(head)) return void (await settler.finish(task, { kind: "cancelled" }));
+    if (backend.isCancelled(head)) return void (await settler.finish(task, { kind: "cancelled" }));
     const mayStart = withinRate && !signal.aborted && !pause.signal.aborted;
     if (mayStart) return new Delivery(this.parts, task, data);
     return void (await settler.requeue(task, attempt - 1, 0));

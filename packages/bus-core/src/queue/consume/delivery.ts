@@ -5,12 +5,12 @@ import { LeaseLostError, PayloadTooLargeError, ValidationError } from "../../err
 import { quote } from "../../names.js";
 import type { Pacer } from "../../runtime/pacer.js";
 import type { LinkedList, ListNode } from "../../util/linked-list.js";
+import type { QueueBackend } from "../backend/backend.js";
 import type { QueueHooks } from "../hooks.js";
 import { cancelledError, type Results } from "../outcomes/results.js";
 import { backoffDelay } from "../retry/backoff.js";
 import type { Suspects } from "../retry/suspects.js";
 import type { QueueScope } from "../scope.js";
-import type { TrackedQueue } from "../tracking/tracked-queue.js";
 import type { LeaseKeeper } from "./leases.js";
 import type { LeasedTask, Settler } from "./settler.js";
 import { UserTask } from "./user-task.js";
@@ -18,7 +18,7 @@ import { UserTask } from "./user-task.js";
 export interface DeliveryParts {
   readonly scope: QueueScope;
   readonly hooks: QueueHooks;
-  readonly tracked: TrackedQueue;
+  readonly backend: QueueBackend;
   readonly leases: LeaseKeeper;
   readonly settler: Settler;
   readonly suspects: Suspects;
@@ -75,7 +75,7 @@ export class Delivery {
   /** Whether it is certain that no worker has had this task before. */
   get isFirst(): boolean {
     const { held, head } = this.leased;
-    return head.spent === undefined && this.parts.tracked.isFirstDelivery(held.lease, head);
+    return head.spent === undefined && this.parts.backend.isFirstDelivery(held.lease, head);
   }
 
   /** Whether the handler's output is stored, sent or checked. */
@@ -89,7 +89,7 @@ export class Delivery {
     return (
       this.storesOutput ||
       head.form?.object !== undefined ||
-      this.parts.tracked.writesBeforeAck(held)
+      this.parts.backend.writesBeforeAck(held)
     );
   }
 
@@ -113,7 +113,7 @@ export class Delivery {
   }
 
   abortIfCancelled(): void {
-    if (this.cancelled || !this.parts.tracked.isCancelled(this.leased.head)) return;
+    if (this.cancelled || !this.parts.backend.isCancelled(this.leased.head)) return;
     this.cancelled = true;
     this.abort(cancelledError(this.label));
   }
@@ -206,7 +206,7 @@ export class Delivery {
     held.heartbeat = true;
     this.leave();
     this.settling ??= this.retryWhileHeld(work);
-    this.settling.catch(() => this.parts.leases.release(held));
+    this.settling.catch(() => this.parts.leases.stopTracking(held));
     return this.settling;
   }
 

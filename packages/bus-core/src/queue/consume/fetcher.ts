@@ -1,16 +1,16 @@
 import { sleep } from "../../clock.js";
 import { eitherSignal } from "../../util/abort.js";
+import type { QueueBackend } from "../backend/backend.js";
 import type { ControlFeed } from "../control/feed.js";
 import type { Pause } from "../control/pause.js";
 import type { RateLimiter } from "../control/rate-limit.js";
 import { LONGEST_DELAY } from "../options.js";
 import type { QueueScope } from "../scope.js";
-import type { TrackedQueue } from "../tracking/tracked-queue.js";
 import type { HeldLease, LeaseKeeper } from "./leases.js";
 
 interface FetcherParts {
   readonly scope: QueueScope;
-  readonly tracked: TrackedQueue;
+  readonly backend: QueueBackend;
   readonly leases: LeaseKeeper;
   readonly feed: ControlFeed;
   readonly pause: Pause;
@@ -27,7 +27,7 @@ export class Fetcher {
 
   /** Waits up to `longest` for the first task, but may return none sooner. */
   async fetch(most: number, longest: number, signal: AbortSignal): Promise<HeldLease[]> {
-    const { scope, tracked, leases, feed, pause, limiter } = this.parts;
+    const { scope, backend, leases, feed, pause, limiter } = this.parts;
     const { clock } = scope.runtime;
     const wait = Math.min(longest, LONGEST_DELAY);
     const max = Math.min(most, limiter?.room ?? most);
@@ -35,7 +35,7 @@ export class Fetcher {
     else if (limiter && max <= 0) await sleep(clock, Math.min(wait, limiter.nextRoom), signal);
     else {
       const request = { max, wait, duration: scope.settings.lease };
-      const leased = await tracked.lease({ ...request, signal: this.orPause(signal) });
+      const leased = await backend.lease({ ...request, signal: this.orPause(signal) });
       this.onLeased?.(leased.leases.length);
       return leased.leases.map((lease) => leases.hold(lease, leased.asked));
     }

@@ -3,7 +3,7 @@
  * brokers accept an ack for a lease that has expired, so expiry is tracked here. It errs on the safe
  * side, by counting from before the broker was asked.
  *
- *   held ── settle ──▶ released
+ *   held ── settled, or given up to expire on the broker ──▶ released
  *     └── time runs out, or the broker says so ──▶ lost
  */
 import { sleep } from "../../clock.js";
@@ -13,8 +13,8 @@ import { isOutage } from "../../runtime/link.js";
 import { waitAtMost } from "../../util/abort.js";
 import { Batcher } from "../../util/batcher.js";
 import { LinkedList, type ListNode } from "../../util/linked-list.js";
+import type { QueueBackend } from "../backend/backend.js";
 import type { QueueScope } from "../scope.js";
-import type { TrackedQueue } from "../tracking/tracked-queue.js";
 
 const RETRY_PAUSE = 100;
 /** Settlements wait for the end of the event loop's turn, but not once the oldest is this old. */
@@ -51,7 +51,7 @@ export class LeaseKeeper {
 
   constructor(
     private readonly scope: QueueScope,
-    private readonly tracked: TrackedQueue,
+    private readonly backend: QueueBackend,
   ) {
     this.duration = scope.settings.lease;
   }
@@ -80,14 +80,14 @@ export class LeaseKeeper {
 
   /** Removes the task from the queue, or puts `next` in its place. */
   async settle(held: HeldLease, next?: Item): Promise<void> {
-    const preparing = this.tracked.beforeSettle(held, next);
+    const preparing = this.backend.beforeSettle(held, next);
     if (preparing) next = await preparing;
     const settling = this.settlements.add({ held, lease: held.lease, next });
     // No timer fires between handlers that block one after another, so their work is done here.
     const now = this.now();
     if (now - (this.unsentSince ??= now) > LONGEST_ACK_DELAY) this.settlements.flushNow();
     if (now >= this.heartbeatDue) this.heartbeat();
-    if (await settling) return this.release(held);
+    if (await settling) return this.stopTracking(held);
     this.lose(held);
     throw this.lostError();
   }
@@ -112,7 +112,7 @@ export class LeaseKeeper {
       const live = batch.filter((held) => this.isHeld(held));
       const leases = live.map((held) => held.lease);
       if (leases.length === 0) return;
-      const renewed = await this.tracked.renew(leases, this.duration);
+      const renewed = await this.backend.renew(leases, this.duration);
       live.forEach((held, index) => {
         // A reply that comes after the lease expired proves nothing: the request may have been late too.
         if (!renewed[index]) this.lose(held);
@@ -129,7 +129,7 @@ export class LeaseKeeper {
   }
 
   /** Stops tracking it. Unless it was settled, the broker leases the task again when it ends. */
-  release(held: HeldLease): void {
+  stopTracking(held: HeldLease): void {
     if (held.state === "held") held.state = "released";
     if (!this.held.remove(held.node) || this.held.size > 0) return;
     this.cancelTimer?.();
@@ -147,7 +147,7 @@ export class LeaseKeeper {
   private lose(held: HeldLease): void {
     if (held.state !== "held") return;
     held.state = "lost";
-    this.release(held);
+    this.stopTracking(held);
     held.holder?.onLeaseLost();
   }
 
@@ -177,7 +177,7 @@ export class LeaseKeeper {
       const valid = batch.map(({ held }) => this.isHeld(held));
       const live = batch.filter((_, index) => valid[index]);
       if (live.length === 0) return valid;
-      const settled = await this.tracked.settle(live);
+      const settled = await this.backend.settle(live);
       let answer = 0;
       return valid.map((sent) => sent && settled[answer++] === true);
     });

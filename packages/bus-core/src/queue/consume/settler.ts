@@ -2,13 +2,15 @@
  * Writes what follows from the end of an attempt. For a task that leaves the queue, the order is:
  *
  *   1. its dead letter, its result, and its outcome for the queue's owner, as far as it has them
- *   2. the ack
+ *   2. the ack, which lets the next task of its key start (in the adapter, in several writes)
  *   3. the removal of its offloaded payload and its notes
  *
  * Each write of step 1 is safe to repeat, so a crash before the ack costs only a second delivery. A
- * crash after it costs only space. A retry is a single write, which replaces the task.
+ * crash after it costs only space. A retry replaces the task in one settlement, in which the
+ * transport stores the new item before it removes the old.
  */
 import { fromFailure, toError, toFailure } from "../../codec/failure.js";
+import type { QueueBackend } from "../backend/backend.js";
 import type { Ending, QueueHooks } from "../hooks.js";
 import type { DeadLetterCause } from "../outcomes/dead-letter-record.js";
 import type { DeadLetterStore } from "../outcomes/dead-letters.js";
@@ -18,7 +20,6 @@ import type { Parsed, ParsedData } from "../retry/parsed-data.js";
 import type { Suspicion } from "../retry/suspects.js";
 import type { TaskNotes } from "../retry/task-notes.js";
 import type { QueueScope } from "../scope.js";
-import type { TrackedQueue } from "../tracking/tracked-queue.js";
 import type { HeldLease, LeaseKeeper } from "./leases.js";
 import type { ReleasedPayloads } from "./released-payloads.js";
 
@@ -34,7 +35,7 @@ export interface LeasedTask extends StoredTask {
 interface SettlerParts {
   readonly scope: QueueScope;
   readonly hooks: QueueHooks;
-  readonly tracked: TrackedQueue;
+  readonly backend: QueueBackend;
   readonly leases: LeaseKeeper;
   readonly results: Results;
   readonly deadLetters: DeadLetterStore;
@@ -52,7 +53,7 @@ export class Settler {
   }
 
   async finish(task: LeasedTask, ending: Ending): Promise<void> {
-    const { scope, hooks, tracked, deadLetters, results } = this.parts;
+    const { scope, hooks, backend, deadLetters, results } = this.parts;
     const { head, held } = task;
     const cause = ending.kind === "dead" ? ending.cause : undefined;
     const receiver = hooks.outcomes?.wants(head) ? hooks.outcomes : undefined;
@@ -69,7 +70,7 @@ export class Settler {
     await this.remove(task, keepPayload);
     if (cause) this.observe(head.id, fromFailure(cause.failure), cause.reason);
     if (ending.kind !== "cancelled") return;
-    await tracked.forgetCancel(head).catch((error: unknown) => scope.report(error, head.id));
+    await backend.forgetCancel(head).catch((error: unknown) => scope.report(error, head.id));
   }
 
   /** Acks the task, and deletes what is stored beside it. */

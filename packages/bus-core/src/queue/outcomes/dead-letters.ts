@@ -10,11 +10,11 @@ import { callOptions, type CallOptions, parseOptions } from "../../options.js";
 import type { Entry } from "../../ports.js";
 import { isOutage } from "../../runtime/link.js";
 import type { Space } from "../../runtime/space.js";
+import type { QueueBackend } from "../backend/backend.js";
 import { listOptions, type ListOptions } from "../options.js";
 import { fullError } from "../produce/append-task.js";
 import { ownedForm, type StoredTask, toItem, tryDecodeTask, uidOf } from "../record.js";
 import type { QueueScope } from "../scope.js";
-import type { TrackedQueue } from "../tracking/tracked-queue.js";
 import { type DeadLetterCause, deadLetterFormat } from "./dead-letter-record.js";
 import type { Results } from "./results.js";
 
@@ -37,7 +37,7 @@ export class DeadLetterStore implements DeadLetters {
 
   constructor(
     private readonly scope: QueueScope,
-    private readonly tracked: TrackedQueue,
+    private readonly backend: QueueBackend,
     private readonly results: Results,
   ) {
     this.space = scope.space("dead", {
@@ -139,7 +139,7 @@ export class DeadLetterStore implements DeadLetters {
       : { body: bytes };
     const stale = head?.keep && (await this.results.revisionOf(head.id));
     const id = `replay-${hash(entry.key)}`;
-    const appended = await this.tracked.append({
+    const appended = await this.backend.append({
       ...item,
       id,
       orderKey: head?.key,

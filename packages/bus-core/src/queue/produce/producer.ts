@@ -6,11 +6,11 @@ import { uuid } from "../../ids.js";
 import { toToken } from "../../names.js";
 import type { Appended, Item } from "../../ports.js";
 import { InOrder } from "../../util/in-order.js";
+import type { QueueBackend } from "../backend/backend.js";
 import { delayFrom, LONGEST_DELAY, type TaskSettings } from "../options.js";
 import type { Results } from "../outcomes/results.js";
-import { taskFormat, type TaskHead } from "../record.js";
+import { hasOwnId, taskFormat, type TaskHead } from "../record.js";
 import type { QueueScope } from "../scope.js";
-import type { TrackedQueue } from "../tracking/tracked-queue.js";
 import { appendTask, fullError, type OwnTask } from "./append-task.js";
 
 /** A task that has been encoded, but not yet sent. */
@@ -35,7 +35,7 @@ export class Producer {
 
   constructor(
     private readonly scope: QueueScope,
-    private readonly tracked: TrackedQueue,
+    private readonly backend: QueueBackend,
     private readonly results: Results,
   ) {
     this.what = `task for ${scope.label}`;
@@ -73,11 +73,11 @@ export class Producer {
   /** Stores the task once `checked` has resolved. Pushes with one key keep their order meanwhile. */
   push(draft: Draft, checked?: Promise<unknown>): Promise<Pushed> {
     const { head, payload } = draft;
-    const plain = !checked && head.uid === undefined && head.key === undefined;
+    const plain = !checked && !hasOwnId(head) && head.key === undefined;
     const record = plain && this.scope.runtime.payloads.inline(taskFormat, head, payload);
     if (!record) return this.send(head, this.prepare(draft, checked));
     const item = { body: record.bytes, due: head.due, priority: head.priority, newWork: true };
-    return this.tracked.append(item).then((appended) => {
+    return this.backend.append(item).then((appended) => {
       if (appended === "full") throw fullError(this.scope);
       return { id: head.id, duplicate: false };
     });
@@ -100,7 +100,7 @@ export class Producer {
 
   /** Stores a task that Longship itself sends, past the middleware and the schema. */
   enqueue(task: OwnTask): Promise<Appended> {
-    return appendTask(this.scope.runtime.payloads, this.tracked, task);
+    return appendTask(this.scope.runtime.payloads, this.backend, task);
   }
 
   private intercept({ head, payload, data }: Draft, push: (changed: Draft) => Promise<Pushed>) {
@@ -115,7 +115,7 @@ export class Producer {
     const { item, form, stale } = await (key === undefined
       ? prepared
       : this.order.add(key, prepared));
-    const appended = await this.tracked.append(item);
+    const appended = await this.backend.append(item);
     if (appended !== "stored") await this.scope.runtime.payloads.release(form);
     else if (stale) await this.results.forget(id, stale);
     if (appended === "full") throw fullError(this.scope);
@@ -124,12 +124,13 @@ export class Producer {
 
   private async prepare({ head, payload }: Draft, checked?: Promise<unknown>): Promise<Prepared> {
     if (checked) await checked;
-    const named = head.uid !== undefined;
+    const named = hasOwnId(head);
     // An id may be used again, and the earlier task's result must not pass for this one's.
     const stale = named && head.keep ? await this.results.revisionOf(head.id) : undefined;
     const { payloads } = this.scope.runtime;
     const { bytes, form } = await payloads.record(taskFormat, head, payload, `a ${this.what}`);
     const { key: orderKey, due, priority } = head;
+    // The user's id serves twice: to drop a duplicate push, and to find the task by.
     const id = named ? `id-${toToken(head.id)}` : undefined;
     const name = named ? head.id : undefined;
     // Destroying the queue has to find each offloaded payload.

@@ -5,6 +5,7 @@
  * after a note says so, and only a lease that is lost during such a run can make it a dead letter.
  *
  * One lost lease is an ordinary crash, and changes nothing unless the task has just one attempt left.
+ * A pulled task is never a suspect, so for it every lost lease counts.
  */
 import { z } from "zod";
 import { RecordFormat, unlessUnreadable } from "../../codec/record.js";

@@ -29,7 +29,7 @@ export class ScheduleStore implements Schedules {
     await calls.run(`set ${what}`, { signal }, async () => {
       await producer.check(data, `data of ${what}`);
       // A schedule is found through its queue, which must therefore exist before the first tick.
-      await this.queue.tracked.ensure();
+      await this.queue.backend.ensure();
       for (let written: unknown = "conflict"; written === "conflict";) {
         const entry = await control.last(key);
         const old = entry && scheduleFormat.decode(entry.body).head;

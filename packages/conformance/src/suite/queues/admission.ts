@@ -120,6 +120,13 @@ export const admission: Section = {
       await assert.rejects(queue.push(3), QueueFullError);
     },
 
+    async "stores the first tasks of a batch that passes `maxLength`, whatever their keys"(t) {
+      const queue = (await t.bus()).queue("jobs", { maxLength: 2 });
+      const keyed = ["a", "b"].map((id) => ({ id, data: id, key: id }));
+      await assert.rejects(queue.pushMany([...keyed, { data: "c" }]), QueueFullError);
+      assertSameMembers([(await queue.pull()).data, (await queue.pull()).data], ["a", "b"]);
+    },
+
     async "takes exactly `maxLength` tasks when processes race, and drops none of them"(t) {
       const open = async () => (await t.bus()).queue("jobs", { maxLength: 25 });
       const queues = await Promise.all(range(4).map(open));

@@ -6,6 +6,7 @@
 import { z } from "zod";
 import { RecordFormat } from "../../../codec/record.js";
 import { toToken } from "../../../names.js";
+import type { Connection } from "../../../ports.js";
 import type { QueueScope } from "../../scope.js";
 
 /** `since` is when a worker first saw this incarnation, or 0 if none had seen an earlier one. */
@@ -14,6 +15,10 @@ const lastStartFormat = new RecordFormat(
   1,
   z.object({ incarnation: z.string(), since: z.number() }),
 );
+
+export function forgetsDeliveries(connection: Connection): boolean {
+  return connection.forgetsDeliveries ?? connection.incarnation !== undefined;
+}
 
 export class Restarts {
   /** A time no earlier than the broker's latest restart, or 0 if none is known. */
@@ -24,8 +29,9 @@ export class Restarts {
   /** Reads the record, and updates it if the broker has restarted. Never rejects. */
   async check(): Promise<void> {
     const { runtime, context } = this.scope;
-    const { forgetsDeliveries = true, incarnation } = runtime.link.connection;
-    if (!forgetsDeliveries || incarnation === undefined) return;
+    const { connection } = runtime.link;
+    const { incarnation } = connection;
+    if (!forgetsDeliveries(connection) || incarnation === undefined) return;
     const key = `${context.source}.${toToken(context.name)}.broker`;
     let since = runtime.clock.now();
     try {

@@ -1,8 +1,8 @@
 /**
- * The adapter: a `TrackedQueue` on a broker whose queues can only append, lease and settle. What
+ * The adapter: a `QueueBackend` on a broker whose queues can only append, lease and settle. What
  * such a broker cannot do is kept in the Store:
  *
- *   order by key        key-logs.ts, with claims.ts
+ *   order by key        key-logs.ts, with key-claims.ts
  *   cancels             cancellations.ts
  *   broker restarts     restarts.ts
  *
@@ -15,12 +15,12 @@ import { InOrder } from "../../../util/in-order.js";
 import type { ControlFeed } from "../../control/feed.js";
 import { taskFormat, type TaskHead, toItem } from "../../record.js";
 import type { QueueScope } from "../../scope.js";
+import type { Confirmation, Holding, QueueBackend, TaskCounts } from "../backend.js";
 import type { BrokerQueue } from "../broker-queue.js";
-import type { Confirmation, Holding, TaskCounts, TrackedQueue } from "../tracked-queue.js";
 import { Cancellations } from "./cancellations.js";
-import type { Copy } from "./claims.js";
+import type { EntryCopy } from "./key-claims.js";
 import { KeyLogs } from "./key-logs.js";
-import { Restarts } from "./restarts.js";
+import { forgetsDeliveries, Restarts } from "./restarts.js";
 
 interface EmulationOptions {
   readonly feed: ControlFeed;
@@ -31,13 +31,13 @@ interface EmulationOptions {
 /** A lease on a copy of a key's first task. */
 interface KeyedLease {
   readonly key: string;
-  readonly copy: Copy;
+  readonly copy: EntryCopy;
   /** Lets a claim that is repeated after an outage recognise itself. */
   readonly holder: string;
   confirmation?: Confirmation;
 }
 
-export class EmulatedQueue implements TrackedQueue {
+export class EmulatedBackend implements QueueBackend {
   private readonly keys: KeyLogs;
   private readonly cancellations: Cancellations;
   private readonly restarts: Restarts | undefined;
@@ -56,17 +56,17 @@ export class EmulatedQueue implements TrackedQueue {
     this.restarts = watchRestarts ? new Restarts(scope) : undefined;
   }
 
-  lease: TrackedQueue["lease"] = (request) => this.broker.lease(request);
-  renew: TrackedQueue["renew"] = (leases, duration) => this.broker.renew(leases, duration);
-  settle: TrackedQueue["settle"] = (settlements) => this.broker.settle(settlements);
-  taken: TrackedQueue["taken"] = () => this.broker.taken();
-  countReady: TrackedQueue["countReady"] = async () => (await this.broker.count()).ready;
-  isKeyBusy: TrackedQueue["isKeyBusy"] = (key) => this.keys.isBusy(key);
-  writesBeforeAck: TrackedQueue["writesBeforeAck"] = (held) => this.keyedLeases.has(held);
-  positionOf: TrackedQueue["positionOf"] = (_, head) => head.turn?.revision;
-  cancel: TrackedQueue["cancel"] = (id, at) => this.cancellations.add(id, at);
-  isCancelled: TrackedQueue["isCancelled"] = (head) => this.cancellations.appliesTo(head);
-  forgetCancel: TrackedQueue["forgetCancel"] = (head) => this.cancellations.remove(head.id);
+  lease: QueueBackend["lease"] = (request) => this.broker.lease(request);
+  renew: QueueBackend["renew"] = (leases, duration) => this.broker.renew(leases, duration);
+  settle: QueueBackend["settle"] = (settlements) => this.broker.settle(settlements);
+  taken: QueueBackend["taken"] = () => this.broker.taken();
+  countReady: QueueBackend["countReady"] = async () => (await this.broker.count()).ready;
+  isKeyBusy: QueueBackend["isKeyBusy"] = (key) => this.keys.isBusy(key);
+  writesBeforeAck: QueueBackend["writesBeforeAck"] = (held) => this.keyedLeases.has(held);
+  positionOf: QueueBackend["positionOf"] = (_, head) => head.turn?.revision;
+  cancel: QueueBackend["cancel"] = (id, at) => this.cancellations.add(id, at);
+  isCancelled: QueueBackend["isCancelled"] = (head) => this.cancellations.appliesTo(head);
+  forgetCancel: QueueBackend["forgetCancel"] = (head) => this.cancellations.remove(head.id);
 
   async ensure(): Promise<void> {
     await this.restarts?.check();
@@ -79,13 +79,12 @@ export class EmulatedQueue implements TrackedQueue {
   }
 
   append(item: Item, moreToCome = false): Promise<Appended> {
-    const { orderKey: key, name, id } = item;
-    if (key === undefined) return this.store(item, false);
-    // The key's log knows only the ids of tasks with a key. The user's id may have come without one.
-    const known = name !== undefined && id !== undefined && this.broker.isKnownId(id);
+    const key = item.orderKey;
+    if (this.scope.settings.maxLength !== undefined) return this.limited.add(item);
+    if (key === undefined) return this.broker.append(untracked(item));
     return this.idChecks
-      .add(key, Promise.resolve(known))
-      .then((isKnown) => (isKnown ? "duplicate" : this.store(item, moreToCome)));
+      .add(key, this.wasPushedWithoutKey(item))
+      .then((known) => (known ? "duplicate" : this.keys.append(key, item, moreToCome)));
   }
 
   confirm(held: Holding, { key, turn: copy }: TaskHead): Promise<Confirmation> | undefined {
@@ -98,8 +97,10 @@ export class EmulatedQueue implements TrackedQueue {
   }
 
   isFirstDelivery({ deliveries }: Lease, { at }: TaskHead): boolean {
-    const doubtBefore = Math.max(this.scope.runtime.reconnectedAt, this.restarts?.latest ?? 0);
-    return deliveries === 1 && at >= doubtBefore;
+    const { runtime } = this.scope;
+    const mayHaveRestarted = forgetsDeliveries(runtime.link.connection) ? runtime.connectedAt : 0;
+    const restartedAt = this.restarts?.latest ?? mayHaveRestarted;
+    return deliveries === 1 && at >= Math.max(runtime.reconnectedAt, restartedAt);
   }
 
   /** An ack first moves the key on. A retry is numbered, so that its claim replaces this one. */
@@ -122,6 +123,11 @@ export class EmulatedQueue implements TrackedQueue {
     for await (const { body } of this.keys.scan()) yield body;
   }
 
+  /** Whether any process has kept this queue's keys in logs, since it was last destroyed. */
+  hasKeyLogs(): Promise<boolean> {
+    return this.keys.exist();
+  }
+
   /** For a queue that the broker has lost. The tasks that have a key are still in their logs. */
   restore(): Promise<void> {
     return this.keys.restore();
@@ -133,10 +139,9 @@ export class EmulatedQueue implements TrackedQueue {
     await this.broker.destroy();
   }
 
-  private store(item: Item, moreToCome: boolean): Promise<Appended> {
-    if (this.scope.settings.maxLength !== undefined) return this.limited.add(item);
-    if (item.orderKey !== undefined) return this.keys.append(item.orderKey, item, moreToCome);
-    return this.broker.append(untracked(item));
+  /** The keys' logs know only the ids of tasks with a key, and the queue those of the others. */
+  private async wasPushedWithoutKey({ id, name }: Item): Promise<boolean> {
+    return id !== undefined && name !== undefined && this.broker.isKnownId(id);
   }
 
   /** The broker enforces the limit for tasks with no key. For the others it is checked beforehand. */
@@ -147,8 +152,12 @@ export class EmulatedQueue implements TrackedQueue {
       return this.broker.appendAll(items.map(untracked), Math.max(room, 0));
     }
     const appended: Appended[] = [];
-    for (const item of items) {
+    const known = await Promise.all(
+      items.map(async (item) => item.orderKey !== undefined && this.wasPushedWithoutKey(item)),
+    );
+    for (const [index, item] of items.entries()) {
       if (item.orderKey === undefined) appended.push(...(await this.storeWithinLimit([item])));
+      else if (known[index]) appended.push("duplicate");
       else if (total(await this.count()) >= maxLength) appended.push("full");
       else appended.push(await this.keys.append(item.orderKey, item));
     }

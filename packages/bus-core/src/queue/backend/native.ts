@@ -1,30 +1,30 @@
 /**
- * A `TrackedQueue` on a broker that tracks items itself. A task with a key is then one append, one
+ * A `QueueBackend` on a broker that tracks items itself. A task with a key is then one append, one
  * lease and one settle, like any other, and each is atomic on the broker. If its worker crashes, the
  * lease runs out and the task is delivered again, still first in its key.
  *
- * The adapter remains as a fallback for what the broker cannot do:
- * - a queue that was created untracked, by a release or a wrapper without `Connection.tracked`;
- * - cancelling a task that is running, or whose id was generated and so is not indexed.
+ * `fallback` is the adapter (emulated/adapter.ts). It does what the broker cannot:
+ * - all of the work for a queue that was created untracked, by a process without `Connection.tracked`;
+ * - cancelling a task that is running, or that has no `Item.name`. Only a task that the user pushed
+ *   with an id of their own has one.
  */
+import { NotFoundError } from "../../errors.js";
 import { toToken } from "../../names.js";
 import type { Appended, Item, ListedItem, NamedItem, TrackedQueues } from "../../ports.js";
 import { unlessMissing } from "../../runtime/provision.js";
 import { Batcher } from "../../util/batcher.js";
 import { toItem, tryDecodeTask } from "../record.js";
 import type { QueueScope } from "../scope.js";
+import type { QueueBackend } from "./backend.js";
 import type { BrokerQueue } from "./broker-queue.js";
-import type { TrackedQueue } from "./tracked-queue.js";
 
 const PAGE = 256;
 
-export class NativeQueue implements TrackedQueue {
+export class NativeBackend implements QueueBackend {
   /** Whether the queue is tracked, and in which of this handle's definitions that was learnt. */
   private known: { readonly tracked: boolean; readonly definition: number } | undefined;
-  private asking: Promise<NativeQueue["known"]> | undefined;
-  private readonly appends = new Batcher((items: Item[]) =>
-    this.broker.appendAll(items, this.scope.settings.maxLength),
-  );
+  private asking: Promise<NativeBackend["known"]> | undefined;
+  private readonly appends = new Batcher((items: Item[]) => this.appendAll(items));
   private readonly keyChecks = new Batcher((keys: string[]) =>
     this.read((queue) => this.port.hasKeys(queue, keys), []),
   );
@@ -33,40 +33,46 @@ export class NativeQueue implements TrackedQueue {
     private readonly scope: QueueScope,
     private readonly broker: BrokerQueue,
     private readonly port: TrackedQueues,
-    private readonly fallback: TrackedQueue,
+    private readonly fallback: QueueBackend,
   ) {}
 
-  ensure: TrackedQueue["ensure"] = () => this.fallback.ensure();
-  run: TrackedQueue["run"] = (signal) => this.fallback.run(signal);
-  lease: TrackedQueue["lease"] = (request) => this.broker.lease(request);
-  renew: TrackedQueue["renew"] = (leases, duration) => this.broker.renew(leases, duration);
-  settle: TrackedQueue["settle"] = (settlements) => this.broker.settle(settlements);
-  count: TrackedQueue["count"] = () => this.fallback.count();
-  countReady: TrackedQueue["countReady"] = () => this.fallback.countReady();
-  taken: TrackedQueue["taken"] = () => this.broker.taken();
-  destroy: TrackedQueue["destroy"] = () => this.fallback.destroy();
+  ensure: QueueBackend["ensure"] = () => this.fallback.ensure();
+  run: QueueBackend["run"] = (signal) => this.fallback.run(signal);
+  lease: QueueBackend["lease"] = (request) => this.broker.lease(request);
+  renew: QueueBackend["renew"] = (leases, duration) => this.broker.renew(leases, duration);
+  settle: QueueBackend["settle"] = (settlements) => this.broker.settle(settlements);
+  count: QueueBackend["count"] = () => this.fallback.count();
+  countReady: QueueBackend["countReady"] = () => this.fallback.countReady();
+  taken: QueueBackend["taken"] = () => this.broker.taken();
+  destroy: QueueBackend["destroy"] = () => this.fallback.destroy();
 
   // These cost nothing unless the adapter stored the task.
-  confirm: TrackedQueue["confirm"] = (held, head) => this.fallback.confirm(held, head);
-  beforeSettle: TrackedQueue["beforeSettle"] = (held, next) =>
+  confirm: QueueBackend["confirm"] = (held, head) => this.fallback.confirm(held, head);
+  beforeSettle: QueueBackend["beforeSettle"] = (held, next) =>
     this.fallback.beforeSettle(held, next);
-  writesBeforeAck: TrackedQueue["writesBeforeAck"] = (held) => this.fallback.writesBeforeAck(held);
-  positionOf: TrackedQueue["positionOf"] = (lease, head) =>
+  writesBeforeAck: QueueBackend["writesBeforeAck"] = (held) => this.fallback.writesBeforeAck(held);
+  positionOf: QueueBackend["positionOf"] = (lease, head) =>
     this.fallback.positionOf(lease, head) ?? lease.position;
-  isFirstDelivery: TrackedQueue["isFirstDelivery"] = (lease, head) =>
+  isFirstDelivery: QueueBackend["isFirstDelivery"] = (lease, head) =>
     this.fallback.isFirstDelivery(lease, head);
 
-  isCancelled: TrackedQueue["isCancelled"] = (head) =>
+  isCancelled: QueueBackend["isCancelled"] = (head) =>
     head.cancelled ?? this.fallback.isCancelled(head);
-  forgetCancel: TrackedQueue["forgetCancel"] = async (head) => {
+  forgetCancel: QueueBackend["forgetCancel"] = async (head) => {
     if (!head.cancelled) await this.fallback.forgetCancel(head);
   };
 
   append(item: Item, moreToCome?: boolean): Promise<Appended> {
-    if (this.known?.definition === this.broker.definition) return this.store(item, moreToCome);
+    const { known } = this;
+    // Another process may have made an untracked queue anew as a tracked one, which nothing would
+    // tell this one. The opposite change shows, since the broker then refuses the append.
+    const isSure =
+      known?.definition === this.broker.definition &&
+      (known.tracked || item.orderKey === undefined);
+    if (isSure && !this.asking) return this.store(item, moreToCome);
     // The waiting appends resume one right after another, so no later one can overtake them.
-    return (this.asking ??= this.ask()).then((known) => {
-      this.known = known;
+    return (this.asking ??= this.ask()).then((answer) => {
+      this.known = answer;
       this.asking = undefined;
       return this.store(item, moreToCome);
     });
@@ -100,19 +106,25 @@ export class NativeQueue implements TrackedQueue {
   }
 
   private store(item: Item, moreToCome: boolean | undefined): Promise<Appended> {
-    if (!this.known?.tracked) return this.fallback.append(item, moreToCome);
-    const { orderKey: key, name } = item;
-    if (key === undefined && name === undefined) return this.appends.add(item);
-    return this.appends.add({
-      ...item,
-      orderKey: key && toToken(key),
-      name: name && toToken(name),
-    });
+    return this.known?.tracked ? this.appends.add(item) : this.fallback.append(item, moreToCome);
   }
 
-  private async ask(): Promise<NativeQueue["known"]> {
+  private async appendAll(items: Item[]): Promise<Appended[]> {
     try {
-      const tracked = await this.broker.use(() => this.port.isTracked(this.broker.name));
+      return await this.broker.appendAll(items.map(withSafeNames), this.scope.settings.maxLength);
+    } catch (error) {
+      if (!(error instanceof NotFoundError) || (await this.isTracked())) throw error;
+      return Promise.all(items.map((item) => this.fallback.append(item)));
+    }
+  }
+
+  private isTracked(): Promise<boolean> {
+    return this.broker.use(() => this.port.isTracked(this.broker.name));
+  }
+
+  private async ask(): Promise<NativeBackend["known"]> {
+    try {
+      const tracked = await this.isTracked();
       return { tracked, definition: this.broker.definition };
     } catch (error) {
       this.asking = undefined;
@@ -133,4 +145,10 @@ export class NativeQueue implements TrackedQueue {
     const calling = runtime.link.send(() => call(name));
     return unlessMissing(calling, ifMissing);
   }
+}
+
+function withSafeNames(item: Item): Item {
+  const { orderKey, name } = item;
+  if (orderKey === undefined && name === undefined) return item;
+  return { ...item, orderKey: orderKey && toToken(orderKey), name: name && toToken(name) };
 }

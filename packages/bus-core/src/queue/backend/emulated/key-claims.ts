@@ -1,5 +1,5 @@
 /**
- * A claim is a record in the Store that says who may run the first task of a key: which copy of it,
+ * A key claim is a record in the Store that says who may run the first task of a key: which copy of it,
  * and which delivery of that copy. A lease alone cannot say. The queue may hold two copies, and a
  * broker that crashes may forget a lease and grant it again while its first holder still works.
  *
@@ -11,10 +11,10 @@ import { RecordFormat } from "../../../codec/record.js";
 import type { Space } from "../../../runtime/space.js";
 import type { TaskHead } from "../../record.js";
 import type { QueueScope } from "../../scope.js";
-import type { Confirmation } from "../tracked-queue.js";
+import type { Confirmation } from "../backend.js";
 
-/** A copy of a log's entry: the entry's `revision`, a random `token`, and how often it was put back. */
-export type Copy = NonNullable<TaskHead["turn"]>;
+/** A copy of a log's entry, as a task's `turn` holds it: the entry's `revision`, a random `token`, and how often it was put back. */
+export type EntryCopy = NonNullable<TaskHead["turn"]>;
 
 /** One delivery of a copy. `holder` tells it from another that has the same count. */
 export interface Claimant {
@@ -36,7 +36,7 @@ const claimFormat = new RecordFormat(
 /** A broker may fail to count a delivery, so a claim holds others off for only this many leases. */
 const LEASES_RESPECTED = 10;
 
-export class Claims {
+export class KeyClaims {
   private readonly space: Space;
 
   constructor(private readonly scope: QueueScope) {
@@ -44,7 +44,7 @@ export class Claims {
   }
 
   /** Without a claimant, it only chooses the copy. */
-  async take(copy: Copy, claimant?: Claimant): Promise<Confirmation> {
+  async take(copy: EntryCopy, claimant?: Claimant): Promise<Confirmation> {
     const { runtime, settings } = this.scope;
     const { token, retries = 0 } = copy;
     const key = this.keyOf(copy.revision);
@@ -68,7 +68,7 @@ export class Claims {
     return (await this.space.last(this.keyOf(revision))) !== undefined;
   }
 
-  drop({ revision }: Copy): Promise<void> {
+  drop({ revision }: EntryCopy): Promise<void> {
     return this.space.drop(this.keyOf(revision));
   }
 

@@ -16,13 +16,14 @@ export type TaskCounts = QueueCounts & { readonly blocked: number };
 
 /**
  * One queue as its policy sees it, the same on every broker: it keeps order by key, applies
- * `maxLength`, and cancels by id. Where the connection has `TrackedQueues`, native.ts leaves that to
- * the broker. Elsewhere the adapter in emulated/ builds it from plain queues and the Store.
+ * `maxLength`, and cancels by id. A broker that can track single items, as its connection says by
+ * having `TrackedQueues`, does that itself: see native.ts. For any other, emulated/adapter.ts builds
+ * it from plain queues and the Store.
  *
  * Appending and leasing create the queue. Until then it reads as empty. A method that may return
  * undefined in place of a promise does so when there is nothing to wait for.
  */
-export interface TrackedQueue {
+export interface QueueBackend {
   /** Creates the queue if it is missing. It must resolve before a worker's first lease. */
   ensure(): Promise<void>;
   /** Does the background work of a process that takes tasks, until `signal` aborts. */
@@ -40,7 +41,7 @@ export interface TrackedQueue {
   confirm(held: Holding, head: TaskHead): Promise<Confirmation> | undefined;
   /** For a task with a key: its place in that key's order, the same at every delivery and retry. */
   positionOf(lease: Lease, head: TaskHead): number | undefined;
-  /** Whether the item has certainly never been leased before. See `TrackingOptions.watchRestarts`. */
+  /** Whether the item has certainly never been leased before, even if the broker has crashed since. */
   isFirstDelivery(lease: Lease, head: TaskHead): boolean;
   renew(leases: readonly Lease[], duration: number): Promise<boolean[]>;
   /** Must be called before `settle`, and resolves with the `next` item to give it. Safe to repeat. */

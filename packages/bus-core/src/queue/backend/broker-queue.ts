@@ -13,8 +13,8 @@ import { Provision, unlessMissing } from "../../runtime/provision.js";
 import { Batcher } from "../../util/batcher.js";
 
 interface BrokerQueueOptions {
-  readonly settings?: QueueSettings;
-  readonly beforeDefine?: () => Promise<void>;
+  /** Called before each definition of the queue, and gives the settings for that. */
+  readonly beforeDefine?: () => Promise<QueueSettings>;
   /** Called when the broker turns out to have lost the queue, which is then created again. */
   readonly onLost?: () => void;
 }
@@ -30,10 +30,10 @@ export class BrokerQueue {
   constructor(
     private readonly link: Link,
     readonly name: string,
-    { settings = {}, beforeDefine, onLost }: BrokerQueueOptions = {},
+    { beforeDefine, onLost }: BrokerQueueOptions = {},
   ) {
     const define = async () => {
-      await beforeDefine?.();
+      const settings = (await beforeDefine?.()) ?? {};
       await this.send((queues) => queues.define(name, settings));
     };
     this.provision = new Provision(define, () => {

@@ -5,16 +5,19 @@
  *
  *   push      1. append the task to its key's log
  *             2. enqueue a copy of the log's first entry, unless that has been claimed
- *   receive   3. claim the entry for this copy and this delivery (claims.ts)
+ *   receive   3. claim the entry for this copy and this delivery (key-claims.ts)
  *             4. check that the entry is still first in the log, and then run the task
  *   finish    5. drop the entry from the log
  *             6. enqueue a copy of the next entry
  *             7. drop the claim
  *             8. ack the copy
+ *   retry     replace the copy with one whose `retries` is higher, which takes the claim over. The
+ *             entry stays in the log, so the key stays blocked.
  *
  * What a crash leaves:
- * - After 1, an entry with no copy. The push has not resolved, and the next push with that key, such
- *   as its retry, does step 2 for it.
+ * - After 1, an entry with no copy, from a push that never resolved. The task waits until the task
+ *   before it finishes, or the next push with that key does step 2 for it. As with any push in doubt,
+ *   repeating it stores the task twice unless it has an id.
  * - After 3 or 4, a copy whose lease runs out. Its next delivery takes the claim over and runs it.
  * - After 5, 6 or 7, a copy that is delivered again. Step 4 finds its entry gone, so it does not run,
  *   and that worker repeats steps 6 to 8.
@@ -29,24 +32,25 @@ import type { Appended, Entry, Item } from "../../../ports.js";
 import type { Space } from "../../../runtime/space.js";
 import { type StoredTask, toItem, tryDecodeTask, uidOf } from "../../record.js";
 import type { QueueScope } from "../../scope.js";
+import type { Confirmation } from "../backend.js";
 import type { BrokerQueue } from "../broker-queue.js";
-import type { Confirmation } from "../tracked-queue.js";
-import { type Claimant, Claims, type Copy } from "./claims.js";
+import { type Claimant, type EntryCopy, KeyClaims } from "./key-claims.js";
 
+/** The stored prefix of each log's key. */
 const LOGS = "line.";
 
 const logOf = (key: string) => LOGS + toToken(key);
 
 export class KeyLogs {
   private readonly space: Space;
-  private readonly claims: Claims;
+  private readonly claims: KeyClaims;
 
   constructor(
     private readonly scope: QueueScope,
     private readonly broker: BrokerQueue,
   ) {
     this.space = scope.space("keys", { settings: { dedupeWindow: scope.settings.retention.ids } });
-    this.claims = new Claims(scope);
+    this.claims = new KeyClaims(scope);
   }
 
   /** With `moreToCome`, step 2 is left to the append that follows for the same key. */
@@ -61,7 +65,7 @@ export class KeyLogs {
   }
 
   /** Steps 3 and 4. */
-  async claim(key: string, copy: Copy, claimant: Claimant): Promise<Confirmation> {
+  async claim(key: string, copy: EntryCopy, claimant: Claimant): Promise<Confirmation> {
     const log = logOf(key);
     const confirmation = await this.claims.take(copy, claimant);
     if ((await this.firstRevision(log)) === copy.revision) return confirmation;
@@ -70,9 +74,13 @@ export class KeyLogs {
   }
 
   /** Steps 5 to 7. */
-  async finish(key: string, copy: Copy): Promise<void> {
+  async finish(key: string, copy: EntryCopy): Promise<void> {
     await this.space.drop(logOf(key), copy.revision);
     await this.enqueueNext(logOf(key), copy);
+  }
+
+  async exist(): Promise<boolean> {
+    return (await this.space.describe()) !== undefined;
   }
 
   async isBusy(key: string): Promise<boolean> {
@@ -105,7 +113,7 @@ export class KeyLogs {
   }
 
   /** Steps 6 and 7. */
-  private async enqueueNext(log: string, finished: Copy): Promise<void> {
+  private async enqueueNext(log: string, finished: EntryCopy): Promise<void> {
     const next = await this.space.first(log);
     if (next) await this.enqueue(log, next);
     await this.claims.drop(finished);
@@ -146,7 +154,7 @@ export class KeyLogs {
   }
 }
 
-function itemOf(task: StoredTask, copy: Copy): Item {
+function itemOf(task: StoredTask, copy: EntryCopy): Item {
   const id = `turn-${copy.revision}-${toToken(uidOf(task.head))}`;
   return { ...toItem(task, { turn: copy }, task.head.due), id };
 }
