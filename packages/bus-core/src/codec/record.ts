@@ -64,6 +64,12 @@ export class RecordFormat<Head> {
     }
     return { head: head.data, body: bytes.subarray(end + 1) };
   }
+
+  /** For a record that work can go on without. One that cannot be read is reported, and is none. */
+  read(entry: { body: Uint8Array } | undefined, onError: { report(error: Error): void }) {
+    const decode = () => entry && this.decode(entry.body);
+    return unlessUnreadable(decode, (error) => onError.report(error));
+  }
 }
 
 /**

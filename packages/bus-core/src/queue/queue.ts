@@ -1,7 +1,6 @@
 import type { QueueControls, QueueStats } from "../api.js";
-import { callOptions, type CallOptions, parseOptions } from "../options.js";
 import { Pacer } from "../runtime/pacer.js";
-import { sharedAbortController } from "../util/abort.js";
+import { eitherSignal } from "../util/abort.js";
 import { LinkedList } from "../util/linked-list.js";
 import type { QueueBackend } from "./backend/backend.js";
 import { type BackendOptions, openBackend } from "./backend/open.js";
@@ -42,7 +41,7 @@ export class Queue {
   private readonly notes: TaskNotes;
   private readonly scheduler: Scheduler;
   private watchers = 0;
-  private stopWatching: (() => void) | undefined;
+  private watching: AbortController | undefined;
 
   constructor(
     readonly scope: QueueScope,
@@ -50,7 +49,8 @@ export class Queue {
     backendOptions: BackendOptions = {},
   ) {
     const { runtime, name, settings } = scope;
-    const deliveries = (this.deliveries = runtime.cached(`deliveries ${name}`, newList));
+    const key = `deliveries ${name}`;
+    const deliveries = (this.deliveries = runtime.cached(key, () => new LinkedList<Delivery>()));
     const feed = (this.feed = new ControlFeed(scope));
     const pause = (this.pause = new Pause(scope, feed));
     const backend = (this.backend = openBackend(scope, feed, backendOptions, () => {
@@ -77,19 +77,14 @@ export class Queue {
 
   /** Follows pauses, cancels and schedules until the returned function is called or the bus closes. */
   watch(): () => void {
-    const { closing } = this.scope.runtime;
-    if (this.watchers++ === 0 && !closing.aborted) {
-      const watching = sharedAbortController();
-      const stop = () => {
-        closing.removeEventListener("abort", stop);
-        watching.abort(null);
-      };
-      closing.addEventListener("abort", stop);
-      this.stopWatching = stop;
-      for (const part of [this.feed, this.backend, this.scheduler]) part.run(watching.signal);
+    if (this.watchers++ === 0) {
+      this.watching = new AbortController();
+      const signal = eitherSignal(this.watching.signal, this.scope.runtime.closing);
+      if (!signal.aborted)
+        for (const part of [this.feed, this.backend, this.scheduler]) part.run(signal);
     }
     return () => {
-      if (--this.watchers === 0) this.stopWatching?.();
+      if (--this.watchers === 0) this.watching?.abort(null);
     };
   }
 
@@ -128,9 +123,8 @@ export class Queue {
   }
 
   /** Runs one of the user's calls, which `verb` names: "pause" for "pause queue "mail"". */
-  async call<T>(verb: string, given: CallOptions | undefined, work: () => Promise<T>): Promise<T> {
-    const what = `${verb} ${this.scope.label}`;
-    return this.scope.runtime.calls.run(what, parseOptions(callOptions, given, what), work);
+  call<T>(verb: string, given: unknown, work: () => Promise<T>): Promise<T> {
+    return this.scope.runtime.calls.runChecked(`${verb} ${this.scope.label}`, given, work);
   }
 
   get controls(): QueueControls {
@@ -142,8 +136,4 @@ export class Queue {
       taken: (options) => this.call("count", options, () => this.backend.taken()),
     };
   }
-}
-
-function newList(): LinkedList<Delivery> {
-  return new LinkedList();
 }

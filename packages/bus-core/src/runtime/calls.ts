@@ -1,4 +1,5 @@
 import { ClosedError, OverflowError, TimeoutError } from "../errors.js";
+import { callOptions, parseOptions } from "../options.js";
 import type { Deadlines } from "../util/deadlines.js";
 import { LinkedList } from "../util/linked-list.js";
 import type { PendingLimit } from "./pending-limit.js";
@@ -48,6 +49,11 @@ export class Calls {
   /** For work that ends by itself, such as a write. A timeout rejects the call, and the work goes on. */
   run<T>(what: Label, limits: CallLimits | undefined, work: () => Promise<T>): Promise<T> {
     return this.start(what, limits, work, true);
+  }
+
+  /** As `run`, for a call that takes only `CallOptions`, which it checks. */
+  async runChecked<T>(what: string, given: unknown, work: () => Promise<T>): Promise<T> {
+    return this.run(what, parseOptions(callOptions, given, what), work);
   }
 
   /** For waiting on another process, as for a result. `ended` aborts once the call has settled, for whatever reason. */

@@ -6,7 +6,7 @@ import { z } from "zod";
 import { RecordFormat } from "../codec/record.js";
 import { FormatError } from "../errors.js";
 import { fromToken, toToken } from "../names.js";
-import { callOptions, type CallOptions, parseOptions } from "../options.js";
+import type { CallOptions } from "../options.js";
 import type { ErrorContext } from "./events.js";
 import type { Runtime } from "./runtime.js";
 
@@ -57,7 +57,7 @@ export async function listNames(runtime: Runtime, kind: Kind, given: CallOptions
     return [];
   }
 
-  return runtime.calls.run(what, parseOptions(callOptions, given, what), async () => {
+  return runtime.calls.runChecked(what, given, async () => {
     const found = await runtime.link.send((ports) => ports[PORTS[kind]].list(prefix));
     const tokens = new Set(found.map((name) => name.slice(prefix.length).replace(/__.*/, "")));
     return (await Promise.all([...tokens].map(nameOf))).flat().sort();

@@ -7,7 +7,7 @@
  * behind the record is a second copy.
  */
 import { z } from "zod";
-import { RecordFormat, unlessUnreadable } from "../codec/record.js";
+import { RecordFormat } from "../codec/record.js";
 import { toToken } from "../names.js";
 import type { QueueHooks } from "../queue/hooks.js";
 import type { TaskHead } from "../queue/record.js";
@@ -22,11 +22,6 @@ const latestFormat = new RecordFormat(
 
 export function eventOrderHooks(scope: QueueScope): QueueHooks {
   const space = scope.dedupeRecords();
-  const read = (body: Uint8Array) =>
-    unlessUnreadable(
-      () => latestFormat.decode(body).head,
-      (error) => scope.report(error),
-    );
 
   async function isBehind(key: string, origin: NonNullable<TaskHead["origin"]>, turn: number) {
     const { round, revision, time } = origin;
@@ -34,7 +29,7 @@ export function eventOrderHooks(scope: QueueScope): QueueHooks {
     const body = latestFormat.encode({ revision, time, turn });
     for (;;) {
       const entry = await space.last(record);
-      const latest = entry && read(entry.body);
+      const latest = latestFormat.read(entry, scope)?.head;
       // Revisions start again in a log that was lost and made anew, but times do not.
       const isOlder = latest && revision <= latest.revision && time <= latest.time;
       if (isOlder && latest.turn !== turn) return true;

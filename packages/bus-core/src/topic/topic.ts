@@ -1,7 +1,7 @@
 import type { TaskHandler, Topic } from "../api.js";
 import { type EventDefinition, toDefinition } from "../definitions.js";
 import { checkText, quote } from "../names.js";
-import { callOptions, type CallOptions, checkHandler, parseOptions } from "../options.js";
+import { checkHandler, parseOptions } from "../options.js";
 import { unregisterName } from "../runtime/directory.js";
 import type { Runtime } from "../runtime/runtime.js";
 import { EventLog } from "./event-log.js";
@@ -36,10 +36,8 @@ function topic(log: EventLog): Topic {
     runtime.report(error, { source: "topic", name: log.definition.name });
   const publishing = `publish to ${label}`;
 
-  async function call<T>(verb: string, given: CallOptions | undefined, work: () => Promise<T>) {
-    const what = `${verb} ${label}`;
-    return runtime.calls.run(what, parseOptions(callOptions, given, what), work);
-  }
+  const call = <T>(verb: string, given: unknown, work: () => Promise<T>) =>
+    runtime.calls.runChecked(`${verb} ${label}`, given, work);
 
   function group(name: string) {
     checkText(name, "A group's name");

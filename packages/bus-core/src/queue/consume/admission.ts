@@ -55,7 +55,7 @@ export class Admission {
   }
 
   private async check(held: HeldLease, signal: AbortSignal, pull: Pull | undefined) {
-    const { scope, hooks, backend, leases, settler, suspects, feed, pause, limiter } = this.parts;
+    const { scope, hooks, backend, leases, settler, suspects, parsedData } = this.parts;
     const { lease } = held;
     let stored: StoredTask;
     try {
@@ -82,18 +82,25 @@ export class Admission {
     }
 
     let data: unknown;
-    const progress = { reason: "unreadable" as DeadLetterCause["reason"] };
+    let reason: DeadLetterCause["reason"] = "unreadable";
     try {
+      const { runtime, schemas } = scope;
       let sent: Payload = { form: head.form, body };
       if (!hooks.internal) {
-        if (sent.form?.object !== undefined) sent = await scope.runtime.payloads.load(sent);
-        const parsing = this.parse(task, sent, progress);
-        data = parsing ? await parsing : this.decode(task, sent);
+        if (sent.form?.object !== undefined) sent = await runtime.payloads.load(sent);
+        data = runtime.codecs.decode(sent, schemas.codec?.(head.type));
+      }
+      const schema = schemas.input?.(head.type);
+      if (schema) {
+        reason = "invalid";
+        const input = { schema, sent, decoded: data };
+        ({ data, parsed: task.parsed } = await parsedData.parse(head, input, lease.deliveries > 1));
       }
     } catch (error) {
-      return this.rejectData(task, progress.reason, error);
+      return this.rejectData(task, reason, error);
     }
 
+    const { feed, pause, limiter } = this.parts;
     const withinRate = !limiter || (await limiter.admit(signal, pull?.deadline ?? Infinity));
     if (feed.refreshing) await feed.refreshing;
     if (!leases.isHeld(held)) throw leases.lostError();
@@ -101,25 +108,6 @@ export class Admission {
     const mayStart = withinRate && !signal.aborted && !pause.signal.aborted;
     if (mayStart) return new Delivery(this.parts, task, data);
     return void (await settler.requeue(task, attempt - 1, 0));
-  }
-
-  private decode({ head }: LeasedTask, sent: Payload): unknown {
-    const { runtime, schemas } = this.parts.scope;
-    return runtime.codecs.decode(sent, schemas.codec?.(head.type));
-  }
-
-  /** Undefined if there is no schema. Once the bytes have been decoded, an error means "invalid". */
-  private parse(task: LeasedTask, sent: Payload, progress: Pick<DeadLetterCause, "reason">) {
-    const schema = this.parts.scope.schemas.input?.(task.head.type);
-    if (!schema) return undefined;
-    const decode = () => {
-      const value = this.decode(task, sent);
-      Object.assign(progress, { reason: "invalid" });
-      return value;
-    };
-    return this.parts.parsedData
-      .parse(task.head, { schema, sent, decode }, task.held.lease.deliveries > 1)
-      .then(({ data, parsed }) => ((task.parsed = parsed), data));
   }
 
   private async rejectData(task: LeasedTask, reason: DeadLetterCause["reason"], error: unknown) {

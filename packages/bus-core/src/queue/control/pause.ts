@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { RecordFormat, unlessUnreadable } from "../../codec/record.js";
+import { RecordFormat } from "../../codec/record.js";
 import { sharedAbortController } from "../../util/abort.js";
 import type { QueueScope } from "../scope.js";
 import type { ControlFeed, ControlRecord } from "./feed.js";
@@ -38,11 +38,10 @@ export class Pause {
   private apply(records: readonly ControlRecord[], snapshot: boolean): void {
     let paused = !snapshot && this.signal.aborted;
     if (snapshot) this.revision = 0;
-    for (const { revision, body } of records) {
-      if (revision < this.revision) continue;
-      this.revision = revision;
-      const read = () => pauseFormat.decode(body, `the pause of ${this.scope.label}`).head.paused;
-      paused = unlessUnreadable(read, (error) => this.scope.report(error)) ?? paused;
+    for (const record of records) {
+      if (record.revision < this.revision) continue;
+      this.revision = record.revision;
+      paused = pauseFormat.read(record, this.scope)?.head.paused ?? paused;
     }
     if (paused) this.controller.abort(null);
     else if (this.signal.aborted) this.controller = sharedAbortController();

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { sleep } from "../../clock.js";
-import { RecordFormat, unlessUnreadable } from "../../codec/record.js";
+import { RecordFormat } from "../../codec/record.js";
 import { Batcher } from "../../util/batcher.js";
 import type { QueueScope } from "../scope.js";
 
@@ -70,12 +70,7 @@ export class RateLimiter {
       }
       const entry = await control.last(key);
       // A count that cannot be read starts again, or it would stop every task of the queue.
-      const stored =
-        entry &&
-        unlessUnreadable(
-          () => rateFormat.decode(entry.body).head,
-          (error) => this.scope.report(error),
-        );
+      const stored = rateFormat.read(entry, this.scope)?.head;
       this.known = { starts: stored?.starts ?? [], revision: entry?.revision ?? 0 };
     }
   }

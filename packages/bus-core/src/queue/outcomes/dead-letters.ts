@@ -195,13 +195,9 @@ export class DeadLetterStore implements DeadLetters {
     };
   }
 
-  private call<T>(
-    verb: string,
-    given: CallOptions | undefined,
-    work: () => Promise<T>,
-  ): Promise<T> {
-    const what = `${verb} the dead letters of ${this.scope.label}`;
-    return this.scope.runtime.calls.run(what, parseOptions(callOptions, given, what), work);
+  private call<T>(verb: string, given: unknown, work: () => Promise<T>): Promise<T> {
+    const { runtime, label } = this.scope;
+    return runtime.calls.runChecked(`${verb} the dead letters of ${label}`, given, work);
   }
 }
 

@@ -9,7 +9,7 @@ import { isDeepStrictEqual } from "node:util";
 import { z } from "zod";
 import { encodeParsed } from "../../codec/parsed.js";
 import { asBuffer, encodePayload, type Payload, payloadForm } from "../../codec/payload.js";
-import { RecordFormat, unlessUnreadable } from "../../codec/record.js";
+import { RecordFormat } from "../../codec/record.js";
 import { type Schema, validate } from "../../definitions.js";
 import { PayloadTooLargeError } from "../../errors.js";
 import { quote } from "../../names.js";
@@ -40,20 +40,20 @@ export class ParsedData {
     private readonly notes: TaskNotes,
   ) {}
 
-  /** `decode` gives a new copy of what was `sent`, since a schema may change the one that it gets. */
+  /** `decoded` is the data that was `sent`, which the schema may change in place. */
   async parse(
     head: TaskHead,
-    { schema, sent, decode }: { schema: Schema; sent: Payload; decode: () => unknown },
+    { schema, sent, decoded }: { schema: Schema; sent: Payload; decoded: unknown },
     redelivered: boolean,
   ): Promise<{ data: unknown; parsed: Parsed }> {
     const { runtime, schemas, label } = this.scope;
-    if (head.parsed === "as sent") return { data: decode(), parsed: "as sent" };
+    if (head.parsed === "as sent") return { data: decoded, parsed: "as sent" };
     const noted = (head.parsed === "noted" || redelivered) && (await this.read(head));
     if (noted) return noted;
 
     const what = `task ${quote(head.id)} of ${label}`;
-    const data = await validate(schema, decode(), what);
-    const original = decode();
+    const data = await validate(schema, decoded, what);
+    const original = runtime.codecs.decode(sent, schemas.codec?.(head.type));
     if (isDeepStrictEqual(data, original)) return { data, parsed: "as sent" };
     const payload = encodeParsed(runtime.codecs, data, sent, schemas.codec?.(head.type));
     if (!payload) return { data, parsed: undefined };
@@ -88,11 +88,7 @@ export class ParsedData {
   }
 
   private async payloadOf(head: TaskHead): Promise<Payload | undefined> {
-    const entry = await this.notes.read(head, "parsed");
-    const record = unlessUnreadable(
-      () => entry && parsedFormat.decode(entry.body),
-      (error) => this.scope.report(error, head.id),
-    );
+    const record = parsedFormat.read(await this.notes.read(head, "parsed"), this.scope);
     return record && { form: record.head.form, body: record.body };
   }
 

@@ -8,7 +8,7 @@
  * A pulled task is never a suspect, so for it every lost lease counts.
  */
 import { z } from "zod";
-import { RecordFormat, unlessUnreadable } from "../../codec/record.js";
+import { RecordFormat } from "../../codec/record.js";
 import type { TaskHead } from "../record.js";
 import type { QueueScope } from "../scope.js";
 import type { TaskNotes } from "./task-notes.js";
@@ -78,10 +78,7 @@ export class Suspects {
 
   async soloRunsOf(head: TaskHead): Promise<number> {
     const entry = await this.notes.read(head, "solo");
-    const record = unlessUnreadable(
-      () => entry && soloFormat.decode(entry.body).head,
-      (error) => this.scope.report(error, head.id),
-    );
+    const record = soloFormat.read(entry, this.scope)?.head;
     return record?.spent === (head.spent ?? 0) ? record.runs : 0;
   }
 

@@ -3,7 +3,7 @@ import type { Payload } from "../../codec/payload.js";
 import { unlessUnreadable } from "../../codec/record.js";
 import { PayloadTooLargeError, UnsupportedError } from "../../errors.js";
 import { checkText, quote, toToken } from "../../names.js";
-import { callOptions, type CallOptions, parseOptions } from "../../options.js";
+import { type CallOptions, parseOptions } from "../../options.js";
 import { scheduleOptions, type ScheduleOptions } from "../options.js";
 import type { Queue } from "../queue.js";
 import { scheduleFormat, SCHEDULES } from "./schedule-record.js";
@@ -106,14 +106,8 @@ export class ScheduleStore implements Schedules {
     return this.prefix + toToken(name);
   }
 
-  private call<T>(
-    verb: string,
-    given: CallOptions | undefined,
-    work: () => Promise<T>,
-  ): Promise<T> {
-    const { runtime, label } = this.queue.scope;
-    const what = `${verb} the schedules of ${label}`;
-    return runtime.calls.run(what, parseOptions(callOptions, given, what), work);
+  private call<T>(verb: string, given: unknown, work: () => Promise<T>): Promise<T> {
+    return this.queue.call(`${verb} the schedules of`, given, work);
   }
 }
 

@@ -5,7 +5,7 @@
  */
 import { z } from "zod";
 import { sleep } from "../../../clock.js";
-import { RecordFormat, unlessUnreadable } from "../../../codec/record.js";
+import { RecordFormat } from "../../../codec/record.js";
 import { toToken } from "../../../names.js";
 import { DAY } from "../../../options.js";
 import type { ControlFeed, ControlRecord } from "../../control/feed.js";
@@ -63,9 +63,8 @@ export class Cancellations {
   private apply(records: readonly ControlRecord[], snapshot: boolean): void {
     const { scope, times } = this;
     if (snapshot) times.clear();
-    for (const { key, body } of records) {
-      const read = () => cancelFormat.decode(body, `a cancel in ${scope.label}`).head.at;
-      times.set(key, unlessUnreadable(read, (error) => scope.report(error)) ?? 0);
+    for (const record of records) {
+      times.set(record.key, cancelFormat.read(record, scope)?.head.at ?? 0);
     }
     if (records.length > 0) this.hooks.onCancel();
   }
