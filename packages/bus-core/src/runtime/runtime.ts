@@ -194,7 +194,7 @@ export class Runtime {
 
   /** Refuses to set up `what` on a broker that keeps no logs and is paired with no store. */
   checkStore(what: string): void {
-    if (this.link.connection.store.unavailable) throw noStoreError(what);
+    if (this.link.connection.store.unavailable === true) throw noStoreError(what);
   }
 
   /** Has the bus drain something when it closes. The returned function undoes that. */
