@@ -44,70 +44,73 @@ export class Admission {
   constructor(private readonly parts: AdmissionParts) {}
 
   /** Returns the task if it is to start now. Any other is settled or put back here. Never rejects. */
-  admit(held: HeldLease, signal: AbortSignal, pull?: Pull): Promise<Delivery | undefined> {
-    const { leases, scope } = this.parts;
-    return leases
-      .retryWhileHeld(held, () => this.check(held, signal, pull))
-      .catch((error: unknown) => {
-        leases.stopTracking(held);
-        return void scope.report(error);
-      });
-  }
-
-  private async check(held: HeldLease, signal: AbortSignal, pull: Pull | undefined) {
+  async admit(held: HeldLease, signal: AbortSignal, pull?: Pull): Promise<Delivery | undefined> {
     const { scope, hooks, backend, leases, settler, suspects, parsedData } = this.parts;
-    const { lease } = held;
-    let stored: StoredTask;
     try {
-      stored = taskFormat.decode(lease.body);
-    } catch (error) {
-      return void (await settler.rejectUnreadable(held, error));
-    }
-    const { head, body } = stored;
-    const isSuspect = !pull && suspects.isSuspect(head, lease.deliveries);
-    const soloRuns = isSuspect ? await suspects.soloRunsOf(head) : undefined;
-    const { attempt, abandoned, suspicion } = suspects.count(head, lease.deliveries, soloRuns);
-    const task: LeasedTask = { head, body, held, attempt, suspicion, parsed: undefined };
-
-    const confirming = backend.confirm(held, head);
-    const confirmation = confirming && (await confirming);
-    if (confirmation === "duplicate") return void (await leases.settle(held));
-    if (confirmation === "held-elsewhere") return void leases.stopTracking(held);
-    const asking = hooks.isDuplicate?.(head, lease, backend);
-    if (asking && (await asking)) return this.dropDuplicate(task);
-    if (backend.isCancelled(head)) return void (await settler.finish(task, { kind: "cancelled" }));
-    if (abandoned) {
-      const message = `The last attempt at task ${quote(head.id)} of ${scope.label} outlived its lease: its worker died, hung or lost its connection.`;
-      return this.deadLetter(task, "abandoned", new LeaseLostError(message));
-    }
-
-    let data: unknown;
-    let reason: DeadLetterCause["reason"] = "unreadable";
-    try {
-      const { runtime, schemas } = scope;
-      let sent: Payload = { form: head.form, body };
-      if (!hooks.internal) {
-        if (sent.form?.object !== undefined) sent = await runtime.payloads.load(sent);
-        data = runtime.codecs.decode(sent, schemas.codec?.(head.type));
+      if (!leases.isHeld(held)) throw leases.lostError();
+      const { lease } = held;
+      let stored: StoredTask;
+      try {
+        stored = taskFormat.decode(lease.body);
+      } catch (error) {
+        return void (await settler.rejectUnreadable(held, error));
       }
-      const schema = schemas.input?.(head.type);
-      if (schema) {
-        reason = "invalid";
-        const input = { schema, sent, decoded: data };
-        ({ data, parsed: task.parsed } = await parsedData.parse(head, input, lease.deliveries > 1));
-      }
-    } catch (error) {
-      return this.rejectData(task, reason, error);
-    }
+      const { head, body } = stored;
+      const isSuspect = !pull && suspects.isSuspect(head, lease.deliveries);
+      const soloRuns = isSuspect ? await suspects.soloRunsOf(head) : undefined;
+      const { attempt, abandoned, suspicion } = suspects.count(head, lease.deliveries, soloRuns);
+      const task: LeasedTask = { head, body, held, attempt, suspicion, parsed: undefined };
 
-    const { feed, pause, limiter } = this.parts;
-    const withinRate = !limiter || (await limiter.admit(signal, pull?.deadline ?? Infinity));
-    if (feed.refreshing) await feed.refreshing;
-    if (!leases.isHeld(held)) throw leases.lostError();
-    if (backend.isCancelled(head)) return void (await settler.finish(task, { kind: "cancelled" }));
-    const mayStart = withinRate && !signal.aborted && !pause.signal.aborted;
-    if (mayStart) return new Delivery(this.parts, task, data);
-    return void (await settler.requeue(task, attempt - 1, 0));
+      const confirming = backend.confirm(held, head);
+      const confirmation = confirming && (await confirming);
+      if (confirmation === "duplicate") return void (await leases.settle(held));
+      if (confirmation === "held-elsewhere") return void leases.stopTracking(held);
+      const asking = hooks.isDuplicate?.(head, lease, backend);
+      if (asking && (await asking)) return await this.dropDuplicate(task);
+      if (backend.isCancelled(head))
+        return void (await settler.finish(task, { kind: "cancelled" }));
+      if (abandoned) {
+        const message = `The last attempt at task ${quote(head.id)} of ${scope.label} outlived its lease: its worker died, hung or lost its connection.`;
+        return await this.deadLetter(task, "abandoned", new LeaseLostError(message));
+      }
+
+      let data: unknown;
+      let reason: DeadLetterCause["reason"] = "unreadable";
+      try {
+        const { runtime, schemas } = scope;
+        let sent: Payload = { form: head.form, body };
+        if (!hooks.internal) {
+          if (sent.form?.object !== undefined) sent = await runtime.payloads.load(sent);
+          data = runtime.codecs.decode(sent, schemas.codec?.(head.type));
+        }
+        const schema = schemas.input?.(head.type);
+        if (schema) {
+          reason = "invalid";
+          const input = { schema, sent, decoded: data };
+          ({ data, parsed: task.parsed } = await parsedData.parse(
+            head,
+            input,
+            lease.deliveries > 1,
+          ));
+        }
+      } catch (error) {
+        return await this.rejectData(task, reason, error);
+      }
+
+      const { feed, pause, limiter } = this.parts;
+      const withinRate = !limiter || (await limiter.admit(signal, pull?.deadline ?? Infinity));
+      if (feed.refreshing) await feed.refreshing;
+      if (!leases.isHeld(held)) throw leases.lostError();
+      if (backend.isCancelled(head))
+        return void (await settler.finish(task, { kind: "cancelled" }));
+      const mayStart = withinRate && !signal.aborted && !pause.signal.aborted;
+      if (mayStart) return new Delivery(this.parts, task, data);
+      return void (await settler.requeue(task, attempt - 1, 0));
+    } catch (error) {
+      if (await leases.waitToRetry(error)) return this.admit(held, signal, pull);
+      leases.stopTracking(held);
+      return void scope.report(error);
+    }
   }
 
   private async rejectData(task: LeasedTask, reason: DeadLetterCause["reason"], error: unknown) {

@@ -94,16 +94,22 @@ export class LeaseKeeper {
 
   /** Runs `work`, which must be safe to repeat, again after each outage while the lease lasts. */
   async retryWhileHeld<T>(held: HeldLease, work: () => Promise<T>): Promise<T> {
-    const { clock, closing } = this.scope.runtime;
     for (;;) {
       if (!this.isHeld(held)) throw this.lostError();
       try {
         return await work();
       } catch (error) {
-        if (!isOutage(error) || closing.aborted) throw error;
-        await sleep(clock, RETRY_PAUSE, closing);
+        if (!(await this.waitToRetry(error))) throw error;
       }
     }
+  }
+
+  /** Pauses and resolves with true if the error is an outage, unless the bus is closing. */
+  async waitToRetry(error: unknown): Promise<boolean> {
+    const { clock, closing } = this.scope.runtime;
+    if (!isOutage(error) || closing.aborted) return false;
+    await sleep(clock, RETRY_PAUSE, closing);
+    return true;
   }
 
   async renew(batch: HeldLease[]): Promise<void> {

@@ -74,16 +74,13 @@ export class Settler {
   }
 
   /** Acks the task, and deletes what is stored beside it. */
-  async remove(task: LeasedTask, keepPayload = false): Promise<void> {
-    const { scope, hooks, leases, released } = this.parts;
+  remove(task: LeasedTask, keepPayload = false): Promise<void> {
     const { head, held, parsed = head.parsed } = task;
     const form = keepPayload ? undefined : ownedForm(head);
-    if (form?.object !== undefined && !hooks.internal) await released.add(form.object);
-    await leases.settle(held);
-    if (form?.object !== undefined) await scope.runtime.payloads.release(form);
     const mayHaveNotes =
       parsed === "noted" || held.lease.deliveries > 1 || head.extraAttempts !== undefined;
-    if (mayHaveNotes) await this.dropNotes(head);
+    if (form?.object === undefined && !mayHaveNotes) return this.parts.leases.settle(held);
+    return this.removeWithRest(task, form, mayHaveNotes);
   }
 
   /** Puts the task back, with `spent` attempts used. */
@@ -111,11 +108,15 @@ export class Settler {
     this.observe("", error, "unreadable");
   }
 
-  private async dropNotes(head: TaskHead): Promise<void> {
-    const { parsedData, notes, scope } = this.parts;
+  private async removeWithRest({ head, held }: LeasedTask, form: TaskHead["form"], notes: boolean) {
+    const { scope, hooks, leases, released, parsedData } = this.parts;
+    if (form?.object !== undefined && !hooks.internal) await released.add(form.object);
+    await leases.settle(held);
+    await scope.runtime.payloads.release(form);
+    if (!notes) return;
     try {
       await parsedData.release(head);
-      await notes.drop(head);
+      await this.parts.notes.drop(head);
     } catch (error) {
       scope.report(error, head.id);
     }
