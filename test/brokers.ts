@@ -24,7 +24,7 @@ const brokers = {
   },
 };
 
-export const until = (check) => vi.waitFor(check, { timeout: 40_000, interval: 20 });
+export const until = (check, timeout = 40_000) => vi.waitFor(check, { timeout, interval: 20 });
 
 /**
  * Declares the same tests for each broker. `open` takes a test's context, and gives a bus in a new

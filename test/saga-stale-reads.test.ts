@@ -61,7 +61,8 @@ onEachBroker("reads that give old data", (open) => {
     await Promise.all(runs.map((run) => run.signal("approved", 1)));
     const statuses = () => Promise.all(runs.map(async (run) => (await run.describe()).status));
     const ends = ids.map((id) => (id % 4 === 0 ? "compensated" : "completed"));
-    await until(async () => test.expect(await statuses()).toEqual(ends));
+    // Each stale read that fences a wake doubles the pause before its next try, from the 2 s lease.
+    await until(async () => test.expect(await statuses()).toEqual(ends), 170_000);
     test.expect(repeated).toEqual([]);
     test.expect(undone.size).toBe(RUNS / 2);
   });

@@ -36,7 +36,7 @@ export function ratioTable(results: readonly Result[]): string {
       return [
         [
           work,
-          ours.replace("Longship on ", ""),
+          ours.replace(/.* on /, ""),
           other.replace(/ on .*/, ""),
           ratio.toFixed(2),
           spread,

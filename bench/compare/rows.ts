@@ -24,12 +24,7 @@ const BEE = "bee-queue on Redis";
 const BARE = "nats on NATS";
 const DBOS = "DBOS on PostgreSQL";
 const onBoth = (name: ContenderName) => [`${name} on NATS`, `${name} on Redis`] as const;
-const queues = [
-  "ioredis on Redis",
-  ...onBoth("Longship, keyed"),
-  ...onBoth("Longship, schema"),
-  MEMORY,
-] as const;
+const queues = ["ioredis on Redis", ...onBoth("Longship, schema"), MEMORY] as const;
 
 export const rows: readonly Row[] = [
   {
@@ -63,6 +58,13 @@ export const rows: readonly Row[] = [
       [RABBIT, AMQPLIB, 0.7],
     ],
     others: queues,
+  },
+  {
+    work: "keyedPush",
+    title: "Push single tasks on 1,000 keys",
+    by: "rate",
+    targets: [],
+    others: [...onBoth("Longship, keyed"), "GroupMQ on Redis", REDIS],
   },
   {
     work: "sagas",

@@ -7,7 +7,7 @@ import { measure, type Measured } from "./meter.js";
 
 const WARM_UP = { lanes: IN_FLIGHT, length: 3000 };
 const FULL = { lanes: IN_FLIGHT, length: 2000 };
-/** Its first 40% is the warm-up. Only keyed tasks are pushed so slowly that the time runs out. */
+/** Its first 40% is the warm-up. A slow contender stops pushing when the time runs out. */
 const BACKLOG = { lanes: IN_FLIGHT * 5, count: 100_000, length: 6000 };
 
 type Work = (contender: Required<Contender>, url: string) => Promise<Measured>;
@@ -24,6 +24,19 @@ const sagas =
     await drive({ ...WARM_UP, lanes }, checked);
     return measure((times) => drive({ ...FULL, lanes }, checked, times));
   };
+
+const pushes: Work = async (contender, url) => {
+  const queue = await contender.queue(url);
+  const push = (data: Data) => queue.push(data);
+  let pushed = await drive(WARM_UP, push);
+  const measured = await measure(async (times) => {
+    const count = await drive(FULL, push, times);
+    pushed += count;
+    return count;
+  });
+  assert.equal(await queue.left(), pushed);
+  return measured;
+};
 
 /** Works off a backlog. The clock stops when the broker has every acknowledgement. */
 const workOff =
@@ -46,19 +59,8 @@ const workOff =
   };
 
 export const works = {
-  async push(contender, url) {
-    const queue = await contender.queue(url);
-    const push = (data: Data) => queue.push(data);
-    let pushed = await drive(WARM_UP, push);
-    const measured = await measure(async (times) => {
-      const count = await drive(FULL, push, times);
-      pushed += count;
-      return count;
-    });
-    assert.equal(await queue.left(), pushed);
-    return measured;
-  },
-
+  push: pushes,
+  keyedPush: pushes,
   process: workOff(BACKLOG),
   /** 20,000 are left after the warm-up. */
   keyed: workOff({ ...BACKLOG, count: 33_333, length: Infinity }),

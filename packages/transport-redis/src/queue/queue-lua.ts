@@ -43,9 +43,9 @@ end
 
 local function itemAt(reference) return readItem(call('HGET', items, reference)) end
 
+local ITEM = '%d %d %d %d %s %s'
 local function saveItem(reference, item)
-  local text = string.format('%d %d %d %d %s %s', item.rank, item.due, item.entry, item.version, item.key, item.name)
-  call('HSET', items, reference, text)
+  call('HSET', items, reference, ITEM:format(item.rank, item.due, item.entry, item.version, item.key, item.name))
 end
 
 local function noteEntry(reference, item, entry)
@@ -69,11 +69,9 @@ local function enter(rank, field, value)
   return sequence
 end
 
-local function saveBody(body)
+local function newReference()
   sequence = sequence + 1
-  local reference = string.format('%015d', sequence)
-  call('HSET', bodies, reference, body)
-  return reference
+  return string.format('%015d', sequence)
 end
 
 -- Makes it ready or delayed. Returns its entry, or 0.
@@ -85,8 +83,10 @@ local function schedule(reference, rank, due)
 end
 
 local function put(rank, due, body)
-  if due <= now and #body <= INLINE then enter(rank, 'b', body)
-  else schedule(saveBody(body), rank, due) end
+  if due <= now and #body <= INLINE then return enter(rank, 'b', body) end
+  local reference = newReference()
+  call('HSET', bodies, reference, body)
+  schedule(reference, rank, due)
 end
 
 -- Moves what has come due into the streams. Returns true if that was all.
@@ -111,21 +111,35 @@ end
 `;
 
 /**
- * The life of a tracked item. `keys` has each key that has an item, `blocked` is sorted by
- * `<key> <reference>`, and `names` has the references of each name, one after the other.
+ * Adding tracked items. `keys` has each key that has an item, `blocked` is sorted by
+ * `<key> <reference>`, and `names` has the references of each name, one after the other. A command
+ * costs more than its work, so the writes are gathered until `saveTracked`.
  */
-export const TRACK = `
+export const PUT_TRACKED = `
+local newBodies, newItems, newBlocked = {}, {}, {}
+local function addPair(list, first, second) list[#list + 1], list[#list + 2] = first, second end
+
 local function putTracked(rank, due, body, key, name)
-  local reference = saveBody(body)
-  local item = { rank = rank, due = due, entry = 0, version = 0, key = key, name = name }
-  if key ~= '' and call('HSETNX', keys, key, '') == 0 then call('ZADD', blocked, '0', key .. ' ' .. reference)
-  else item.entry = schedule(reference, rank, due) end
-  saveItem(reference, item)
+  local reference, entry = newReference(), 0
+  if key ~= '' and call('HSETNX', keys, key, '') == 0 then addPair(newBlocked, '0', key .. ' ' .. reference)
+  else entry = schedule(reference, rank, due) end
+  addPair(newBodies, reference, body)
+  addPair(newItems, reference, ITEM:format(rank, due, entry, 0, key, name))
   if name ~= '' and call('HSETNX', names, name, reference) == 0 then
     call('HSET', names, name, call('HGET', names, name) .. reference)
   end
 end
 
+local function saveTracked()
+  if not newItems[1] then return end
+  call('HSET', bodies, unpack(newBodies))
+  call('HSET', items, unpack(newItems))
+  if newBlocked[1] then call('ZADD', blocked, unpack(newBlocked)) end
+end
+`;
+
+/** What follows when a tracked item has gone. */
+export const UNTRACK = `
 local function referencesOf(name)
   return (call('HGET', names, name) or ''):gmatch(string.rep('%d', 15))
 end
@@ -138,7 +152,7 @@ local function removeName(name, removed)
   if kept == '' then call('HDEL', names, name) else call('HSET', names, name, kept) end
 end
 
--- Takes the keys whose first items have gone. Commands are batched, since each call costs more than its work.
+-- Takes the keys whose first items have gone.
 local function unblockNext(finished)
   local members, references = {}, {}
   for _, key in ipairs(finished) do

@@ -2,7 +2,7 @@
 import { DEFAULT_DEDUPE_WINDOW } from "@longship/bus-core/transport";
 import { ALWAYS, Script } from "../client/script.js";
 import { create, IDS, keysOf, PROBE_MEMORY } from "../durable-lua.js";
-import { EXPIRE_LEASES, LOAD, PUT, TOKEN, TRACK } from "./queue-lua.js";
+import { EXPIRE_LEASES, LOAD, PUT, PUT_TRACKED, TOKEN, UNTRACK } from "./queue-lua.js";
 
 const KEYS = keysOf("queue");
 
@@ -21,7 +21,7 @@ end
 return untilIdExpires() or -1`);
 
 /** Takes a limit or -1, items, and whether any is tracked. Returns a code for each, `outOfMemory`, and the next sweep. */
-export const append = new Script(`${KEYS}${LOAD}${PROBE_MEMORY}${PUT}${TRACK}${IDS}
+export const append = new Script(`${KEYS}${LOAD}${PROBE_MEMORY}${PUT}${PUT_TRACKED}${IDS}
 if ARGV[4] == '1' and not tracked then return redis.error_reply('MISSING tracked queue') end
 local limit, packed = ARGV[2] + 0, ARGV[3]
 local room = limit < 0 and math.huge or limit - length() - call('ZCARD', delayed) - call('ZCARD', blocked)
@@ -44,6 +44,7 @@ while at <= #packed do
   end
   codes[#codes + 1] = code
 end
+saveTracked()
 commit()
 if newIds > 0 then
   sweepIds(newIds * 2)
@@ -122,7 +123,7 @@ commit()
 return table.concat(digits)`);
 
 /** Takes tokens, and the next items, each after the position of its token. Returns digits as above. */
-export const settle = new Script(`${ALWAYS}${KEYS}${LOAD}${PUT}${TRACK}
+export const settle = new Script(`${ALWAYS}${KEYS}${LOAD}${PUT}${UNTRACK}
 local tokens, nexts, digits, seen = {}, {}, {}, {}
 for token in ARGV[2]:gmatch('[^,]+') do tokens[#tokens + 1] = token end
 local packed, at = ARGV[3], 1

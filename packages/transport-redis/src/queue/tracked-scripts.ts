@@ -1,12 +1,12 @@
 /** The scripts of the TrackedQueues port. queue-lua.ts says how a queue is stored. */
 import { ALWAYS, Script } from "../client/script.js";
 import { keysOf } from "../durable-lua.js";
-import { EXPIRE_LEASES, LOAD, PUT, TRACK } from "./queue-lua.js";
+import { EXPIRE_LEASES, LOAD, PUT, UNTRACK } from "./queue-lua.js";
 
 const OPEN = `${ALWAYS}${keysOf("queue")}${LOAD}`;
 
 /** An item that has come due counts as ready, though no script may have moved it yet. */
-const STATE = `${OPEN}${PUT}${TRACK}${EXPIRE_LEASES}
+const STATE = `${OPEN}${PUT}${UNTRACK}${EXPIRE_LEASES}
 local function hasLapsed(item)
   local score = lapsedScore(item.rank, item.entry)
   return call('ZCOUNT', lapsed, score, score) > 0
