@@ -35,11 +35,11 @@ export class QueueScope {
 
   constructor(
     readonly runtime: Runtime,
-    readonly context: QueueOwner,
+    readonly owner: QueueOwner,
     readonly settings: QueueSettings,
     readonly schemas: QueueSchemas = {},
   ) {
-    const { source, name, group } = context;
+    const { source, name, group } = owner;
     this.name = this.nameOf("");
     this.kind = group === undefined ? "task" : "event";
     this.label = `${group === undefined ? "" : `group ${quote(group)} of `}${source} ${quote(name)}`;
@@ -47,12 +47,12 @@ export class QueueScope {
 
   /** A space of this queue's own, which exists only once it is written to. */
   space(part: string, options?: SpaceOptions): Space {
-    return this.runtime.space(this.nameOf(`-${part}`), this.context, options);
+    return this.runtime.space(this.nameOf(`-${part}`), this.owner, options);
   }
 
   /** A space that all queues share. Each key in it starts with a queue's name and a dot. */
   sharedSpace(name: string, options?: SpaceOptions): Space {
-    return this.runtime.space(this.runtime.nameOf(name), this.context, options);
+    return this.runtime.space(this.runtime.nameOf(name), this.owner, options);
   }
 
   /**
@@ -65,11 +65,11 @@ export class QueueScope {
   }
 
   report(error: unknown, id?: string): void {
-    this.runtime.report(error, { ...this.context, id });
+    this.runtime.report(error, { ...this.owner, id });
   }
 
   private nameOf(part: string): string {
-    const { source, name, group, version } = this.context;
+    const { source, name, group, version } = this.owner;
     if (group !== undefined) return this.runtime.nameOf(`group${part}`, name, group);
     return this.runtime.nameOf(source + part, name, ...(version === undefined ? [] : [version]));
   }

@@ -82,7 +82,7 @@ function taskQueue(queue: Queue): TaskQueue {
   }
 
   return {
-    name: scope.context.name,
+    name: scope.owner.name,
     ...queue.controls,
     schedules,
 
@@ -168,7 +168,7 @@ function taskQueue(queue: Queue): TaskQueue {
     stats: (options) => queue.call("count", options, () => queue.stats()),
     destroy: (options) =>
       queue.call("destroy", options, async () => {
-        await unregisterName(runtime, scope.context, () => queue.destroy());
+        await unregisterName(runtime, scope.owner, () => queue.destroy());
         schedules.stopFiring();
         if (puller?.stopIfIdle()) puller = undefined;
       }),

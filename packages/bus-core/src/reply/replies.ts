@@ -60,7 +60,7 @@ export async function wasAnswered(scope: QueueScope, head: TaskHead): Promise<bo
   if (!head.reply) return false;
   if (await queueOf(scope, head.reply).isKnownId(replyId(head))) return true;
   const { space, key, fields } = head.reply.receipt;
-  for await (const { body } of scope.runtime.space(space, scope.context).scan(key)) {
+  for await (const { body } of scope.runtime.space(space, scope.owner).scan(key)) {
     const record = readHead(body);
     if (Object.entries(fields).every(([name, value]) => record?.[name] === value)) return true;
   }

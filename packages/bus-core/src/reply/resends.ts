@@ -83,6 +83,7 @@ export class Resends {
 
   /** False if another send has the claim. A broker that refuses the write stops no task. */
   private async claim(head: TaskHead): Promise<boolean> {
+    // "step" is the stored name of this kind of claim.
     const key = `${this.scope.name}.step.${toToken(uidOf(head))}`;
     const body = claimFormat.encode({ resend: resendOf(head) });
     const report = (error: unknown) => this.scope.report(error, head.id);

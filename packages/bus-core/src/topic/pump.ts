@@ -49,11 +49,11 @@ export class Pump {
   /** Resolves after `signal` has aborted, once another member can take over at once. */
   async run(signal: AbortSignal): Promise<void> {
     const { log, records, queue, fresh } = this.parts;
-    const { context } = queue.scope;
+    const { owner } = queue.scope;
     const apply = (entries: Entry[], snapshot: boolean) =>
       this.onRecordChanged(entries.at(-1), snapshot);
-    follow(log.runtime, records.keyOf(fresh.name), { context, signal, apply });
-    await log.runtime.repeat(context, signal, () =>
+    follow(log.runtime, records.keyOf(fresh.name), { context: owner, signal, apply });
+    await log.runtime.repeat(owner, signal, () =>
       withAbortScope([signal], (session) => this.session(session)),
     );
     const state = this.current?.state;

@@ -24,11 +24,11 @@ export function openBackend(
   { plain = false, watchRestarts = false }: BackendOptions,
   onCancel: () => void,
 ): QueueBackend {
-  const { runtime, name, settings, context } = scope;
+  const { runtime, name, settings, owner } = scope;
   const tracked = plain ? undefined : runtime.link.connection.tracked;
   const broker: BrokerQueue = new BrokerQueue(runtime.link, name, {
     async beforeDefine() {
-      await registerName(runtime, context);
+      await registerName(runtime, owner);
       const dedupeWindow = settings.retention.ids;
       // Key logs outlive a queue that the broker has lost, and new tasks must go behind theirs.
       const track = tracked && !(await emulated.hasKeyLogs());

@@ -158,12 +158,12 @@ export class LeaseKeeper {
   }
 
   private heartbeat(): void {
-    const { runtime, context } = this.scope;
+    const { runtime, owner } = this.scope;
     const now = this.now();
     const live = [...this.held].filter((held) => this.isHeld(held));
     const aged = live.filter((held) => held.heartbeat && held.ends - now <= this.duration * 0.8);
     if (aged.length > 0) {
-      this.renewing = this.renew(aged).catch((error: unknown) => runtime.report(error, context));
+      this.renewing = this.renew(aged).catch((error: unknown) => runtime.report(error, owner));
     }
     if (this.held.size === 0) return;
     const delay = live.reduce((least, held) => Math.min(least, held.ends - now), this.duration / 4);

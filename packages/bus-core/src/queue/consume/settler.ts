@@ -124,10 +124,10 @@ export class Settler {
 
   /** Tells the middleware of a retry, or with a `reason` of a dead letter. */
   private observe(id: string, thrown: unknown, reason?: DeadLetterCause["reason"]): void {
-    const { runtime, context, kind } = this.parts.scope;
+    const { runtime, owner, kind } = this.parts.scope;
     if (!runtime.chain.observes || this.parts.hooks.internal) return;
-    const failed = { kind, name: context.name, group: context.group, id, error: toError(thrown) };
+    const failed = { kind, name: owner.name, group: owner.group, id, error: toError(thrown) };
     const type = reason ? ({ type: "dead", reason } as const) : ({ type: "retry" } as const);
-    runtime.chain.observe({ ...type, ...failed }, { ...context, id });
+    runtime.chain.observe({ ...type, ...failed }, { ...owner, id });
   }
 }

@@ -35,15 +35,15 @@ export class ControlFeed {
   }
 
   run(signal: AbortSignal): void {
-    const { runtime, context } = this.scope;
+    const { runtime, owner } = this.scope;
     const apply = (entries: Entry[], snapshot: boolean) => {
       this.loaded = true;
       this.apply(entries, snapshot);
     };
     this.loaded = false;
-    void runtime.repeat(context, signal, async () => {
+    void runtime.repeat(owner, signal, async () => {
       const stop = await this.notifications.listen((key) => this.refresh(key));
-      follow(runtime, this.prefix, { context, signal, apply });
+      follow(runtime, this.prefix, { context: owner, signal, apply });
       while (!signal.aborted) await this.changed.wait(signal);
       stop();
     });

@@ -104,8 +104,8 @@ export class Producer {
   }
 
   private intercept({ head, payload, data }: Draft, push: (changed: Draft) => Promise<Pushed>) {
-    const { runtime, context } = this.scope;
-    const outgoing = { kind: "task", name: context.name, id: head.id, data } as const;
+    const { runtime, owner } = this.scope;
+    const outgoing = { kind: "task", name: owner.name, id: head.id, data } as const;
     return runtime.chain.send(outgoing, head, (metadata) =>
       push({ head: { ...head, ...metadata }, payload }),
     );

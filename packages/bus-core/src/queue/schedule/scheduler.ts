@@ -46,9 +46,9 @@ export class Scheduler {
   }
 
   run(signal: AbortSignal): void {
-    const { runtime, context } = this.scope;
+    const { runtime, owner } = this.scope;
     const { clock } = runtime;
-    void runtime.repeat(context, signal, async () => {
+    void runtime.repeat(owner, signal, async () => {
       let soonest = Infinity;
       for (const tick of this.due.values()) soonest = Math.min(soonest, tick);
       const delay = Math.min(soonest - clock.now(), LONGEST_SLEEP);

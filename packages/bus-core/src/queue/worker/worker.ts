@@ -80,7 +80,7 @@ export class QueueWorker implements Worker {
 
   /** Resolves once the queue exists, and the worker knows whether it is paused. */
   async start(options: CallOptions): Promise<this> {
-    const { runtime, label, context } = this.queue.scope;
+    const { runtime, label, owner } = this.queue.scope;
     runtime.checkOpen(`work on ${label}`);
     const undo = [runtime.drainOnClose(this), this.queue.watch(), this.isolation.join()];
     this.unregister = () => undo.splice(0).forEach((step) => step());
@@ -95,7 +95,7 @@ export class QueueWorker implements Worker {
     }
     for (const second of this.maxPerCall < this.slots ? [false, true] : [false]) {
       const loop = { second, calledThisTurn: false };
-      this.awaitOnClose(runtime.repeat(context, this.stopping, () => this.take(loop)));
+      this.awaitOnClose(runtime.repeat(owner, this.stopping, () => this.take(loop)));
     }
     return this;
   }
@@ -256,8 +256,8 @@ export class QueueWorker implements Worker {
   }
 
   private reportHandler(error: unknown, { task }: Delivery): void {
-    const { runtime, context } = this.queue.scope;
-    runtime.report(error, { ...context, id: task.id, handler: true });
+    const { runtime, owner } = this.queue.scope;
+    runtime.report(error, { ...owner, id: task.id, handler: true });
   }
 
   private finishOne(): void {

@@ -33,7 +33,7 @@ function forwarding(scope: QueueScope, targets: readonly ForwardTarget[], handle
 }
 
 function incomingOf({ task, leased: { head }, scope }: Delivery): Incoming {
-  const { name, group } = scope.context;
+  const { name, group } = scope.owner;
   const { id, data, headers, attempt, correlationId, causationId } = task;
   const { kind } = scope;
   const readyAt = new Date(head.due ?? head.at);

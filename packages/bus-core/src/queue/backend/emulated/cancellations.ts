@@ -38,7 +38,7 @@ export class Cancellations {
   }
 
   run(signal: AbortSignal): void {
-    void this.scope.runtime.repeat(this.scope.context, signal, () => this.sweep(signal));
+    void this.scope.runtime.repeat(this.scope.owner, signal, () => this.sweep(signal));
   }
 
   add(id: string, at: number): Promise<void> {

@@ -28,11 +28,11 @@ export class Restarts {
 
   /** Reads the record, and updates it if the broker has restarted. Never rejects. */
   async check(): Promise<void> {
-    const { runtime, context } = this.scope;
+    const { runtime, owner } = this.scope;
     const { connection } = runtime.link;
     const { incarnation } = connection;
     if (!forgetsDeliveries(connection) || incarnation === undefined) return;
-    const key = `${context.source}.${toToken(context.name)}.broker`;
+    const key = `${owner.source}.${toToken(owner.name)}.broker`;
     let since = runtime.clock.now();
     try {
       const entry = await runtime.control.last(key);
