@@ -24,7 +24,7 @@ export class RecordFormat<Head> {
    */
   constructor(
     private readonly name: string,
-    readonly version: number,
+    private readonly version: number,
     private readonly schema: z.ZodType<Head>,
   ) {
     this.opening = Buffer.from(`{"v":${version},`);

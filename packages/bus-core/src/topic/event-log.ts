@@ -5,7 +5,7 @@ import { type EventDefinition, validate } from "../definitions.js";
 import { uuid } from "../ids.js";
 import { quote, toToken } from "../names.js";
 import type { Entry } from "../ports.js";
-import { taskFormat, type TaskHead } from "../queue/record.js";
+import { hasOwnId, taskFormat, type TaskHead } from "../queue/record.js";
 import { registerName } from "../runtime/directory.js";
 import type { Runtime } from "../runtime/runtime.js";
 import type { Space } from "../runtime/space.js";
@@ -84,7 +84,7 @@ export class EventLog {
       return payloads.record(taskFormat, head, payload, `an event for ${this.label}`);
     };
     const { bytes, form } = await (key === undefined ? prepare() : this.order.add(key, prepare()));
-    const named = head.uid !== undefined;
+    const named = hasOwnId(head);
     const write = { key: EVENTS, body: bytes, id: named ? toToken(id) : undefined, newWork: true };
     const written = await this.space.append(write);
     if (typeof written === "number") await this.sweeper.track(written, form);

@@ -35,8 +35,6 @@ export function toBucket(space: BucketSpace, lease: number): Bucket {
   };
   const run = <T>(what: string, { signal }: CallOptions, work: () => Promise<T>) =>
     runtime.calls.run(what, { signal }, work);
-  const runSimple = <T>(what: string, given: unknown, work: () => Promise<T>) =>
-    run(what, parseOptions(callOptions, given, what), work);
 
   async function put(name: string, source: Source, given: unknown): Promise<ObjectInfo> {
     try {
@@ -94,7 +92,7 @@ export function toBucket(space: BucketSpace, lease: number): Bucket {
     },
 
     async info(name, options) {
-      const found = await runSimple(callLabel("describe", name), options, () =>
+      const found = await runtime.calls.runChecked(callLabel("describe", name), options, () =>
         findObject(space, name),
       );
       return found ? infoOf(found) : null;
@@ -140,11 +138,13 @@ export function toBucket(space: BucketSpace, lease: number): Bucket {
 
     resolve: async (name, options) =>
       infoAt(
-        await runSimple(callLabel("resolve", name), options, () => resolveObject(space, name)),
+        await runtime.calls.runChecked(callLabel("resolve", name), options, () =>
+          resolveObject(space, name),
+        ),
       ),
 
     async openLink(name, options) {
-      const target = await runSimple(callLabel("follow", name), options, () =>
+      const target = await runtime.calls.runChecked(callLabel("follow", name), options, () =>
         resolveBucket(space, name),
       );
       return toBucket(target, lease);
@@ -163,12 +163,12 @@ export function toBucket(space: BucketSpace, lease: number): Bucket {
     },
 
     seal: async (options) =>
-      runSimple(`seal ${space.label()}`, options, async () => {
+      runtime.calls.runChecked(`seal ${space.label()}`, options, async () => {
         if (!(await space.describe()).settings.sealed) await space.define({ sealed: true });
       }),
 
     destroy: async (options) =>
-      runSimple(`destroy ${space.label()}`, options, () => space.destroy()),
+      runtime.calls.runChecked(`destroy ${space.label()}`, options, () => space.destroy()),
   };
   addresses.set(bucket, address);
   return bucket;

@@ -32,7 +32,8 @@ export const TOKEN = `'^(%d)(%S+) (%d*) (%d+)'`;
 
 /**
  * A record in `items` is `<rank> <due> <entry> <version> <key> <name>`. `entry` is its id in its
- * stream, or 0 while it is in none. Only `get` needs that, so it is kept only for items with a name.
+ * stream, or 0 while it is in none. Only an item with a name is looked up, so only its `entry` is kept
+ * up to date.
  */
 const ITEMS = `
 local function readItem(text)
@@ -92,12 +93,15 @@ end
 -- Moves what has come due into the streams. Returns true if that was all.
 local function promote()
   local due = call('ZRANGE', delayed, '-inf', now, 'BYSCORE', 'LIMIT', '0', MOST)
-  for _, member in ipairs(due) do
-    local reference = member:sub(1, -2)
-    local entry = enter(member:sub(-1) + 0, 'r', reference)
-    if tracked then noteEntry(reference, itemAt(reference), entry) end
+  if not due[1] then return true end
+  local references = {}
+  for index, member in ipairs(due) do references[index] = member:sub(1, -2) end
+  local records = tracked and call('HMGET', items, unpack(references)) or {}
+  for index, reference in ipairs(references) do
+    local entry = enter(due[index]:sub(-1) + 0, 'r', reference)
+    noteEntry(reference, readItem(records[index]), entry)
   end
-  if due[1] then call('ZREMRANGEBYRANK', delayed, 0, #due - 1) end
+  call('ZREMRANGEBYRANK', delayed, 0, #due - 1)
   return #due < MOST
 end
 

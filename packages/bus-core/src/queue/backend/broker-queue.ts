@@ -51,6 +51,11 @@ export class BrokerQueue {
     return this.provision.use(() => this.send(call));
   }
 
+  /** Makes a call that must not create the queue. */
+  read<T>(call: (queues: Queues) => Promise<T>, ifMissing: T): Promise<T> {
+    return unlessMissing(this.send(call), ifMissing);
+  }
+
   /** Appends made in one tick share a call, and keep their order. */
   append(item: Item): Promise<Appended> {
     return this.appends.add(item);
@@ -104,10 +109,6 @@ export class BrokerQueue {
     await this.send((queues) => queues.destroy(this.name));
     this.definition++;
     this.provision.forget();
-  }
-
-  private read<T>(call: (queues: Queues) => Promise<T>, ifMissing: T): Promise<T> {
-    return unlessMissing(this.send(call), ifMissing);
   }
 
   private send<T>(call: (queues: Queues) => Promise<T>): Promise<T> {

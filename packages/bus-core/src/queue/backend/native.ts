@@ -11,7 +11,6 @@
 import { NotFoundError } from "../../errors.js";
 import { toToken } from "../../names.js";
 import type { Appended, Item, ListedItem, NamedItem, TrackedQueues } from "../../ports.js";
-import { unlessMissing } from "../../runtime/provision.js";
 import { Batcher } from "../../util/batcher.js";
 import { toItem, tryDecodeTask } from "../record.js";
 import type { QueueScope } from "../scope.js";
@@ -26,7 +25,7 @@ export class NativeBackend implements QueueBackend {
   private asking: Promise<NativeBackend["known"]> | undefined;
   private readonly appends = new Batcher((items: Item[]) => this.appendAll(items));
   private readonly keyChecks = new Batcher((keys: string[]) =>
-    this.read((queue) => this.port.hasKeys(queue, keys), []),
+    this.broker.read(() => this.port.hasKeys(this.broker.name, keys), []),
   );
 
   constructor(
@@ -80,7 +79,7 @@ export class NativeBackend implements QueueBackend {
 
   /** Marks each waiting task in place, so no worker has to keep the cancel in memory. */
   async cancel(id: string, at: number): Promise<void> {
-    const items = await this.read((queue) => this.port.get(queue, toToken(id)), []);
+    const items = await this.broker.read(() => this.port.get(this.broker.name, toToken(id)), []);
     const marked = await Promise.all(items.map((item) => this.markCancelled(item, at)));
     if (marked.length === 0 || marked.includes(false)) await this.fallback.cancel(id, at);
   }
@@ -98,7 +97,7 @@ export class NativeBackend implements QueueBackend {
     for (const state of ["blocked", "delayed"] as const) {
       for (let page: ListedItem[] | undefined; page?.length !== 0;) {
         const request = { state, after: page?.at(-1)?.cursor, limit: PAGE };
-        page = await this.read((queue) => this.port.list(queue, request), []);
+        page = await this.broker.read(() => this.port.list(this.broker.name, request), []);
         for (const { body } of page) yield body;
       }
     }
@@ -136,14 +135,7 @@ export class NativeBackend implements QueueBackend {
     const task = tryDecodeTask(item.body);
     if (!task || task.head.at > at) return false;
     const { body } = toItem(task, { cancelled: true });
-    return this.read((queue) => this.port.replace(queue, item, { body }), false);
-  }
-
-  /** Calls the port without creating the queue. */
-  private read<T>(call: (queue: string) => Promise<T>, ifMissing: T): Promise<T> {
-    const { runtime, name } = this.scope;
-    const calling = runtime.link.send(() => call(name));
-    return unlessMissing(calling, ifMissing);
+    return this.broker.read(() => this.port.replace(this.broker.name, item, { body }), false);
   }
 }
 

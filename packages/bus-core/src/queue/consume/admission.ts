@@ -43,7 +43,10 @@ interface Pull {
 export class Admission {
   constructor(private readonly parts: AdmissionParts) {}
 
-  /** Returns the task if it is to start now. Any other is settled or put back here. Never rejects. */
+  /**
+   * Returns the task if it is to start now. Any other is settled or put back here. Never rejects. It
+   * is one function, with its own retry, because each further `await` slows every task measurably.
+   */
   async admit(held: HeldLease, signal: AbortSignal, pull?: Pull): Promise<Delivery | undefined> {
     const { scope, hooks, backend, leases, settler, suspects, parsedData } = this.parts;
     try {

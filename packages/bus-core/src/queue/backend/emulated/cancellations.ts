@@ -10,7 +10,7 @@ import { toToken } from "../../../names.js";
 import { DAY } from "../../../options.js";
 import type { ControlFeed, ControlRecord } from "../../control/feed.js";
 import { LONGEST_DELAY } from "../../options.js";
-import type { TaskHead } from "../../record.js";
+import { hasOwnId, type TaskHead } from "../../record.js";
 import type { QueueScope } from "../../scope.js";
 
 const FIRST_SWEEP = 60_000;
@@ -46,9 +46,9 @@ export class Cancellations {
   }
 
   /** A user's id may be pushed again after its cancel. A generated one cannot. */
-  appliesTo({ id, uid, at }: TaskHead): boolean {
-    const cancelled = this.times.size > 0 ? this.times.get(this.keyOf(id)) : undefined;
-    return cancelled !== undefined && (uid === undefined || at <= cancelled);
+  appliesTo(head: TaskHead): boolean {
+    const cancelled = this.times.size > 0 ? this.times.get(this.keyOf(head.id)) : undefined;
+    return cancelled !== undefined && (!hasOwnId(head) || head.at <= cancelled);
   }
 
   async remove(id: string): Promise<void> {
